@@ -1,0 +1,28 @@
+"""`isofield info`"""
+
+from argparse import Namespace
+from pathlib import Path
+
+from isofield.app.commands.console import Result, as_lines, each_file, import_options
+from isofield.app.results.summary import recording_json
+from isofield.app.results.text import recording_rows
+from isofield.recordings.formats import open_with
+from isofield.recordings.header import Header
+
+
+def describe(path: Path, header: Header, warnings: list[str]) -> tuple[Result, list[str]]:
+    """Return what `info` prints. Commands that write a recording print the same of it."""
+    result = {"file": str(path), **recording_json(header), "warnings": warnings}
+    if "truth" in header.metadata:
+        result["truth"] = header.metadata["truth"]
+    return result, as_lines(str(path), recording_rows(result))
+
+
+def run(arguments: Namespace) -> int:
+    options = import_options(arguments)
+
+    def job(path: Path) -> tuple[Result, list[str]]:
+        with open_with(path, options) as recording:
+            return describe(path, recording._header, recording.warnings)
+
+    return each_file(arguments, job)

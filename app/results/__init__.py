@@ -1,0 +1,1 @@
+"""The results that the window and the command line share, and their forms for people."""

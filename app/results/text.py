@@ -1,0 +1,94 @@
+"""The JSON of a result as rows of label and value, for the terminal and the window alike."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from isofield.app.results.summary import Json
+
+Rows = list[tuple[str, str]]
+NOT_MEASURED = "–"
+
+
+def quantity(value: Any, unit: str = "", digits: int = 0) -> str:
+    if value is None:
+        return NOT_MEASURED
+    numbers = ", ".join(f"{round(v, digits) + 0.0:.{digits}f}" for v in np.atleast_1d(value))
+    text = f"({numbers})" if isinstance(value, list) else numbers
+    return f"{text}{'' if unit == '°' else ' '}{unit}".strip()
+
+
+def clock(seconds: float) -> str:
+    minutes, seconds = divmod(int(seconds), 60)
+    return (
+        f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+        if minutes >= 60
+        else f"{minutes}:{seconds:02}"
+    )
+
+
+def recording_rows(info: Json) -> Rows:
+    kinds = Counter(channel["kind"] for channel in info["channels"])
+    units = dict.fromkeys(channel["unit"] or "unknown" for channel in info["channels"])
+    missing_s = sum(gap["duration_s"] for gap in info["gaps"])
+    rows = [
+        ("Channels", ", ".join(f"{count} {kind}" for kind, count in kinds.items())),
+        ("Units", ", ".join(units)),
+        ("Rate", f"{info['sampling_rate_hz']:g} Hz"),
+        ("Length", f"{info['duration_s']:.2f} s, {info['samples']} samples"),
+        ("Geometry", "yes" if info["has_geometry"] else "none"),
+        ("Bad", ", ".join(channel["name"] for channel in info["channels"] if channel["bad"])),
+        ("Gaps", f"{len(info['gaps'])}, {missing_s:.3g} s in all" if info["gaps"] else ""),
+        ("Annotations", str(len(info["annotations"]) or "")),
+        ("Conditions", ", ".join(info["conditions"])),
+        ("Projectors", str(len(info["projectors"]) or "")),
+        ("Data", ", ".join(key for key in ("simulated", "cleaned") if info[key])),
+    ]
+    return [row for row in rows if row[1]]
+
+
+def beat_rows(result: Json) -> Rows:
+    beats, intervals = result["beats"], result["intervals_ms"]
+    rows = [
+        ("Beats", f"{beats['found']} found, {beats['averaged']} averaged"),
+        ("Heart rate", quantity(result["heart_rate_bpm"], "/min")),
+    ]
+    if (qrs := result["magnetic_qrs"])["present"] is not None:
+        clear = "present" if qrs["snr"] is None else f"{qrs['snr']:.0f} × the noise"
+        rows.append(("Magnetic QRS", clear if qrs["present"] else "none"))
+    names = {"PQ": "pq", "QRS": "qrs", "QT": "qt", "QTc Bazett": "qtc_bazett"}
+    return rows + [(label, quantity(intervals[key], "ms")) for label, key in names.items()]
+
+
+def dipole_rows(dipole: Json | None) -> Rows:
+    dipole = dipole or {}
+    per_second = "moment_nam_per_s" in dipole
+    moment = dipole.get("moment_nam_per_s" if per_second else "moment_nam")
+    size = None if moment is None else float(np.linalg.norm(moment))
+    return [
+        ("Dipole at", quantity(dipole.get("position_mm"), "mm")),
+        ("Moment", quantity(size, "nAm/s" if per_second else "nAm", int((size or 0) < 100))),
+        ("Goodness of fit", quantity(dipole.get("gof_percent"), "%", 1)),
+        ("95 % within", quantity(dipole.get("confidence_mm"), "mm", 1)),
+    ]
+
+
+def map_rows(instant: Json) -> Rows:
+    return [
+        ("Map angle", quantity(instant["map_angle_deg"], "°")),
+        ("Current angle", quantity(instant["current_angle_deg"], "°")),
+        ("Pole distance", quantity(instant["pole_distance_mm"], "mm")),
+        ("Pole ratio", quantity(instant["pole_ratio"], digits=2)),
+    ]
+
+
+def cardiac_rows(result: Json) -> Rows:
+    rows = beat_rows(result)
+    for name, peak in result["peaks"].items():
+        found = [("Peak at", quantity(peak["time_ms"], "ms"))] if name == "t" else []
+        found += map_rows(peak) + dipole_rows(peak["dipole"])
+        rows += [
+            (f"{name.upper()}: {label}", text) for label, text in found if text != NOT_MEASURED
+        ]
+    return rows

@@ -1,0 +1,1 @@
+"""The main window, its workspaces and their workers."""

@@ -1,0 +1,1 @@
+"""A seeded model of a subject, a room and an array of imperfect sensors."""

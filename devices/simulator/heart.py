@@ -1,0 +1,151 @@
+"""A beating heart as one moving current dipole under the chest."""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from isofield.devices.simulator.motion import Track
+from isofield.processing.sensors.array import SensorArray
+from isofield.processing.sources.forward import HalfSpace
+from isofield.processing.types import Array
+
+_R_MOMENT = 1.1e-6
+_CENTRE = np.array([0.012, -0.008, -0.08])
+_BASE_TO_APEX = np.array([0.012, -0.014, 0.004])
+_BREATH_SHIFT = np.array([0.0, -0.0015, -0.0005])
+_BREATH_HZ = 0.23
+_VOLTS_PER_MOMENT = 1.2e-3 / _R_MOMENT * np.array([0.5, -0.866])  # lead II
+
+
+@dataclass(frozen=True)
+class _Wave:
+    """A bump of current. `angle_deg` is 0 to the patient's left and 90 to the feet.
+
+    `place` is where it arises, from −1 at the atria to +1 at the apex. Times after 0.1 s
+    stretch with the square root of the beat's interval.
+    """
+
+    peak_s: float
+    rise_s: float
+    fall_s: float
+    size: float
+    angle_deg: float
+    place: float
+
+
+_DEPOLARISATION = (
+    _Wave(-0.155, 0.020, 0.018, 0.10, 55, -1.0),
+    _Wave(-0.024, 0.007, 0.007, 0.16, 175, -0.4),
+    _Wave(0.0, 0.010, 0.009, 1.0, 45, 0.0),
+    _Wave(0.025, 0.008, 0.008, 0.33, -115, 0.5),
+)
+_NORMAL = (*_DEPOLARISATION, _Wave(0.28, 0.052, 0.032, 0.28, 40, 0.3))
+_ABNORMAL = (
+    *_DEPOLARISATION,
+    _Wave(0.21, 0.075, 0.035, 0.11, -60, 0.9),
+    _Wave(0.30, 0.030, 0.035, 0.19, 140, -0.3),
+)
+_ECTOPIC = (
+    _Wave(0.0, 0.022, 0.028, 1.3, -100, 1.0),
+    _Wave(0.27, 0.06, 0.045, 0.5, 75, 0.6),
+)
+
+
+class Heart:
+    """`kind` is `healthy`, `abnormal` (in repolarisation) or `ectopic` (one beat in twelve)."""
+
+    def __init__(
+        self, array: SensorArray, kind: str, rate_bpm: float, random: np.random.Generator
+    ) -> None:
+        self._random, self._interval_s, self._kind = random, 60 / rate_bpm, kind
+        self._waves = _ABNORMAL if kind == "abnormal" else _NORMAL
+        self._centre = (
+            _CENTRE + random.normal(0, 0.003, 3) + (0, 0, array.positions[:, 2].min() / 2)
+        )
+        self._turn_deg = random.normal(0, 5)
+        self._beats: list[float] = [-0.4 * self._interval_s]
+        self._ectopic: set[float] = set()
+        self._sinus_s = self._beats[0]
+        chest = HalfSpace(0.0)
+
+        def readings(place: float) -> Array:
+            position = self._centre + place * _BASE_TO_APEX
+            still, full = chest.lead_field(array, np.array([position, position + _BREATH_SHIFT]))
+            return np.concatenate([still[:2], full[:2] - still[:2]])
+
+        self._track = Track(readings, nodes=5)
+        self.patterns = self._track.patterns
+
+    def _schedule(self, until_s: float) -> None:
+        while self._beats[-1] < until_s:
+            previous = self._beats[-1]
+            sway = 0.04 * np.sin(2 * np.pi * _BREATH_HZ * previous) + self._random.normal(0, 0.015)
+            self._sinus_s += self._interval_s * (1 + sway)
+            early = self._random.random() < 1 / 12
+            if early and self._kind == "ectopic" and previous not in self._ectopic:
+                self._beats.append(previous + 0.62 * self._interval_s)
+                self._ectopic.add(self._beats[-1])
+            else:
+                self._beats.append(self._sinus_s)
+
+    def _shape(self, lags_s: Array, waves: tuple[_Wave, ...]) -> Array:
+        """Return [samples, 4]: the moment's x and y, the activity, and activity × place."""
+        total = np.zeros((len(lags_s), 4))
+        for wave in waves:
+            stretch = np.sqrt(self._interval_s) if wave.peak_s > 0.1 else 1
+            lag = lags_s / stretch - wave.peak_s
+            bump = wave.size * np.exp(
+                -0.5 * (lag / np.where(lag < 0, wave.rise_s, wave.fall_s)) ** 2
+            )
+            angle = np.radians(wave.angle_deg + self._turn_deg)
+            moment = _R_MOMENT * np.array([np.cos(angle), -np.sin(angle)])
+            total += np.outer(bump, [*moment, 1, wave.place])
+        return total
+
+    def _dipole(self, times_s: Array) -> tuple[Array, Array]:
+        self._schedule(times_s[-1] + 1)
+        first, last = (bisect_left(self._beats, t) for t in (times_s[0] - 1.2, times_s[-1] + 0.5))
+        total = np.zeros((len(times_s), 4))
+        for beat in self._beats[first:last]:
+            near = slice(*np.searchsorted(times_s, (beat - 0.5, beat + 1.2)))
+            waves = _ECTOPIC if beat in self._ectopic else self._waves
+            total[near] += self._shape(times_s[near] - beat, waves)
+        return total[:, :2], total[:, 3] / (total[:, 2] + 1e-6)
+
+    def courses(self, times_s: Array) -> Array:
+        moments, places = self._dipole(times_s)
+        breath = np.sin(2 * np.pi * _BREATH_HZ * times_s)[:, None]
+        return self._track.courses(places, np.column_stack([moments, moments * breath]))
+
+    def lead(self, times_s: Array) -> Array:
+        """Return the ECG, in volts."""
+        return self._dipole(times_s)[0] @ _VOLTS_PER_MOMENT
+
+    def truth(self, start_s: float, stop_s: float) -> dict[str, Any]:
+        self._schedule(stop_s)
+        beats = [beat for beat in self._beats if start_s <= beat < stop_s]
+        lags = np.arange(-0.1, 0.5, 0.0005)
+        shape = self._shape(lags, self._waves)
+        strength = np.hypot(*shape[:, :2].T)
+        r, t = strength.argmax(), (strength * (lags > 0.1)).argmax()
+
+        def peak(index: np.intp) -> dict[str, Any]:
+            x, y, activity, placed = shape[index]
+            position = self._centre + placed / activity * _BASE_TO_APEX
+            return {
+                "time_ms": 1e3 * (lags[index] - lags[r]),
+                "map_angle_deg": float(np.degrees(np.arctan2(-x, -y))),
+                "position_mm": (1e3 * position).tolist(),
+                "moment_nam": [1e9 * x, 1e9 * y, 0.0],
+            }
+
+        return {
+            "beat_times_s": [beat + lags[r] - start_s for beat in beats],
+            "ectopic_times_s": [
+                beat + lags[r] - start_s for beat in beats if beat in self._ectopic
+            ],
+            "heart_rate_bpm": 60 / np.diff(beats).mean() if len(beats) > 1 else None,
+            "peaks": {"r": peak(r), "t": peak(t)},
+        }

@@ -1,0 +1,175 @@
+"""The simulated recording: subject, room and sensors put together."""
+
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from isofield.devices.protocol import option
+from isofield.devices.simulator.brain import Brain
+from isofield.devices.simulator.heart import Heart
+from isofield.devices.simulator.room import ENVIRONMENTS, Room
+from isofield.devices.simulator.sensors import ERRORS, FAULTS, Faults, SensorNoise, as_built
+from isofield.processing.errors import IsofieldError
+from isofield.processing.sensors.array import SensorArray
+from isofield.processing.sensors.layout import MAGNETIC, Channel, Layout
+from isofield.processing.sensors.presets import preset_noise, preset_titles
+from isofield.processing.sources.model import head_inside
+from isofield.processing.types import Array, Progress, no_progress
+from isofield.recordings.completion import load_geometry
+from isofield.recordings.header import Header
+from isofield.recordings.native.hdf5 import with_history, write_hdf5
+
+SUBJECTS = {
+    "healthy": "Healthy",
+    "abnormal": "Abnormal repolarisation",
+    "ectopic": "Ectopic beats",
+    "none": "Nobody (empty room)",
+}
+_ROOMS = {name: environment.title for name, environment in ENVIRONMENTS.items()}
+_ARRAYS = {name: f"{name}: {title}" for name, title in preset_titles().items()}
+_USUAL_NOISE = (20e-15, 1.0)
+_ECG_NOISE_V = 8e-6
+
+
+@dataclass(frozen=True)
+class SimulatorSettings:
+    array: str = option("chest36", "Array", choices=_ARRAYS)
+    environment: str = option("shielded", "Room", choices=_ROOMS, live=True)
+    subject: str = option("healthy", "Subject", choices=SUBJECTS, live=True)
+    errors: str = option("typical", "Sensors", choices=ERRORS)
+    rate: float = option(1000.0, "Rate (Hz)")
+    bpm: float = option(70.0, "Heart (1/min)")
+    mains: float = option(50.0, "Mains (Hz)")
+    seed: int = option(0, "Seed")
+    faults: tuple[str, ...] = option((), "Faults", choices=FAULTS, live=True)
+
+    def __post_init__(self) -> None:
+        for key, chosen, known in (
+            ("environment", [self.environment], _ROOMS),
+            ("subject", [self.subject], SUBJECTS),
+            ("errors", [self.errors], ERRORS),
+            ("fault", self.faults, FAULTS),
+        ):
+            for value in set(chosen) - set(known):
+                raise IsofieldError(f"the {key} '{value}' is none of {', '.join(known)}")
+        for key, low, high in (
+            ("rate", 150, 50_000),
+            ("bpm", 30, 200),
+            ("mains", 10, 70),
+            ("seed", 0, 2**63),
+        ):
+            if not low <= getattr(self, key) <= high:
+                raise IsofieldError(
+                    f"{key} is {getattr(self, key):g}, but must be from {low} to {high}"
+                )
+
+
+def _layout(settings: SimulatorSettings) -> Layout:
+    geometry = load_geometry(settings.array)[0]
+    sensors = [
+        replace(
+            c, kind=c.kind or ("grad" if c.sensor.is_gradiometer else "mag"), unit=c.unit or "T"
+        )
+        for c in geometry.channels
+        if c.sensor is not None
+    ]
+    extra = Channel("STI", "trigger", "") if geometry.body == "head" else Channel("ECG", "ecg", "V")
+    return replace(geometry, sampling_rate_hz=settings.rate, channels=(*sensors, extra))
+
+
+class Simulation:
+    """The same settings give the same samples, in whatever blocks they are asked for."""
+
+    def __init__(self, settings: SimulatorSettings) -> None:
+        self.position, self._layout = 0, _layout(settings)
+        rows = self._layout.pick(MAGNETIC)
+        built = as_built(self._layout.sensors(rows), settings.errors, _random(settings, 0))
+        self._array = SensorArray(built)
+        density, corner_hz = preset_noise(settings.array) or _USUAL_NOISE
+        units = self._layout.equal_noise(rows)
+        self._noise = SensorNoise(density * units, corner_hz, settings.rate, _random(settings, 1))
+        size = (0.5e-12 if self._layout.body == "head" else 50e-12) * units
+        size = size * (60 if self._layout.is_derivative else 1)
+        self._faults = Faults(size, settings.rate, settings.mains, _random(settings, 2))
+        self._lead_noise = _random(settings, 3)
+        self.change(settings)
+
+    def change(self, settings: SimulatorSettings) -> None:
+        """Go on with another room, subject or set of faults."""
+        self.settings = settings
+        environment = ENVIRONMENTS[settings.environment]
+        self._room = Room(
+            self._array, environment, settings.mains, settings.rate, _random(settings, 4)
+        )
+        self._subject: Heart | Brain | None = None
+        if settings.subject != "none" and self._layout.body == "head":
+            self._subject = Brain(self._array, head_inside(self._layout)[0], _random(settings, 5))
+        elif settings.subject != "none":
+            self._subject = Heart(self._array, settings.subject, settings.bpm, _random(settings, 5))
+        self._sources = [self._room] if self._subject is None else [self._room, self._subject]
+        self._patterns = np.concatenate([source.patterns for source in self._sources])
+
+    def header(self) -> Header:
+        device = {"name": f"Simulator ({Path(self.settings.array).name})"}
+        metadata = {"simulated": True, "device": device}
+        scale = np.ones(len(self._layout.channels))
+        return Header(self._layout, np.dtype(np.float32), scale, metadata=metadata)
+
+    def truth(self, start: int, stop: int) -> dict[str, Any]:
+        settings, names = self.settings, self._layout.names
+        faulty = {f: names[row] for f, row in self._faults.channels.items() if f in settings.faults}
+        known = {
+            "settings": asdict(settings) | {"array": Path(settings.array).name},
+            "faults": faulty,
+        }
+        if self._subject is None:
+            return known
+        return known | self._subject.truth(start / settings.rate, stop / settings.rate)
+
+    def _courses(self, times_s: Array) -> Array:
+        return np.column_stack([source.courses(times_s) for source in self._sources])
+
+    def generate(self, count: int) -> Array:
+        """Return the next float32 [samples, channels], in SI units."""
+        times = (self.position + np.arange(count)) / self.settings.rate
+        if self._layout.is_derivative:
+            courses = (self._courses(times + 5e-6) - self._courses(times - 5e-6)) / 1e-5
+        else:
+            courses = self._courses(times)
+        fields = courses @ self._patterns + self._noise.draw(count)
+        self._faults.apply(fields, self.position, set(self.settings.faults))
+        block = np.empty((count, fields.shape[1] + 1), np.float32)
+        block[:, :-1] = fields
+        block[:, -1] = self._subject.lead(times) if self._subject else 0
+        if self._layout.body == "chest":
+            block[:, -1] += self._lead_noise.normal(0, _ECG_NOISE_V, count)
+        self.position += count
+        return block
+
+
+def _random(settings: SimulatorSettings, part: int) -> np.random.Generator:
+    """Each part has its own stream, so that changing the room leaves the heart as it was."""
+    return np.random.default_rng([settings.seed, part])
+
+
+def simulate_file(
+    path: Path,
+    settings: SimulatorSettings,
+    seconds: float,
+    overwrite: bool = False,
+    progress: Progress = no_progress,
+) -> Header:
+    """Write a simulated recording, with its ground truth in the metadata."""
+    if not 1 <= seconds * settings.rate < 1e12:
+        raise IsofieldError(f"cannot simulate {seconds:g} seconds")
+    simulation, samples = Simulation(settings), round(seconds * settings.rate)
+    header = replace(simulation.header(), samples=samples)
+    header = with_history(header.with_metadata(truth=simulation.truth(0, samples)), "simulate")
+
+    def block(start: int) -> Array:
+        progress(start / samples)
+        return simulation.generate(min(4096, samples - start))
+
+    return write_hdf5(path, header, map(block, range(0, samples, 4096)), overwrite)

@@ -1,0 +1,1 @@
+"""From a stream to beats, their average and its measures."""

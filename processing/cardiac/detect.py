@@ -1,0 +1,230 @@
+"""Find the heartbeats in some seconds of signal, or find that there are none.
+
+A trigger on pure noise also yields a beat-like average. So a repeated shape counts as a heart
+only if it stands well clear of everything else in the signal and keeps a heart's rhythm.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from isofield.processing.cardiac.trigger import (
+    REFRACTORY_S,
+    Trigger,
+    between_samples,
+    cut,
+    peaks_of,
+)
+from isofield.processing.types import Array
+
+LONGEST_INTERVAL_S = 2.5
+_SHORTEST_INTERVAL_S = 0.24
+_CLEAR = 5.0
+"""Beats stand this many noise deviations high. Peaks picked from Gaussian noise reach about 3."""
+_CLEAR_IF_FEW = 8.0
+_REGULAR_BY_CHANCE = 0.45
+"""The share of random (Poisson) intervals that lie within 0.6 to 1.6 times their median."""
+_MOST_CANDIDATES = 150
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """Beats at fractional sample `positions`. The `regular` ones have the usual shape."""
+
+    trigger: Trigger
+    positions: Array
+    regular: Array
+
+    def shape(self) -> Array:
+        """Return the usual complex as [channels, samples], in the QRS band."""
+        return cut(self.trigger.band, self.positions[self.regular], self.trigger.half).mean(0)
+
+    def align(self, shape: Array) -> tuple[float, float]:
+        """Return how well the usual complex matches `shape`, and the samples that it lies later."""
+        trigger, template = self.trigger, self.trigger.unmixing @ shape
+        wide = trigger.shapes(self.positions[self.regular], 2 * trigger.half).mean(0)
+        windows = np.lib.stride_tricks.sliding_window_view(wide, template.shape[1], axis=1)
+        dots = np.einsum("clt,ct->l", windows, template)
+        best = dots.argmax()
+        sizes = np.linalg.norm(windows[:, best]) * np.linalg.norm(template)
+        lag = between_samples(dots, np.array([best]))[0] - trigger.half
+        return float(dots[best] / max(sizes, 1e-300)), float(lag)
+
+
+def detect_beats(trigger: Trigger) -> Detection | None:
+    """Try the most repeated shapes in turn, and return the beats of the first that is a heart."""
+    candidates = peaks_of(
+        trigger.envelope, REFRACTORY_S * trigger.rate_hz, 1.5 * trigger.background
+    )
+    candidates = np.sort(candidates[np.argsort(-trigger.envelope[candidates])[:_MOST_CANDIDATES]])
+    if len(candidates) < 2:
+        return None
+    likeness, lags = _compare(trigger, candidates)
+    ectopic = None
+    for members in _families(trigger, candidates, likeness, lags):
+        found = _follow(trigger, members, candidates, likeness)
+        if found is not None and not _come_early(found):
+            return found
+        ectopic = ectopic or found
+    return ectopic
+
+
+def _compare(trigger: Trigger, candidates: Array) -> tuple[Array, Array]:
+    """Return each pair's correlation at its best lag, and that lag of the second."""
+
+    def unit_shapes(lag: int) -> Array:
+        flat = trigger.shapes(candidates + lag).reshape(len(candidates), -1)
+        return flat / np.maximum(np.linalg.norm(flat, axis=1, keepdims=True), 1e-300)
+
+    lags = np.arange(-trigger.half // 2, trigger.half // 2 + 1)
+    centred = unit_shapes(0)
+    scores = np.array([centred @ unit_shapes(lag).T for lag in lags])
+    return scores.max(0), lags[scores.argmax(0)]
+
+
+def _families(trigger: Trigger, candidates: Array, likeness: Array, lags: Array) -> Iterator[Array]:
+    """Yield the aligned positions of like candidates, the many and strong first."""
+    heights = trigger.envelope[candidates]
+    alike = (likeness > 0.6) & (np.abs(np.log(heights[:, None] / heights)) < np.log(1.6))
+    worth = np.log(heights / trigger.background) ** 2
+    free = np.ones(len(candidates), bool)
+    for _ in range(4):
+        scores = free * ((alike * likeness) @ (worth * free) - worth)
+        seed = scores.argmax()
+        members = alike[seed] & free
+        if members.sum() < 2:
+            return
+        yield candidates[members] + lags[seed, members]
+        free &= ~members
+
+
+def _follow(
+    trigger: Trigger, members: Array, candidates: Array, likeness: Array
+) -> Detection | None:
+    """Match one family's shape along the signal, and return its beats if they are a heart's."""
+    rate = trigger.rate_hz
+    for _ in range(2):
+        amplitude, correlation = trigger.match(np.median(trigger.shapes(members), axis=0))
+        usual = np.median(correlation[np.clip(members, 0, len(correlation) - 1)])
+        peaks = peaks_of(amplitude, _SHORTEST_INTERVAL_S * rate, 0.45)
+        members = peaks[correlation[peaks] > 0.75 * usual]
+        members = _without_strays(members, amplitude, trigger)
+        if len(members) < 2:
+            return None
+    noise = 1.4826 * np.median(np.abs(amplitude[trigger.valid]))
+    if np.median(amplitude[members]) < (_CLEAR if len(members) > 4 else _CLEAR_IF_FEW) * noise:
+        return None
+    if _is_one_sensor(trigger, members) or _is_outshone(trigger, members, candidates):
+        return None
+
+    weak = peaks_of(amplitude, _SHORTEST_INTERVAL_S * rate, max(0.25, 3 * noise))
+    others = _other_beats(
+        trigger, members, candidates, likeness, weak[correlation[weak] > usual / 2]
+    )
+    order = np.argsort(np.concatenate([members, others]))
+    positions = np.concatenate([between_samples(amplitude, members), others])[order]
+    same = (correlation[members] > 0.9 * usual - 2 * noise) & (amplitude[members] < 2)
+    regular = np.concatenate([same, np.zeros(len(others), bool)])[order]
+    if regular.any() and (_keeps_rhythm(trigger, members) or _keeps_rhythm(trigger, positions)):
+        return Detection(trigger, positions, regular)
+    return None
+
+
+def _without_strays(beats: Array, amplitude: Array, trigger: Trigger) -> Array:
+    """Drop matches cut by an edge, and weak ones that the rhythm has no place for."""
+    whole = cut(trigger.valid[None], beats, round(0.02 * trigger.rate_hz)).all(axis=(1, 2))
+    beats = beats[whole]
+    strong = beats[amplitude[beats] > 0.75]
+    if len(strong) < 3:
+        return beats
+    interval = np.median(np.diff(strong))
+    nearest = np.abs(beats[:, None] - strong).min(1)
+    after = np.clip(np.searchsorted(strong, beats), 1, len(strong) - 1)
+    between = (beats > strong[0]) & (beats < strong[-1])
+    crowded = between & (strong[after] - strong[after - 1] < 1.3 * interval)
+    neighbour = np.minimum(np.diff(beats, prepend=-np.inf), np.diff(beats, append=np.inf))
+    alone = (neighbour > 1.5 * interval) | (~between & (nearest > 3.5 * interval))
+    return beats[(nearest == 0) | ~(crowded | alone | (nearest < 0.5 * interval))]
+
+
+def _is_one_sensor(trigger: Trigger, beats: Array) -> bool:
+    """In an array, a field reaches several channels. What one channel sees alone is a fault."""
+    if len(trigger.band) < 5:
+        return False
+    shape = cut(trigger.band, beats, trigger.half).mean(0)
+    spread = np.percentile(np.abs(trigger.band[:, trigger.valid]), 90, axis=1)
+    energy = (shape**2).sum(1)
+    second = np.argsort(energy)[-2]
+    faint = np.sqrt(energy[second] / shape.shape[1]) < spread[second]
+    return bool(energy[second] < 0.03 * energy.max() and faint)
+
+
+def _is_outshone(trigger: Trigger, beats: Array, candidates: Array) -> bool:
+    """Whether these are P or T waves: most have a far stronger complex close by."""
+    near = np.abs(beats[:, None] - candidates) < 0.4 * trigger.rate_hz
+    strongest = (near * trigger.envelope[candidates]).max(1)
+    return bool(np.mean(strongest > 2 * trigger.envelope[beats]) > 0.7)
+
+
+def _other_beats(
+    trigger: Trigger, beats: Array, candidates: Array, likeness: Array, weak: Array
+) -> Array:
+    """Return beats of another shape: those that repeat, and those that fill a pause."""
+    rate, envelope = trigger.rate_hz, trigger.envelope
+    height, interval = np.median(envelope[beats]), np.median(np.diff(beats))
+
+    def clear_of(found: Array, places: Array, after_s: float, before_s: float) -> Array:
+        lag = (places[:, None] - found) / rate
+        whole = cut(trigger.valid[None], places, round(0.25 * rate)).all(axis=(1, 2))
+        return whole & ~((lag > -before_s) & (lag < after_s)).any(1)
+
+    nearest = np.abs(candidates[:, None] - beats).min(1)
+    strong = envelope[candidates] > max(0.6 * height, 3 * trigger.background)
+    strong &= clear_of(beats, candidates, 0.38, 0.33)
+    repeats = (likeness[:, strong] > 0.85).sum(1) >= 3
+    found = np.union1d(beats, candidates[strong & repeats & (nearest < 2 * interval)])
+
+    loud = envelope[candidates] > max(0.35 * height, 2.5 * trigger.background)
+    fillers = np.concatenate([candidates[loud], weak])
+    for place in fillers[np.argsort(-envelope[fillers])]:
+        index = np.searchsorted(found, place)
+        if 0 < index < len(found):
+            pause = found[index] - found[index - 1]
+            fits = 1.45 * interval < pause < 4.5 * interval
+        else:
+            fits = 0.45 * interval < np.abs(found - place).min() < 1.7 * interval
+            fits &= envelope[place] > max(0.6 * height, 4 * trigger.background)
+        after_s = min(0.36, 0.45 * interval / rate) + 0.1 * (envelope[place] < 0.6 * height)
+        if (
+            fits
+            and clear_of(found, np.array([place]), after_s, min(0.3, 0.45 * interval / rate))[0]
+        ):
+            found = np.insert(found, index, place)
+    return np.setdiff1d(found, beats)
+
+
+def _keeps_rhythm(trigger: Trigger, beats: Array) -> bool:
+    valid_time = np.cumsum(trigger.valid) / trigger.rate_hz
+    index = np.round(beats).astype(int)
+    intervals = np.diff(valid_time[index])
+    unbroken = np.diff(np.cumsum(~trigger.valid)[index]) == 0
+    if not unbroken.any():
+        return False
+    usual = np.median(intervals[unbroken])
+    steady = ((intervals > 0.6 * usual) & (intervals < 1.6 * usual))[unbroken]
+    if usual > LONGEST_INTERVAL_S or steady.mean() < 0.6:
+        return False
+    pauses = np.diff(valid_time[index], prepend=0, append=valid_time[-1])
+    if pauses.max() < min(1.5 * LONGEST_INTERVAL_S, 2.2 * usual) and valid_time[-1] < 12:
+        return True  # too few beats for statistics, but they fill a short recording
+    return bool(scipy.special.bdtrc(steady.sum() - 1, len(steady), _REGULAR_BY_CHANCE) < 0.002)
+
+
+def _come_early(found: Detection) -> bool:
+    """Whether the shape taken for the usual one is the premature beat of a bigeminy."""
+    intervals, regular = np.diff(found.positions), found.regular[1:-1]
+    if not regular.any() or found.regular.mean() > 0.7:
+        return False
+    return bool(np.median((intervals[:-1] / intervals[1:])[regular]) < 0.8)

@@ -1,0 +1,1 @@
+"""Steps that filter each channel in time."""

@@ -1,0 +1,44 @@
+"""The `hfc` step: homogeneous field correction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from isofield.processing.errors import IsofieldError
+from isofield.processing.noise.harmonics import outer_basis
+from isofield.processing.pipeline.step import SpatialStep
+from isofield.processing.sensors.array import SensorArray
+from isofield.processing.sensors.layout import MEASURING
+
+
+@dataclass(frozen=True)
+class HfcSettings:
+    order: int = 1
+
+
+class Hfc(SpatialStep):
+    """Projects out a uniform field (order 1) and its gradients (orders 2 and 3)."""
+
+    name = "hfc"
+    Settings = HfcSettings
+
+    def prepare(self) -> None:
+        order, layout = self.settings.order, self.layout
+        if not 1 <= order <= 3:
+            raise IsofieldError(f"order is {order}, but must be 1, 2 or 3")
+        rows = layout.pick(MEASURING, placed=True)
+        if not len(rows):
+            raise IsofieldError("it needs the sensor geometry, and this recording has none")
+        spread = layout.equal_noise(rows)
+        basis = outer_basis(SensorArray(layout.sensors(rows)), order)
+        if layout.operator is not None:
+            basis = layout.operator[np.ix_(rows, rows)] @ basis
+        patterns, sizes, _ = np.linalg.svd(basis / spread[:, None], full_matrices=False)
+        patterns = patterns[:, sizes > 1e-4 * np.sqrt(len(rows))]
+        if not patterns.size:
+            self.note = f"hfc: these channels already see no field of order {order}"
+        if patterns.shape[1] >= len(rows):
+            raise IsofieldError(f"order {order} would leave nothing of {len(rows)} channels")
+        matrix = np.eye(len(layout.channels))
+        matrix[np.ix_(rows, rows)] -= (patterns * spread[:, None]) @ (patterns.T / spread)
+        self.use(matrix)

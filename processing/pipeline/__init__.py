@@ -1,0 +1,1 @@
+"""Named steps that clean a stream block by block."""

@@ -1,0 +1,104 @@
+"""Keep missing samples away from the steps, and keep them missing in the output."""
+
+from collections import deque
+
+import numpy as np
+
+from isofield.processing.pipeline.step import Step
+from isofield.processing.sensors.layout import SIGNAL, Layout
+from isofield.processing.spans import join, true_runs
+from isofield.processing.types import Array
+
+BRIDGED_S = 0.01
+
+
+class GapRunner:
+    """Runs steps on a stream with NaN in it.
+
+    Each unbroken span is cleaned on its own, so nothing rings across a gap. A gap of at most
+    10 ms is bridged by a straight line instead. With `remask`, bridged samples and those missing
+    from bad channels are NaN again in the output.
+    """
+
+    def __init__(self, steps: list[Step], layout: Layout, remask: bool) -> None:
+        self._steps, self._remask = steps, remask
+        self._needed = layout.pick(SIGNAL)
+        self._signals = layout.pick(SIGNAL, bad=True)
+        self._optional = np.setdiff1d(np.arange(len(layout.channels)), self._needed)
+        self._longest = max(2, round(BRIDGED_S * layout.sampling_rate_hz))
+        self._nothing = np.empty((len(layout.channels), 0))
+        self._held = self._nothing
+        self._last: Array | None = None
+        self._masks: deque[tuple[int, Array]] = deque()
+        self._taken = self._given = 0
+
+    def process(self, block: Array) -> Array:
+        self._taken += block.shape[1]
+        if np.isfinite(block.sum()) and not self._held.size:
+            return self._masked(self._run(block))
+        missing = ~np.isfinite(block)
+        if self._remask and missing.any():
+            self._masks.append((self._taken - block.shape[1], missing))
+        block = np.where(missing, np.nan, block)
+        block[self._optional] = np.nan_to_num(block[self._optional])
+        block, self._held = join([self._held, block]), self._nothing
+
+        parts, done = [], 0
+        for start, stop in true_runs(np.isnan(block[self._needed]).any(0)):
+            parts.append(self._run(block[:, done:start]))
+            done = stop
+            if self._last is None or stop - start > self._longest:
+                parts += [self._end_span(), self._blank(block[:, start:stop])]
+            elif stop == block.shape[1]:
+                self._held = block[:, start:]
+            else:
+                parts.append(self._run(_bridge(self._last, block[:, start : stop + 1])))
+        return self._masked(join([*parts, self._run(block[:, done:])]))
+
+    def flush(self) -> Array:
+        held, self._held = self._held, self._nothing
+        return self._masked(join([self._end_span(), self._blank(held)]))
+
+    def _run(self, block: Array) -> Array:
+        if block.shape[1]:
+            self._last = block[:, -1].copy()
+        for step in self._steps:
+            if block.shape[1]:
+                block = step.process(block)
+        return block
+
+    def _end_span(self) -> Array:
+        block, self._last = self._nothing, None
+        for step in self._steps:
+            block = join([step.process(block) if block.shape[1] else block, step.flush()])
+        return block
+
+    def _blank(self, block: Array) -> Array:
+        block = block.copy()
+        block[self._signals] = np.nan
+        return block
+
+    def _masked(self, block: Array) -> Array:
+        first, self._given = self._given, self._given + block.shape[1]
+        while self._masks and self._masks[0][0] < self._given:
+            start, mask = self._masks.popleft()
+            count = min(mask.shape[1], self._given - start)
+            block[:, start - first : start - first + count][mask[:, :count]] = np.nan
+            if count < mask.shape[1]:
+                self._masks.appendleft((start + count, mask[:, count:]))
+        return block
+
+
+def _bridge(before: Array, gap_and_next: Array) -> Array:
+    line = np.linspace(before, gap_and_next[:, -1], gap_and_next.shape[1] + 1, axis=1)[:, 1:-1]
+    gap = gap_and_next[:, :-1]
+    return np.where(np.isnan(gap), line, gap)
+
+
+def longest_span(sample: Array, layout: Layout) -> Array:
+    """Return the longest part of `sample` that has no gap, with short ones bridged."""
+    runner = GapRunner([], layout, remask=False)
+    sample = join([runner.process(sample), runner.flush()])
+    spans = true_runs(np.isfinite(sample).all(0))
+    start, stop = max(spans, key=lambda span: span[1] - span[0], default=(0, 0))
+    return sample[:, start:stop]

@@ -1,0 +1,123 @@
+"""The one pipeline that the live view, the review view and the command line all run."""
+
+import copy
+from collections.abc import Iterable
+from dataclasses import asdict
+
+import numpy as np
+
+from isofield.processing.errors import IsofieldError
+from isofield.processing.pipeline.gaps import GapRunner, longest_span
+from isofield.processing.pipeline.registry import make_step
+from isofield.processing.pipeline.spec import StepSpec
+from isofield.processing.pipeline.step import LoadRecording, SpatialStep, Step, no_files, run_whole
+from isofield.processing.sensors.layout import Layout
+from isofield.processing.types import Array
+
+
+class Pipeline:
+    """Steps such as "bandpass low=1 high=40", run block by block on data with this layout.
+
+    Call `fit` first if `learning_s` is not zero. Then the output does not depend on the block
+    size, and its sample i belongs to sample i of the input. NaN marks missing samples.
+    """
+
+    def __init__(
+        self, steps: Iterable[str | StepSpec], layout: Layout, *, _load: LoadRecording = no_files
+    ) -> None:
+        self._specs = [StepSpec.parse(step) if isinstance(step, str) else step for step in steps]
+        self._input, self._load = layout, _load
+        self._build(None)
+
+    @property
+    def layout(self) -> Layout:
+        """The layout of the output: its units, bad channels and spatial operator."""
+        return self._steps[-1].output if self._steps else self._input
+
+    @property
+    def learning_s(self) -> float:
+        """The seconds of data that `fit` still needs."""
+        return 0.0 if self._fitted else max(step.learning_s for step in self._steps)
+
+    @property
+    def latency_s(self) -> float:
+        """How far the output lags behind the input."""
+        return sum(member.latency_s for member in self._members())
+
+    @property
+    def steps(self) -> list[str]:
+        """The steps that run, with `auto` and defaults spelled out."""
+        return [str(_spec_of(member)) for member in self._members()]
+
+    @property
+    def notes(self) -> list[str]:
+        """What the steps chose, and why."""
+        return [line for step in self._steps for line in step.note.splitlines()]
+
+    def fit(self, sample: Array) -> None:
+        """Let the steps learn from [channels, samples], and start afresh."""
+        span = longest_span(self._checked(sample), self._input)
+        if not span.shape[1]:
+            raise IsofieldError("there is no sample to learn from: all of them are missing")
+        self._build(span)
+
+    def process(self, block: Array) -> Array:
+        """Return as much output as this [channels, samples] block completes."""
+        if not self._fitted:
+            raise IsofieldError("this pipeline must learn first: call fit() with some data")
+        return self._runner.process(self._checked(block))
+
+    def flush(self) -> Array:
+        """Return the rest of the output. The next block starts a new stream."""
+        return self._runner.flush()
+
+    def _fork(self, *, remask: bool = True) -> "Pipeline":
+        """Return a pipeline with the same fitted steps, for another stream or thread.
+
+        Without `remask`, gaps short enough to be bridged stay filled.
+        """
+        twin = copy.copy(self)
+        twin._start(remask)
+        return twin
+
+    def _checked(self, block: Array) -> Array:
+        block = np.asarray(block, float)
+        if block.ndim != 2 or len(block) != len(self._input.channels):
+            expected = f"[{len(self._input.channels)} channels, samples]"
+            raise IsofieldError(f"expected a block of {expected}, found {list(block.shape)}")
+        return block
+
+    def _build(self, sample: Array | None) -> None:
+        steps: list[Step] = []
+        pending: list[Step] = []
+        for spec in self._specs:
+            step = make_step(spec, steps[-1].output if steps else self._input, self._load)
+            if step.learning_s and sample is not None:
+                sample, pending = run_whole(pending, sample), []
+                try:
+                    step.fit(sample)
+                except IsofieldError as error:
+                    raise IsofieldError(f"step {spec.name}: {error}") from None
+            steps.append(step)
+            pending += step.members()
+        self._steps = steps
+        self._fitted = sample is not None or not any(step.learning_s for step in steps)
+        self._start(remask=True)
+
+    def _members(self) -> list[Step]:
+        return [member for step in self._steps for member in step.members()]
+
+    def _start(self, remask: bool) -> None:
+        # Only copies ever carry a stream's state, so that `_fork` can start from clean steps.
+        stages: list[Step] = []
+        for member in map(copy.copy, self._members() if self._fitted else []):
+            if isinstance(member, SpatialStep) and stages and isinstance(stages[-1], SpatialStep):
+                stages[-1].matrix = member.matrix @ stages[-1].matrix
+            else:
+                stages.append(member)
+        needed = self._input.with_bad([i for i, c in enumerate(self.layout.channels) if c.bad])
+        self._runner = GapRunner(stages, needed, remask)
+
+
+def _spec_of(step: Step) -> StepSpec:
+    return StepSpec(step.name, {k: v for k, v in asdict(step.settings).items() if v is not None})

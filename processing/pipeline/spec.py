@@ -1,0 +1,105 @@
+"""A step as a user writes it, and a pipeline as it is saved."""
+
+import math
+import re
+import shlex
+import types
+import typing
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from isofield.processing.errors import IsofieldError
+
+PIPELINE_VERSION = 1
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class StepSpec:
+    """A step's name, and the parameters that differ from its defaults."""
+
+    name: str
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def parse(cls, text: str) -> "StepSpec":
+        """Read `NAME key=value …`. A value with spaces goes in quotes."""
+        lexer = shlex.shlex(text, posix=True)
+        lexer.whitespace_split, lexer.escape, lexer.commenters = True, "", ""
+        try:
+            name, *pairs = list(lexer)
+        except ValueError:
+            raise IsofieldError(f"cannot read the step '{text}': write NAME key=value …") from None
+        for pair in pairs:
+            if "=" not in pair:
+                raise IsofieldError(f"step {name}: expected key=value, found '{pair}'")
+        split = (pair.partition("=") for pair in pairs)
+        return cls(name.lower(), {key.lower().replace("-", "_"): value for key, _, value in split})
+
+    def __str__(self) -> str:
+        pairs = (f"{key}={_as_text(value)}" for key, value in self.parameters.items())
+        return " ".join([self.name, *pairs])
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ",".join(_as_text(item) for item in value)
+    return f"{value:g}" if isinstance(value, float) else shlex.quote(str(value))
+
+
+def specs_to_json(specs: Sequence[StepSpec]) -> dict[str, Any]:
+    steps = [{"name": spec.name, "parameters": dict(spec.parameters)} for spec in specs]
+    return {"format": "isofield-pipeline", "format_version": PIPELINE_VERSION, "steps": steps}
+
+
+def specs_from_json(content: Any) -> list[StepSpec]:
+    """Read a saved pipeline, or a plain list of steps."""
+    if isinstance(content, dict):
+        version = content.get("format_version", 1)
+        if not isinstance(version, int) or version > PIPELINE_VERSION:
+            raise IsofieldError(f"pipeline version {version} needs a newer Isofield")
+        content = content.get("steps")
+    if not isinstance(content, list):
+        raise IsofieldError("not a pipeline: it has no list of steps")
+    return [_spec_from_json(step) for step in content]
+
+
+def _spec_from_json(step: Any) -> StepSpec:
+    if isinstance(step, str):
+        return StepSpec.parse(step)
+    if isinstance(step, dict) and isinstance(step.get("name"), str):
+        parameters = step.get("parameters", {})
+        if step.keys() <= {"name", "parameters"} and isinstance(parameters, dict):
+            return StepSpec(step["name"], parameters)
+    raise IsofieldError(f"expected a step with 'name' and 'parameters', found {step!r}")
+
+
+def make_settings(kind: type[_T], parameters: Mapping[str, Any]) -> _T:
+    """Fill the dataclass `kind` from text or JSON values, converting each to its field's type."""
+    hints = typing.get_type_hints(kind)
+    values = {}
+    for key, value in parameters.items():
+        if key not in hints:
+            known = f"it takes {', '.join(hints)}" if hints else "it takes none"
+            raise IsofieldError(f"no parameter is called '{key}'; {known}")
+        try:
+            values[key] = _convert(value, hints[key])
+        except (TypeError, ValueError):
+            raise IsofieldError(f"cannot use '{value}' for {key}") from None
+    return kind(**values)
+
+
+def _convert(value: Any, hint: Any) -> Any:
+    origin, options = typing.get_origin(hint), typing.get_args(hint)
+    if origin in (types.UnionType, typing.Union):
+        return None if value is None or value == "none" else _convert(value, options[0])
+    if origin is tuple:
+        items = re.findall(r"[^,]+", value) if isinstance(value, str) else value
+        return tuple(_convert(item, options[0]) for item in items)
+    if hint is str:
+        return str(value)
+    number = float(str(value).replace(",", "."))
+    if not math.isfinite(number) or number != hint(number):
+        raise ValueError(value)
+    return hint(number)

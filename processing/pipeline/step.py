@@ -1,0 +1,84 @@
+"""What every step offers the pipeline."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from isofield.processing.errors import IsofieldError
+from isofield.processing.sensors.layout import Layout
+from isofield.processing.spans import join
+from isofield.processing.types import Array
+
+LoadRecording = Callable[[str], tuple[Layout, Array]]
+"""Gives a step the layout and [channels, samples] of a file that one of its parameters names."""
+
+
+def no_files(path: str) -> tuple[Layout, Array]:
+    raise IsofieldError(f"cannot open {path}: this pipeline was given no way to read files")
+
+
+@dataclass(frozen=True)
+class NoSettings:
+    pass
+
+
+class Step:
+    """One stage of a pipeline. Blocks are [channels, samples] in SI units and hold no NaN.
+
+    Sample i of the output belongs to sample i of the input, but may come `latency_s` later.
+    A step that cannot work on its layout raises IsofieldError when it is made.
+    """
+
+    name: ClassVar[str]
+    Settings: ClassVar[type[Any]] = NoSettings
+
+    learning_s = 0.0
+    """How much data `fit` needs on a live stream. Zero where there is nothing to learn."""
+    latency_s = 0.0
+    note = ""
+    """What the step chose or found, for the user."""
+
+    def __init__(self, settings: Any, layout: Layout, load: LoadRecording) -> None:
+        self.settings, self.layout, self.load = settings, layout, load
+        self.output = layout
+        self.prepare()
+
+    def prepare(self) -> None:
+        """Check the settings against the layout, and set up whatever needs no data."""
+
+    def fit(self, sample: Array) -> None:
+        """Learn from an unbroken span of the step's input."""
+
+    def members(self) -> list["Step"]:
+        """Return the steps that do this one's work."""
+        return [self]
+
+    def process(self, block: Array) -> Array:
+        """Return as much output as this block completes. The block is not changed."""
+        raise NotImplementedError
+
+    def flush(self) -> Array:
+        """Return the rest of the output, and be ready for a span that does not join this one."""
+        return np.empty((len(self.layout.channels), 0))
+
+
+class SpatialStep(Step):
+    """A step that mixes channels with one matrix. The pipeline fuses neighbouring ones."""
+
+    matrix: Array
+
+    def use(self, matrix: Array) -> None:
+        self.matrix = matrix
+        self.output = self.output.after(matrix)
+
+    def process(self, block: Array) -> Array:
+        return self.matrix @ block
+
+
+def run_whole(steps: list[Step], span: Array) -> Array:
+    """Put one whole span through fitted steps."""
+    for step in steps:
+        span = join([step.process(span), step.flush()])
+    return span

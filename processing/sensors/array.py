@@ -1,0 +1,54 @@
+"""Many sensors as flat arrays, for evaluating fields fast."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from isofield.processing.sensors.coils import Sensor
+from isofield.processing.types import Array
+
+
+class SensorArray:
+    """The integration points of several sensors, one after the other."""
+
+    def __init__(self, sensors: Sequence[Sensor]) -> None:
+        self.positions = np.array([s.position for s in sensors])
+        self.points = np.concatenate([s.points for s in sensors])
+        self.weighted_normals = np.concatenate([s.normals * s.weights[:, None] for s in sensors])
+        self._starts = np.cumsum([0] + [len(s.weights) for s in sensors[:-1]])
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def total(self, terms: Array) -> Array:
+        """Sum [..., points] terms into [..., sensors]."""
+        return np.add.reduceat(terms, self._starts, axis=-1)
+
+    def read(self, field: Array) -> Array:
+        """Return the [..., sensors] readings of a field given at the points, [..., points, 3]."""
+        return self.total((field * self.weighted_normals).sum(-1))
+
+
+def fit_sphere(points: Array) -> tuple[Array, float]:
+    """Return the centre and radius of the sphere nearest to [n, 3] points."""
+    mean = points.mean(0)
+    centred = points - mean
+    design = np.column_stack([2 * centred, np.ones(len(points))])
+    solution = np.linalg.lstsq(design, (centred**2).sum(1), rcond=None)[0]
+    return mean + solution[:3], float(np.sqrt(solution[3] + solution[:3] @ solution[:3]))
+
+
+def aperture(positions: Array) -> float:
+    """Return the greatest distance between two sensors."""
+    return float(np.linalg.norm(positions[:, None] - positions, axis=-1).max())
+
+
+def surrounds_a_head(positions: Array) -> bool:
+    """Tell a helmet or a cap, which lies on a head-sized sphere, from a chest array."""
+    if len(np.unique(positions.round(4), axis=0)) < 10:
+        return False
+    centre, radius = fit_sphere(positions)
+    distances = np.linalg.norm(positions - centre, axis=1)
+    thickness = np.linalg.svd(positions - positions.mean(0), compute_uv=False)[-1]
+    wraps = thickness / np.sqrt(len(positions)) > 0.2 * radius
+    return bool(0.05 < radius < 0.15 and distances.std() < 0.13 * radius and wraps)

@@ -1,0 +1,102 @@
+"""The description that travels with every block of samples."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from isofield.processing.sensors.coils import Sensor
+from isofield.processing.types import Array
+
+MEASURING = ("mag", "grad")
+MAGNETIC = (*MEASURING, "ref")
+SIGNAL = (*MAGNETIC, "ecg", "eeg", "pulse")
+KINDS = (*SIGNAL, "trigger", "misc")
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One channel. `unit` is `T`, `T/m`, `T/s` or `V`, or empty where unknown."""
+
+    name: str
+    kind: str
+    unit: str
+    bad: bool = False
+    sensor: Sensor | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Projector:
+    """Field patterns to project out: `vectors` is [patterns, channels]."""
+
+    name: str
+    vectors: Array
+    active: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Rate, channels and geometry of a recording or a live stream.
+
+    `body` is `chest` or `head`. `placement` is the [4, 4] transform from the sensors' frame to
+    the body's; without one, a chest array is taken to be in the chest frame already.
+    `operator` is the [channels, channels] matrix that the data have been through, which a
+    source model must go through too.
+    """
+
+    sampling_rate_hz: float
+    channels: tuple[Channel, ...]
+    body: str = "chest"
+    placement: Array | None = None
+    head_shape: Array | None = None
+    projectors: tuple[Projector, ...] = ()
+    operator: Array | None = None
+    mains_hz: float | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [channel.name for channel in self.channels]
+
+    @property
+    def frame(self) -> str:
+        """The frame that results are in: `chest`, `head`, or `array` where none is known."""
+        return "array" if self.body == "head" and self.placement is None else self.body
+
+    @property
+    def is_derivative(self) -> bool:
+        """Whether the signals are rates of change, from induction coils or differentiated."""
+        return any(c.unit.endswith("/s") for c in self.channels if c.kind in SIGNAL)
+
+    def pick(self, kinds: Collection[str], *, bad: bool = False, placed: bool = False) -> Array:
+        """Return the indices of the good channels of these kinds.
+
+        `bad` adds the bad ones, and `placed` keeps only those with geometry.
+        """
+        wanted = [
+            c.kind in kinds and (bad or not c.bad) and (not placed or c.sensor is not None)
+            for c in self.channels
+        ]
+        return np.flatnonzero(wanted)
+
+    def by_unit(self, rows: Array) -> list[Array]:
+        """Group the positions within `rows` whose channels have comparable amplitudes."""
+        keys = [(self.channels[r].kind in MAGNETIC, self.channels[r].unit) for r in rows]
+        return [np.flatnonzero([key == one for key in keys]) for one in dict.fromkeys(keys)]
+
+    def equal_noise(self, rows: Array) -> Array:
+        """Return noise levels that are equal within a unit, with 20 fT counting as 5 fT/cm."""
+        return np.array([25.0 if self.channels[r].unit.startswith("T/m") else 1.0 for r in rows])
+
+    def sensors(self, rows: Array) -> list[Sensor]:
+        """Return the sensors of channels that have geometry, in the body's frame."""
+        found = [s for row in rows if (s := self.channels[row].sensor) is not None]
+        return found if self.placement is None else [s.moved(self.placement) for s in found]
+
+    def with_bad(self, rows: Collection[int]) -> "Layout":
+        """Return this layout with more channels marked bad."""
+        marked = (replace(c, bad=True) if i in rows else c for i, c in enumerate(self.channels))
+        return replace(self, channels=tuple(marked))
+
+    def after(self, matrix: Array) -> "Layout":
+        """Return the layout of data that have also been through a spatial `matrix`."""
+        return replace(self, operator=matrix if self.operator is None else matrix @ self.operator)

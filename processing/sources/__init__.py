@@ -1,0 +1,1 @@
+"""From sources to fields and back: forward models, field maps and dipole fits."""

@@ -1,0 +1,92 @@
+"""The map and the dipole of one instant, with the reason wherever either cannot be had."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from isofield.processing.errors import IsofieldError
+from isofield.processing.sensors.array import aperture
+from isofield.processing.sensors.layout import Layout
+from isofield.processing.sources.dipoles import Dipole, DipoleFitter
+from isofield.processing.sources.forward import Conductor, HalfSpace
+from isofield.processing.sources.maps import FieldMap, FieldMapper
+from isofield.processing.sources.model import SourceModel, default_conductor
+from isofield.processing.types import Array, Progress, no_progress
+
+_LOOSEST_CHEST_FIT = 0.04
+
+
+@dataclass(frozen=True, eq=False)
+class Instant:
+    """`reason` says why the map or the dipole is missing, and is empty where both are there."""
+
+    map: FieldMap | None
+    dipole: Dipole | None
+    reason: str = ""
+
+
+class Localiser:
+    """Builds the mapper and the fitter for one layout when they are first needed."""
+
+    def __init__(
+        self, layout: Layout, conductor: Conductor | None = None, noise: Array | None = None
+    ) -> None:
+        self.model = SourceModel(layout, conductor or default_conductor(layout))
+        self._noise = noise
+        self._aperture = aperture(self.model.array.positions)
+
+    @cached_property
+    def _mapper(self) -> FieldMapper | str:
+        try:
+            return FieldMapper(self.model)
+        except IsofieldError as error:
+            return str(error)
+
+    @cached_property
+    def _fitter(self) -> DipoleFitter | str:
+        try:
+            return DipoleFitter(self.model, self._noise)
+        except IsofieldError as error:
+            return str(error)
+
+    def map(self, field: Array) -> Instant:
+        """Return the map alone of [channels]."""
+        if isinstance(self._mapper, str):
+            return Instant(None, None, self._mapper)
+        if not np.isfinite(field[self.model.rows]).all():
+            return Instant(None, None, "samples are missing here")
+        return Instant(self._mapper.map(field), None)
+
+    def fit(self, fields: Array, progress: Progress = no_progress) -> list[Dipole | None]:
+        """Return a dipole for each column of [channels, instants], or raise if none can be had."""
+        if isinstance(self._fitter, str):
+            raise IsofieldError(self._fitter)
+        return self._fitter.fit(fields, progress)
+
+    def at(self, field: Array) -> Instant:
+        """Return the map and the dipole of [channels]."""
+        mapped = self.map(field)
+        if isinstance(self._fitter, str):
+            return Instant(mapped.map, None, mapped.reason or self._fitter)
+        dipole = self._fitter.fit(field[:, None])[0]
+        if dipole is None:
+            return Instant(mapped.map, None, mapped.reason or "there is no field here")
+        doubt = self._doubt(dipole)
+        return Instant(mapped.map, None if doubt else dipole, doubt or mapped.reason)
+
+    def _doubt(self, dipole: Dipole) -> str:
+        conductor = self.model.conductor
+        if not isinstance(conductor, HalfSpace):
+            return ""
+        distance = np.linalg.norm(self.model.array.positions - dipole.position, axis=1).min()
+        if self._aperture < max(0.06, 0.7 * min(distance, 0.12)):
+            return (
+                f"the array spans only {self._aperture * 1e3:.0f} mm, too small to place a source"
+            )
+        if dipole.confidence > _LOOSEST_CHEST_FIT:
+            return f"the field does not fix a dipole to within {_LOOSEST_CHEST_FIT * 1e3:.0f} mm"
+        depth = conductor.surface_z - dipole.position[2]
+        if not 1e-4 < depth < conductor.DEPTH - 1e-4:
+            return "the best dipole lies outside the chest"
+        return ""

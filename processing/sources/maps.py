@@ -1,0 +1,152 @@
+"""Isofield maps: the normal field between the sensors, its poles and its current arrows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import contourpy
+import numpy as np
+import scipy
+
+from isofield.processing.sources.model import SourceModel
+from isofield.processing.sources.surfaces import NODES, surface_for
+from isofield.processing.types import Array
+
+_PIXELS = 97
+_REGULARISATION = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Pole:
+    """An extreme of a map. On the array's edge, the true extreme may lie outside."""
+
+    xy: Array
+    value: float
+    on_edge: bool
+
+
+@dataclass(frozen=True, eq=False)
+class FieldMap:
+    """The outward field on a grid. `values` is [y, x], and valid only where `inside`."""
+
+    x: Array
+    y: Array
+    values: Array
+    inside: Array
+    outline: Array
+    sensors_xy: Array
+    unit: str
+    body: str
+
+    @property
+    def peak(self) -> float:
+        return float(np.abs(self.values[self.inside]).max())
+
+    @cached_property
+    def poles(self) -> tuple[Pole, Pole]:
+        """Where the field leaves the body most strongly, and where it enters."""
+        return self._pole(1), self._pole(-1)
+
+    @property
+    def has_both_poles(self) -> bool:
+        plus, minus = self.poles
+        return not (plus.on_edge or minus.on_edge) and minus.value < 0 < plus.value
+
+    @cached_property
+    def currents(self) -> Array:
+        """Hosaka–Cohen pseudo-currents (∂B/∂y, −∂B/∂x), [y, x, 2], zero outside the array."""
+        along_y, along_x = np.gradient(self.values, self.y, self.x)
+        return np.stack([along_y, -along_x], axis=-1) * self.inside[:, :, None]
+
+    def arrows(self, every: int = 10) -> tuple[Array, Array]:
+        """Return [n, 2] centres and vectors of arrows to draw, in metres on the map."""
+        thin = np.s_[every // 2 + 3 :: every]
+        centres = np.stack(np.meshgrid(self.x[thin], self.y[thin]), axis=-1).reshape(-1, 2)
+        vectors = self.currents[thin, thin].reshape(-1, 2)
+        lengths = np.linalg.norm(vectors, axis=1)
+        shown = lengths > 0.15 * lengths.max()
+        room = 0.9 * every * min(self.x[1] - self.x[0], self.y[1] - self.y[0])
+        return centres[shown], vectors[shown] * room / (lengths.max() or 1)
+
+    def contours(self, step: float, limit: float) -> list[tuple[float, Array]]:
+        """Return (level, [n, 2] line) for each multiple of `step` up to ±`limit`."""
+        masked = np.ma.array(self.values, mask=~self.inside)
+        lines = contourpy.contour_generator(self.x, self.y, masked, line_type="Separate")
+        count = round(limit / step)
+        levels = step * np.arange(-count, count + 1)
+        return [(level, np.asarray(line)) for level in levels for line in lines.lines(level)]
+
+    def _pole(self, sign: int) -> Pole:
+        signed = np.where(self.inside, sign * self.values, -np.inf)
+        row, column = np.unravel_index(signed.argmax(), signed.shape)
+        xy = np.array([self.x[column], self.y[row]])
+        patch = np.pad(signed, 1, constant_values=-np.inf)[row : row + 3, column : column + 3]
+        if not np.isfinite(patch).all():
+            return Pole(xy, float(self.values[row, column]), on_edge=True)
+        slope = np.array([patch[1, 2] - patch[1, 0], patch[2, 1] - patch[0, 1]]) / 2
+        twist = (patch[2, 2] - patch[2, 0] - patch[0, 2] + patch[0, 0]) / 4
+        bend_x, bend_y = np.diff(patch[1], 2)[0], np.diff(patch[:, 1], 2)[0]
+        shift = np.clip(-np.linalg.pinv([[bend_x, twist], [twist, bend_y]]) @ slope, -1, 1)
+        pixel = np.array([self.x[1] - self.x[0], self.y[1] - self.y[0]])
+        return Pole(xy + shift * pixel, sign * float(patch[1, 1] + slope @ shift / 2), False)
+
+
+class FieldMapper:
+    """Maps readings by minimum norm, with one matrix for each geometry.
+
+    The sources go through the same operator as the data and the virtual sensors do not, so the
+    map shows the body's field and not the pattern that a projection left of it.
+    """
+
+    def __init__(self, model: SourceModel) -> None:
+        self._rows, self._body = model.rows, model.layout.body
+        unit = model.layout.channels[model.rows[0]].unit
+        self._unit = unit.replace("/m", "")
+        surface = surface_for(model)
+        weights = 1 / model.layout.equal_noise(model.rows)
+        seen, shown = [], []
+        for positions, share in surface.source_layers:
+            lead = model.lead_field(positions).reshape(-1, len(weights)) * weights
+            on_map = model.conductor.lead_field(surface.array, positions)
+            on_map = (model.conductor.audible_axes(positions) @ on_map).reshape(len(lead), -1)
+            strength = np.sqrt(share / (on_map**2).sum())
+            seen.append(strength * lead)
+            shown.append(strength * on_map)
+        lead, on_map = np.concatenate(seen), np.concatenate(shown)
+        gram = lead.T @ lead
+        gram += _REGULARISATION * np.trace(gram) / len(gram) * np.eye(len(gram))
+        self._matrix = np.linalg.solve(gram, lead.T @ on_map).T * weights
+
+        spline = scipy.interpolate.CubicSpline(np.arange(NODES), np.eye(NODES))
+        self._refine = spline(np.linspace(0, NODES - 1, _PIXELS))
+        self._x, self._y = self._refine @ surface.x, self._refine @ surface.y
+        self._sensors_xy = surface.sensors_xy
+        hull = scipy.spatial.ConvexHull(surface.sensors_xy)
+        self._outline = surface.sensors_xy[hull.vertices]
+        pixels = np.stack([*np.meshgrid(self._x, self._y), np.ones((_PIXELS, _PIXELS))], axis=-1)
+        self._inside = (pixels @ hull.equations.T).max(-1) < 1e-9
+
+    def map(self, field: Array) -> FieldMap:
+        """Return the map of one instant, given as [channels]."""
+        nodes = (self._matrix @ field[self._rows]).reshape(NODES, NODES)
+        values = self._refine @ nodes @ self._refine.T
+        geometry = (self._inside, self._outline, self._sensors_xy)
+        return FieldMap(self._x, self._y, values, *geometry, self._unit, self._body)
+
+
+def chest_angle_deg(vector: Array) -> float:
+    """Return a direction on the chest: 0° is the patient's left and +90° the feet."""
+    return float(np.degrees(np.arctan2(-vector[1], vector[0])))
+
+
+def round_up(value: float) -> float:
+    """Return the first of 1, 2, 5, 10, 20, … (or their fractions) that is at least `value`."""
+    if not (np.isfinite(value) and value > 0):
+        return 1.0
+    decade = 10.0 ** np.floor(np.log10(value))
+    return float(next(m * decade for m in (1, 2, 5, 10) if m * decade >= value * (1 - 1e-9)))
+
+
+def contour_scale(peak: float) -> tuple[float, float]:
+    """Return a round contour step and the colour limit for a field that reaches `peak`."""
+    step = round_up(peak / 10)
+    return step, step * max(1, int(np.ceil(peak / step)))

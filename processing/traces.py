@@ -1,0 +1,89 @@
+"""Samples made ready to draw: in people's units, and reduced to a screen's width."""
+
+import numpy as np
+
+from isofield.processing.sensors.layout import MEASURING, Layout
+from isofield.processing.sensors.units import display_unit
+from isofield.processing.types import Array
+
+
+def butterfly(values: Array, layout: Layout) -> tuple[Array, str]:
+    """Return the rows of [channels, samples] that share one plot, in its unit, and that unit.
+
+    They are the largest group of good magnetic channels with one unit, or else the ECG leads.
+    """
+    rows = layout.pick(MEASURING) if len(layout.pick(MEASURING)) else layout.pick(("ecg",))
+    rows = rows[max(layout.by_unit(rows), key=len)]
+    unit, factor = display_unit(layout.channels[rows[0]].unit, layout.body)
+    return values[rows] * factor, unit
+
+
+def column_extremes(block: Array, starts: Array) -> Array:
+    """Return [2, channels, columns]: the least and greatest sample from each start to the next.
+
+    Drawing both keeps every spike visible. A column with a missing sample is NaN.
+    """
+    return np.array([f.reduceat(block, starts, axis=1) for f in (np.minimum, np.maximum)])
+
+
+def to_columns(block: Array, columns: int) -> Array:
+    """Return the [2, channels, columns] extremes of [channels, samples], however many they are."""
+    count = block.shape[1]
+    if count >= columns:
+        return column_extremes(block, np.arange(columns) * count // columns)
+    places = np.arange(columns) * count / columns
+    left = places.astype(int)
+    values = block[:, left] + (block[:, np.minimum(left + 1, count - 1)] - block[:, left]) * (
+        places - left
+    )
+    return np.array([values, values])
+
+
+def baselines_and_sizes(extremes: Array, layout: Layout) -> tuple[Array, Array]:
+    """Return each channel's resting level, and the height that is usual for its unit."""
+    present = np.isfinite(extremes[0])
+    usable = present[present.any(1)].all(0)
+    levels, sizes = np.zeros((2, len(layout.channels)))
+    rows = np.flatnonzero(present.any(1))
+    if usable.any():
+        low, high = extremes[:, rows][:, :, usable]
+        levels[rows] = np.median((low + high)[:, :: 1 + low.shape[1] // 200], axis=1) / 2
+        reach = np.maximum(high - levels[rows, None], levels[rows, None] - low)
+        sizes[rows] = np.percentile(reach, 99.5, axis=1)
+    keys = [(c.unit, c.kind if c.kind not in MEASURING else "") for c in layout.channels]
+    good = np.array([not channel.bad for channel in layout.channels])
+    for key in set(keys):
+        group = np.array([k == key for k in keys])
+        judged = sizes[group & good & (sizes > 0)]
+        sizes[group] = np.percentile(judged, 85) if len(judged) else 0
+    return levels, sizes
+
+
+class Sweep:
+    """The last `seconds` of a stream as columns, written left to right and then over again."""
+
+    def __init__(self, channels: int, rate_hz: float, seconds: float, columns: int) -> None:
+        self.seconds, self.written = seconds, 0
+        self._per_column = seconds * rate_hz / columns
+        self.extremes = np.full((2, channels, columns), np.nan, np.float32)
+        self._rest = np.empty((channels, 0))
+        self._offset: Array | None = None
+        self._used = 0
+
+    def feed(self, block: Array) -> None:
+        """Take the next [channels, samples]."""
+        if self._offset is None and np.isfinite(block).any():
+            # float32 could not hold a heartbeat on top of the earth's field.
+            self._offset = np.nan_to_num(np.fmin.reduce(block, axis=1))[:, None]
+        data = np.concatenate([self._rest, block], axis=1)
+        ready = int((self._used + data.shape[1] - 1) / self._per_column)
+        if ready > self.written:
+            numbers = np.arange(self.written, ready + 1)
+            edges = (numbers * self._per_column).astype(int) - self._used
+            columns = column_extremes(data, edges)[:, :, :-1] - (
+                0 if self._offset is None else self._offset
+            )
+            width = self.extremes.shape[2]
+            self.extremes[:, :, numbers[:-1][-width:] % width] = columns[:, :, -width:]
+            self.written, self._used, data = ready, self._used + edges[-1], data[:, edges[-1] :]
+        self._rest = data

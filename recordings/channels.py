@@ -1,0 +1,84 @@
+"""Work out channels' kinds, units and faults where a file gives only names and numbers."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from isofield.processing.errors import name_some
+from isofield.processing.sensors.layout import MAGNETIC, SIGNAL, Channel
+from isofield.processing.sensors.units import parse_unit
+from isofield.processing.types import Array
+from isofield.recordings.header import gaps_in, merge_gaps
+from isofield.recordings.options import ImportOptions
+from isofield.recordings.recording import Recording
+
+_KINDS = {
+    "ecg": r"(.*[^a-z])?(ecg|ekg)([^a-z].*|i{1,3}|av[rlf]|v\d|lead.*)?",
+    "eeg": r"eeg([^a-z].*)?",
+    "pulse": r"(pulse|ppg|pleth|spo2)([^a-z].*)?",
+    "trigger": r"(trig|trigger|sti|stim|marker|event)s?([^a-z].*)?",
+    "ref": r"(ref|reference)([^a-z].*|[xyz])?",
+    "misc": r"(resp|respiration|breath|temp|temperature|eog|emg|misc|aux|status)([^a-z].*)?",
+}
+_LIMB_LEADS = re.compile(r"(lead[ _]?)?(ml)?(i{1,3}|av[rlf])")
+_OTHER_LEADS = re.compile(r"(lead[ _]?)?(m?v[1-9]r?|v[xyz]?|mcl\d|cm\d|cc\d|ml\d|d[1-3])")
+_MOST_MISSING = 0.1
+
+
+def guess_channels(
+    names: list[str], units: list[str], options: ImportOptions, *, leads: bool = False
+) -> tuple[tuple[Channel, ...], Array]:
+    """Return channels and their scales to SI. With `leads`, a name such as V1 is an ECG lead."""
+    parsed = [parse_unit(unit) if unit else None for unit in units]
+    in_tesla = any(unit and unit[0].startswith("T") for unit in parsed)
+    leads = leads or any(_LIMB_LEADS.fullmatch(name.casefold()) for name in names[1:])
+    channels = []
+    for name, text, unit in zip(names, units, parsed, strict=True):
+        key, si = name.casefold(), unit[0] if unit else ""
+        kind = next((k for k, pattern in _KINDS.items() if re.fullmatch(pattern, key)), None)
+        if si.startswith("T") and kind not in ("ref", "ecg"):
+            kind = "grad" if si == "T/m" else "mag"
+        elif leads and (_LIMB_LEADS.fullmatch(key) or _OTHER_LEADS.fullmatch(key)):
+            kind = "ecg"
+        elif kind is None:
+            foreign = bool(text) and unit is None
+            kind = "misc" if foreign or (in_tesla and (si or not options.unit)) else "mag"
+        channels.append(Channel(name, kind, si))
+    return tuple(channels), np.array([unit[1] if unit else 1.0 for unit in parsed])
+
+
+def survey(recording: Recording) -> None:
+    """Read every sample. Mark flat and mostly empty channels bad, and the other holes as gaps."""
+    layout = recording.layout
+    low, high = np.full((2, len(layout.channels)), np.nan)
+    holes, rows = np.zeros(len(layout.channels)), 0
+    for span in recording._spans():
+        block = recording.read(*span)
+        missing = np.isnan(block)
+        present = ~missing.all(0)
+        holes, rows = holes + missing[:, present].sum(1), rows + present.sum()
+        low, high = np.fmin(low, np.fmin.reduce(block, 1)), np.fmax(high, np.fmax.reduce(block, 1))
+
+    signal = np.array([c.kind in SIGNAL for c in layout.channels])
+    empty = signal & (holes > _MOST_MISSING * rows)
+    for kinds in (MAGNETIC, ("ecg",)):  # the only channels of their kind are better kept, with gaps
+        group = layout.pick(kinds)
+        if empty[group].all():
+            empty[group] = holes[group] > 0.9 * rows
+    flat = signal & ~empty & ~(high > low)
+    for reason, flags in (("values are missing", empty), ("flat", flat)):
+        if flags.any():
+            names = name_some(layout.names[row] for row in np.flatnonzero(flags))
+            recording._warnings.append(f"marked bad ({reason}): {names}")
+    layout = layout.with_bad(np.flatnonzero(empty | flat).tolist())
+
+    gaps = list(recording._header.gaps)
+    if holes.any() or rows < recording.samples:
+        for start, stop in recording._spans():
+            gaps += gaps_in(recording.read(start, stop).T, start, layout)
+    recording._header = replace(recording._header, layout=layout, gaps=merge_gaps(gaps))
+    if gaps := recording.gaps:
+        seconds = sum(stop - start for start, stop in gaps) / layout.sampling_rate_hz
+        count = "a gap" if len(gaps) == 1 else f"{len(gaps)} gaps"
+        recording._warnings.append(f"{seconds:.3g} s of samples are missing, marked as {count}")

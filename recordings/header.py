@@ -1,0 +1,96 @@
+"""Everything about a recording but its samples."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from isofield.processing.sensors.layout import SIGNAL, Layout
+from isofield.processing.spans import true_runs
+from isofield.processing.types import Array
+
+Gap = tuple[int, int]
+"""The first missing sample, and the first one after it that is not."""
+
+
+@dataclass(frozen=True)
+class Annotation:
+    start_s: float
+    duration_s: float
+    text: str
+
+
+@dataclass(frozen=True)
+class Condition:
+    """An evoked response, stored as the samples `start` to `stop` of the recording."""
+
+    name: str
+    start: int
+    stop: int
+    first_time_s: float
+    averaged: int
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    """Stored samples have the type `dtype`, and times `scale` they are in the channels' units.
+
+    `metadata` is JSON, with the keys that `docs/file-format.md` lists.
+    """
+
+    layout: Layout
+    dtype: np.dtype[Any]
+    scale: Array
+    samples: int = 0
+    gaps: tuple[Gap, ...] = ()
+    annotations: tuple[Annotation, ...] = ()
+    conditions: tuple[Condition, ...] = ()
+    metadata: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def in_si(cls, layout: Layout, **fields: Any) -> "Header":
+        """Return the header of float64 samples that need no scaling."""
+        return cls(layout, np.dtype(np.float64), np.ones(len(layout.channels)), **fields)
+
+    @property
+    def is_simulated(self) -> bool:
+        return bool(self.metadata.get("simulated"))
+
+    @property
+    def is_cleaned(self) -> bool:
+        return any(entry.get("action") == "clean" for entry in self.metadata.get("history", []))
+
+    def to_si(self, stored: Array) -> Array:
+        """Return float64 [channels, samples] for stored [samples, channels]."""
+        return np.multiply(stored.T, self.scale[:, None], order="C")
+
+    def with_metadata(self, **entries: Any) -> "Header":
+        return replace(self, metadata=self.metadata | entries)
+
+
+def merge_gaps(gaps: list[Gap]) -> tuple[Gap, ...]:
+    """Return the gaps in order, with those that touch made one."""
+    merged: list[Gap] = []
+    for start, stop in sorted(gaps):
+        if merged and start <= merged[-1][1]:
+            merged[-1] = (merged[-1][0], max(stop, merged[-1][1]))
+        elif stop > start:
+            merged.append((start, stop))
+    return tuple(merged)
+
+
+def gaps_in(stored: Array, first: int, layout: Layout) -> list[Gap]:
+    """Return the spans of [samples, channels] in which a good signal channel has no value."""
+    if stored.dtype.kind != "f":
+        return []
+    present = np.isfinite(stored)
+    if present.all():
+        return []
+    missing = ~present[:, layout.pick(SIGNAL)].all(1)
+    return [(first + start, first + stop) for start, stop in true_runs(missing)]
+
+
+def missing_samples(count: int, header: Header) -> Array:
+    """Return what is stored for a gap: NaN, or zero in a type that has no NaN."""
+    value = np.nan if header.dtype.kind == "f" else 0
+    return np.full((count, len(header.scale)), value, header.dtype)

@@ -1,0 +1,112 @@
+"""Read and write the Isofield HDF5 file."""
+
+import uuid
+import zlib
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from isofield import resources
+from isofield.processing.errors import IsofieldError
+from isofield.processing.types import Array
+from isofield.recordings.header import Header, gaps_in, merge_gaps
+from isofield.recordings.native.guarded import GuardedFile
+from isofield.recordings.native.schema import check_version, read_header, write_header
+from isofield.recordings.options import ImportOptions
+from isofield.recordings.output import whole_file
+from isofield.recordings.recording import Recording
+
+_CHUNK_BYTES = 1 << 19
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def recognises(path: Path, start: bytes) -> bool:
+    return start.startswith(_SIGNATURE) or path.suffix.lower() in (".h5", ".hdf5")
+
+
+def open_hdf5(path: Path, _options: ImportOptions | None = None) -> Recording:
+    try:
+        file = h5py.File(path, "r")
+    except OSError as error:
+        if "truncated" in str(error):
+            raise IsofieldError(f"{path.name}: the file is cut off") from None
+        if isinstance(error, BlockingIOError):
+            raise IsofieldError(f"{path.name}: another program is writing to it") from None
+        raise IsofieldError(f"{path.name}: not an HDF5 file, or a damaged one") from None
+    try:
+        check_version(file, path)
+        _refuse_outside_data(file, path)
+        header = read_header(file)
+    except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
+        file.close()
+        if isinstance(error, IsofieldError):
+            raise
+        raise IsofieldError(f"{path.name}: a damaged Isofield recording: {error}") from None
+    data = file["data"]
+    return Recording(path, header, lambda start, stop: data[start:stop], file.close)
+
+
+def _refuse_outside_data(file: h5py.File, path: Path) -> None:
+    """A recording must not make Isofield read some other file on the user's machine."""
+
+    def points_outside(name: str, link: Any) -> str | None:
+        if not isinstance(link, h5py.HardLink):
+            return name
+        item = file[name]
+        return (
+            name if isinstance(item, h5py.Dataset) and (item.external or item.is_virtual) else None
+        )
+
+    if name := file.visititems_links(points_outside):
+        raise IsofieldError(f"{path.name}: /{name} is a link, and Isofield follows none")
+
+
+def with_history(header: Header, action: str, **details: Any) -> Header:
+    """Return the header of a new file, with a new identity and one more line of history."""
+    now = datetime.now(UTC).isoformat(timespec="seconds")
+    entry = {"action": action, "time": now, "isofield": resources.version(), **details}
+    history = [*header.metadata.get("history", []), entry]
+    return header.with_metadata(id=str(uuid.uuid4()), history=history)
+
+
+def write_hdf5(path: Path, header: Header, blocks: Iterable[Array], overwrite: bool) -> Header:
+    """Write [samples, channels] blocks, read them back to verify them, and only then name the file.
+
+    Returns the header with the samples counted and each run of NaN listed as a gap.
+    """
+    with whole_file(path, overwrite, private="subject" in header.metadata) as partial:
+        with GuardedFile(partial) as target, h5py.File(target, "w") as file:
+            header, checksum = _write_samples(file, header, blocks, target)
+            write_header(file, header)
+        with open_hdf5(partial) as written:
+            found = 0
+            for span in written._spans():
+                found = zlib.crc32(written._read_stored(*span), found)
+        if found != checksum:
+            raise IsofieldError(f"{path}: the samples read back differ from those written")
+    return header
+
+
+def _write_samples(
+    file: h5py.File, header: Header, blocks: Iterable[Array], target: GuardedFile
+) -> tuple[Header, int]:
+    width = len(header.layout.channels)
+    rows = int(np.clip(_CHUNK_BYTES // (width * header.dtype.itemsize), 16, 16384))
+    chunks = (min(rows, header.samples or rows), width)
+    data = file.create_dataset(
+        "data", (0, width), header.dtype, maxshape=(None, width), chunks=chunks, fletcher32=True
+    )
+    gaps, checksum = list(header.gaps), 0
+    for block in blocks:
+        block, start = np.ascontiguousarray(block, header.dtype), len(data)
+        data.resize(start + len(block), axis=0)
+        data[start:] = block
+        gaps += gaps_in(block, start, header.layout)
+        checksum = zlib.crc32(block, checksum)
+        target.check()
+    return replace(header, samples=len(data), gaps=merge_gaps(gaps)), checksum

@@ -1,0 +1,192 @@
+"""The append-only file that a recording goes to first, because HDF5 does not survive a crash.
+
+`docs/file-format.md` gives its layout.
+"""
+
+import io
+import json
+import os
+import shutil
+import struct
+import time
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import h5py
+import numpy as np
+
+from isofield.processing.errors import IsofieldError
+from isofield.processing.types import Array
+from isofield.recordings.header import Annotation, Header
+from isofield.recordings.locks import try_lock
+from isofield.recordings.native.schema import check_version, read_header, write_header
+from isofield.recordings.output import check_output, describe_os_error, sync_folder
+
+SUFFIX = ".journal"
+JOURNAL_VERSION = 1
+HEADER, SAMPLES, ANNOTATION, METADATA, END = b"H", b"S", b"A", b"M", b"E"
+_OPENING = b"ISOFIELD-JOURNAL"
+_MARK = b"\xf1ISO"
+_FRAME = struct.Struct("<4scQI")
+_CHECKSUM = struct.Struct("<I")
+_SYNC_EVERY_S = 0.15
+_SPARE_BYTES = 1 << 20
+
+
+def journal_of(output: Path) -> Path:
+    return output.with_name(output.name + SUFFIX)
+
+
+class Journal:
+    """A recording in progress. It holds its file locked until `close`."""
+
+    def __init__(self, output: Path, header: Header, overwrite: bool = False) -> None:
+        self.output, self.header, self.overwrite = output, header, overwrite
+        self.path, self.samples = journal_of(output), 0
+        self._row_bytes = len(header.scale) * header.dtype.itemsize
+        check_free(output, overwrite)
+        flags = os.O_RDWR | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+        try:
+            self.file = os.fdopen(os.open(self.path, flags, 0o600), "r+b", buffering=0)
+        except OSError as error:
+            raise IsofieldError(
+                f"{output}: cannot record there: {describe_os_error(error)}"
+            ) from None
+        try:
+            self._begin()
+        except (OSError, IsofieldError) as error:
+            self.file.close()
+            self.path.unlink()
+            cause = describe_os_error(error) if isinstance(error, OSError) else error
+            raise IsofieldError(f"{output}: cannot record there: {cause}") from None
+
+    def _begin(self) -> None:
+        while not try_lock(self.file.fileno()):
+            time.sleep(0.01)  # another copy is only looking for interrupted recordings
+        image = io.BytesIO()
+        with h5py.File(image, "w") as file:
+            file["data"] = np.empty((0, len(self.header.scale)), self.header.dtype)
+            write_header(file, self.header)
+        self._header_bytes = len(image.getvalue())
+        self._write(_OPENING + struct.pack("<I", JOURNAL_VERSION))
+        self._record(HEADER, 0, image.getvalue())
+        self.sync()
+        sync_folder(self.path.parent)
+        if self.remaining_s() < 1:
+            raise IsofieldError("the disk is full")
+
+    def append(self, stored: Array) -> None:
+        """Add [samples, channels]. This and the other writers raise OSError if the disk fails."""
+        self._record(
+            SAMPLES, self.samples, np.ascontiguousarray(stored, self.header.dtype).tobytes()
+        )
+        self.samples += len(stored)
+
+    def skip(self, count: int) -> None:
+        """Leave a gap of so many samples."""
+        self.samples += count
+
+    def annotate(self, annotation: Annotation) -> None:
+        self._record(ANNOTATION, self.samples, json.dumps(asdict(annotation)).encode())
+
+    def describe(self, **metadata: Any) -> None:
+        """Add what is known only late to the recording's metadata."""
+        self._record(METADATA, self.samples, json.dumps(metadata).encode())
+
+    def sync(self) -> None:
+        self._synced, self._dirty = time.monotonic(), False
+        os.fsync(self.file.fileno())
+
+    def sync_if_due(self, *, now: bool = False) -> None:
+        if self._dirty and (now or time.monotonic() - self._synced >= _SYNC_EVERY_S):
+            self.sync()
+
+    def remaining_s(self) -> float:
+        """Return how long the disk lasts, keeping room for the HDF5 file beside the journal."""
+        reserved = 1.02 * self.samples * self._row_bytes + self._header_bytes + _SPARE_BYTES
+        per_second = 2.04 * self._row_bytes * self.header.layout.sampling_rate_hz + 2000
+        return (shutil.disk_usage(self.path.parent).free - reserved) / per_second
+
+    def end(self) -> None:
+        """Mark the recording as stopped on purpose. A full disk may not take even that."""
+        with suppress(OSError):
+            self._record(END, self.samples, b"")
+        with suppress(OSError):
+            self.sync()
+
+    def _record(self, kind: bytes, sample: int, payload: bytes) -> None:
+        frame = _FRAME.pack(_MARK, kind, sample, len(payload))
+        self._write(frame + _CHECKSUM.pack(zlib.crc32(payload, zlib.crc32(frame))) + payload)
+
+    def _write(self, content: bytes) -> None:
+        self._dirty, view = True, memoryview(content)
+        while view:
+            view = view[self.file.write(view) :]
+
+
+def check_free(output: Path, overwrite: bool) -> None:
+    """Refuse a name that a finished, a running or an interrupted recording has."""
+    if journal_of(output).exists():
+        if is_being_written(journal_of(output)):
+            raise IsofieldError(f"{output}: another Isofield is recording to it")
+        raise IsofieldError(
+            f"{output}: an interrupted recording has this name; run `isofield recover` on it first"
+        )
+    check_output(output, overwrite)
+
+
+def is_being_written(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return not try_lock(file.fileno())
+    except OSError:
+        return False
+
+
+@dataclass(frozen=True)
+class Record:
+    kind: bytes
+    sample: int
+    payload: bytes
+
+
+def read_records(file: BinaryIO, path: Path) -> Iterator[Record]:
+    """Yield every intact record. A damaged one is passed over, and costs nothing but itself."""
+    size = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    opening = file.read(len(_OPENING) + 4)
+    if not _OPENING.startswith(opening[: len(_OPENING)]):
+        raise IsofieldError(f"{path.name}: not an Isofield journal")
+    if (version := int.from_bytes(opening[len(_OPENING) :], "little")) > JOURNAL_VERSION:
+        raise IsofieldError(f"{path.name}: journal version {version} needs a newer Isofield")
+    position, lead = len(opening), _FRAME.size + _CHECKSUM.size
+    while position + lead <= size:
+        file.seek(position)
+        frame, checksum = file.read(_FRAME.size), _CHECKSUM.unpack(file.read(_CHECKSUM.size))[0]
+        mark, kind, sample, length = _FRAME.unpack(frame)
+        if mark == _MARK and position + lead + length <= size:
+            payload = file.read(length)
+            if zlib.crc32(payload, zlib.crc32(frame)) == checksum:
+                position += lead + length
+                yield Record(kind, sample, payload)
+                continue
+        position = _next_mark(file, position + 1, size)
+
+
+def _next_mark(file: BinaryIO, position: int, size: int) -> int:
+    while position < size:
+        file.seek(position)
+        if (found := file.read(1 << 16).find(_MARK)) >= 0:
+            return position + found
+        position += (1 << 16) - len(_MARK)
+    return size
+
+
+def header_from(record: Record, path: Path) -> Header:
+    with h5py.File(io.BytesIO(record.payload), "r") as file:
+        check_version(file, path)
+        return read_header(file)

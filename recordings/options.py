@@ -1,0 +1,30 @@
+"""What a user can tell Isofield about a file that does not say it."""
+
+import math
+from dataclasses import dataclass
+
+from isofield.processing.errors import IsofieldError
+from isofield.processing.sensors.units import parse_unit
+
+
+class MissingRateError(IsofieldError):
+    """The file has no clock, so the window asks for the rate."""
+
+
+@dataclass(frozen=True)
+class ImportOptions:
+    """The import options of the command line."""
+
+    geometry: str | None = None
+    axes: str = "LSA"
+    rate_hz: float | None = None
+    unit: str | None = None
+    ecg: tuple[str, ...] = ()
+    mains_hz: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in (("sampling rate", self.rate_hz), ("mains frequency", self.mains_hz)):
+            if value is not None and not 0 < value < math.inf:
+                raise IsofieldError(f"the {name} must be above zero, not {value:g}")
+        if self.unit is not None and parse_unit(self.unit) is None:
+            raise IsofieldError(f"cannot read the unit '{self.unit}'; try fT, pT, nT, T or pT/s")

@@ -1,0 +1,1 @@
+"""Sample tables and geometry tables, however they were saved."""

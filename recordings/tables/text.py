@@ -1,0 +1,210 @@
+"""Decode a text table and find how it is laid out. Both kinds of table come through here."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import islice
+from pathlib import Path
+
+from isofield.processing.errors import IsofieldError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+DELIMITERS = ("\t", ";", ",", "|", " ")
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "?", "missing"}
+_CLOCK = re.compile(r"(\d{1,3}):(\d\d):(\d\d(?:\.\d*)?)")
+_GROUPED = re.compile(r"[-+]?\d{1,3}(?:([.,])\d{3})+(?!\1)[.,]\d+")
+_SNIFFED_LINES = 300
+
+Line = tuple[int, str]
+
+
+def _encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        start = file.read(1 << 16)
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name
+    for name, zeros, text in (
+        ("utf-16-le", start[1::2], start[::2]),
+        ("utf-16-be", start[::2], start[1::2]),
+    ):
+        if zeros.count(0) > 0.8 * len(zeros) and text.count(0) < 0.1 * len(text):
+            return name
+    controls = sum(byte < 9 or 13 < byte < 26 for byte in start.rstrip(b"\0"))
+    if controls > len(start) / 200:
+        raise IsofieldError(f"{path.name}: not a format that Isofield reads, and not a text table")
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return _code_page(start)
+    return "utf-8"
+
+
+def _code_page(start: bytes) -> str:
+    """Guess a Windows code page. Only names depend on it, and a few accents mean the Western one."""
+    words = b" ".join(line for line in start.splitlines() if not line.isascii())
+    if not re.search(rb"[\x80-\xff]{3}", words):
+        return "cp1252"
+    import charset_normalizer
+
+    pages = ["cp1251", "cp1253", "cp932", "gbk", "cp949", "cp1252"]
+    best = charset_normalizer.from_bytes(words, cp_isolation=pages).best()
+    return best.encoding if best else "cp1252"
+
+
+def read_text(path: Path) -> str:
+    return path.read_text(encoding=_encoding(path), errors="replace")
+
+
+def read_lines(path: Path) -> Iterator[Line]:
+    """Yield the number and the text of each line that holds something."""
+    with path.open(encoding=_encoding(path), errors="replace", newline=None) as file:
+        for number, line in enumerate(file, 1):
+            if line.strip(' \t\n,;|"\x1a\xa0\ufeff\0'):
+                yield number, line.rstrip("\n\x1a").lstrip("\ufeff")
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = line.replace("\t", " ").strip()
+    if '"' not in line:
+        return line.split() if delimiter == " " else [c.strip() for c in line.split(delimiter)]
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in cells]
+
+
+def parse_number(cell: str) -> float | None:
+    """Return a cell's value, NaN if it is marked as missing, and None if it is text.
+
+    A comma is a decimal comma. A date or a time of day gives seconds.
+    """
+    text = cell.strip("'").replace("−", "-").replace("\xa0", "").replace("\u202f", "")
+    if text.lower() in _MISSING:
+        return float("nan")
+    if grouped := _GROUPED.fullmatch(text):
+        text = text.replace(grouped[1], "")
+    text = text.replace(",", ".")
+    try:
+        return None if "_" in text else float(text)
+    except ValueError:
+        return _parse_clock(text) if ":" in text else None
+
+
+def _parse_clock(text: str) -> float | None:
+    if clock := _CLOCK.fullmatch(text):
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3])
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        return None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
+def is_number(cell: str) -> bool:
+    value = parse_number(cell)
+    return value is not None and value == value
+
+
+@dataclass(frozen=True)
+class Shape:
+    """How a sample table is laid out. `headings` are the rows above line `first_line`."""
+
+    delimiter: str
+    width: int
+    first_line: int
+    headings: list[list[str]]
+    numeric: list[bool]
+
+
+def find_shape(path: Path) -> Shape:
+    lines = list(islice(read_lines(path), _SNIFFED_LINES))
+    if not lines:
+        raise IsofieldError(f"{path.name}: the file is empty")
+    body = [text for _, text in lines if not is_comment(text)]
+    delimiter = _delimiter(body)
+    rows = [(number, split(text, delimiter)) for number, text in lines]
+    data = [(n, cells) for n, cells in rows if _mostly_numbers(cells) and not is_comment(cells[0])]
+    if not data:
+        raise IsofieldError(f"{path.name}: not a format that Isofield reads: no rows of numbers")
+    width = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
+    full = [cells for _, cells in data if len(cells) == width]
+    numeric = [
+        2 * sum(parse_number(cell) is None for cell in column) < max(1, sum(map(bool, column)))
+        for column in zip(*full, strict=True)
+    ]
+
+    def is_data(cells: list[str]) -> bool:
+        wanted = [cell for cell, kept in zip(cells, numeric, strict=False) if kept]
+        return all(parse_number(cell) is not None for cell in wanted) and any(map(is_number, cells))
+
+    starts = [n for n, cells in data if is_data(cells) and len(cells) == width]
+    if not starts or len(data) < sum(n >= starts[0] for n, _ in rows) / 2:
+        raise IsofieldError(f"{path.name}: not a format that Isofield reads: no table of numbers")
+    first = starts[0]
+    if _counts_columns(dict(rows)[first]) and len(starts) > 1:
+        first = starts[1]
+    # Rows of the wrong width right under the header are faulty data, not titles.
+    above = [(n, cells) for n, cells in rows if n < first]
+    named = [n for n, cells in above if len(cells) >= width > 1 and not is_data(cells)]
+    if named and above[-1][0] > named[-1] and is_data(above[-1][1]):
+        first = min(n for n, _ in above if n > named[-1])
+    return Shape(delimiter, width, first, [cells for n, cells in above if n < first], numeric)
+
+
+def is_comment(text: str) -> bool:
+    return text.lstrip().startswith(("#", "%", "//")) and not text.lstrip().startswith("#N")
+
+
+def _mostly_numbers(cells: list[str]) -> bool:
+    texts = sum(parse_number(cell) is None for cell in cells)
+    return any(map(is_number, cells)) and 2 * texts <= len(cells)
+
+
+def _counts_columns(cells: list[str]) -> bool:
+    """Whether a row of numbers is a header such as 1, 2, 3."""
+    cells = cells[1:] if not cells[0] else cells
+    return len(cells) >= 3 and any(cells == [str(i + k) for i in range(len(cells))] for k in (0, 1))
+
+
+def _delimiter(lines: list[str]) -> str:
+    """Return the delimiter that leaves the most cells readable as numbers."""
+    tail = lines[len(lines) // 2 :][-40:]
+
+    def readable(delimiter: str) -> float:
+        rows = [split(line, delimiter) for line in tail]
+        cells = [cell for row in rows for cell in row]
+        if 2 * sum(len(row) > 1 for row in rows) <= len(rows):
+            return 0
+        return sum(parse_number(cell) is not None for cell in cells) / len(cells)
+
+    best = max(DELIMITERS, key=readable)
+    if best == "," and _is_one_column_of_decimals(lines, tail):
+        return "\t"
+    if best == "," and readable(";") + readable("\t") > 0:
+        return max("\t;", key=readable)
+    return best if readable(best) else "\t"
+
+
+def _is_one_column_of_decimals(lines: list[str], tail: list[str]) -> bool:
+    """Tell `-0,024` from two columns of integers, by the header or by a leading zero."""
+    if not all(re.fullmatch(r"\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*", line) for line in tail):
+        return False
+    heading = [
+        line for line in lines[: len(lines) // 2] if not any(map(is_number, line.split(",")))
+    ]
+    if heading:
+        return "," not in heading[-1]
+    return any(re.search(r",0\d|^\s*-0,|[eE]", line) for line in lines)
