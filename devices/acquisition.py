@@ -46,6 +46,7 @@ class Acquisition(threading.Thread):
         self.device, self._complete = device, complete
         self.state, self.message = State.CONNECTING, ""
         self.header: Header | None = None
+        self.device_channels: list[str] = []
         self.ring = Ring(1)
         self.samples = self.lost = 0
         self.recorder: Recorder | None = None
@@ -77,6 +78,7 @@ class Acquisition(threading.Thread):
         outcome = State.FINISHED, ""
         try:
             self._described = self.device.open()
+            self.device_channels = self._described.layout.names
             header = self._complete(self._described)
             self._rate = header.layout.sampling_rate_hz
             self.ring = Ring(round(_RING_S * self._rate) + 1)
@@ -92,6 +94,8 @@ class Acquisition(threading.Thread):
         except Exception as error:  # a fault in a driver must not take the recording with it
             outcome = State.FAILED, f"{self.device.title}: {type(error).__name__}: {error}"
         finally:
+            if self.recorder is not None and outcome[0] is State.FAILED:
+                self.recorder.problem = outcome[1]
             self._end_recording()
             try:
                 self.device.close()

@@ -1,22 +1,42 @@
-"""A device together with what its channels are."""
+"""A set-up: a device, with the names, gains and geometry of its channels."""
 
-from dataclasses import dataclass, field, fields
+import re
+import shutil
+from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from isofield.devices.acquisition import Acquisition
 from isofield.devices.registry import DEVICES, make_device, parse_device
-from isofield.recordings.completion import complete
+from isofield.processing.errors import IsofieldError, name_some
+from isofield.processing.sensors.layout import MAGNETIC
+from isofield.processing.sensors.units import parse_unit
+from isofield.recordings.channels import kind_from_name
+from isofield.recordings.completion import complete, load_geometry
 from isofield.recordings.header import Header
+from isofield.recordings.home import home, private_folder, read_json, write_json
 from isofield.recordings.options import ImportOptions
+from isofield.recordings.output import whole_file
+
+SETUP_VERSION = 1
+EVERY_CHANNEL = "*"
 
 
 @dataclass(frozen=True)
 class Setup:
-    """`settings` are the device's own, and `options` say what it does not."""
+    """`settings` are the device's own, and `options` say what it does not.
+
+    `names` and `gains` go by the device's channel names. A gain is the tesla that one volt, or one
+    count, stands for. The gain of `*` holds for every magnetic channel that is not yet in tesla.
+    """
 
     device: str
     settings: dict[str, Any] = field(default_factory=dict)
     options: ImportOptions = field(default_factory=ImportOptions)
+    names: dict[str, str] = field(default_factory=dict)
+    gains: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def from_spec(cls, spec: str, options: ImportOptions) -> "Setup":
@@ -30,8 +50,106 @@ class Setup:
         device = make_device(self.device, self.settings)
 
         def completed(header: Header) -> Header:
-            header, warnings = complete(header, self.options, device.title)
-            device.warnings += warnings
+            header, warnings = complete(
+                self._renamed(header, device.title), replace(self.options, unit=None), device.title
+            )
+            header, more = complete(
+                self._scaled(header), ImportOptions(unit=self.options.unit), device.title
+            )
+            device.warnings += warnings + ([] if self.gains else more)
             return header
 
         return Acquisition(device, completed)
+
+    def _renamed(self, header: Header, title: str) -> Header:
+        layout = header.layout
+        if unknown := sorted({*self.names, *self.gains} - {*layout.names, EVERY_CHANNEL}):
+            raise IsofieldError(
+                f"{title}: the set-up names the channel {name_some(unknown)}, "
+                f"but the device has {name_some(layout.names, 8)}"
+            )
+        names = [self.names.get(name, name) for name in layout.names]
+        if len({name.casefold() for name in names}) < len(names):
+            raise IsofieldError(f"{title}: the set-up gives two channels the same name")
+        channels = tuple(
+            replace(c, name=name, kind=kind_from_name(name) or c.kind) if name != c.name else c
+            for c, name in zip(layout.channels, names, strict=True)
+        )
+        return replace(header, layout=replace(layout, channels=channels))
+
+    def _scaled(self, header: Header) -> Header:
+        gains = {self.names.get(name, name): gain for name, gain in self.gains.items()}
+        stated = parse_unit(self.options.unit or "T")
+        unit = stated[0] if stated and stated[0].startswith("T") else "T"
+        channels, scale = list(header.layout.channels), header.scale.copy()
+        for row, channel in enumerate(channels):
+            in_tesla = channel.unit.startswith("T")
+            general = (
+                gains.get(EVERY_CHANNEL) if channel.kind in MAGNETIC and not in_tesla else None
+            )
+            if (gain := gains.get(channel.name, general)) is not None:
+                if not (np.isfinite(gain) and gain):
+                    raise IsofieldError(
+                        f"the gain of {channel.name} must be a number other than zero"
+                    )
+                scale[row] *= gain
+                if channel.kind in (*MAGNETIC, "misc") and not in_tesla:
+                    channels[row] = replace(
+                        channel, unit=unit, kind="mag" if channel.kind == "misc" else channel.kind
+                    )
+        return replace(header, scale=scale, layout=replace(header.layout, channels=tuple(channels)))
+
+
+def _path(name: str) -> Path:
+    if not re.fullmatch(r"\w[\w .+-]{0,79}", name):
+        raise IsofieldError(
+            f"a set-up's name takes letters, digits, spaces and - . +, not '{name}'"
+        )
+    return home() / "setups" / f"{name}.json"
+
+
+def saved_setups() -> list[str]:
+    return sorted((path.stem for path in home().glob("setups/[!.]*.json")), key=str.casefold)
+
+
+def save_setup(name: str, setup: Setup) -> None:
+    """Save a set-up with its own copy of the geometry table, which may move or change."""
+    path, options = _path(name), setup.options
+    make_device(setup.device, setup.settings)
+    private_folder(path.parent)
+    if options.geometry:
+        load_geometry(options.geometry, options.axes)
+        if Path(options.geometry).is_file():
+            with whole_file(path.with_suffix(".sensors")) as partial:
+                shutil.copyfile(options.geometry, partial)
+            options = replace(options, geometry=path.with_suffix(".sensors").name)
+    write_json(path, "isofield-setup", SETUP_VERSION, asdict(replace(setup, options=options)))
+
+
+def load_setup(name: str) -> Setup:
+    """Return a saved set-up, by its name or by the path of its file."""
+    path = Path(name) if name.endswith(".json") else _path(name)
+    if not path.is_file():
+        raise IsofieldError(
+            f"no set-up is called '{name}'; saved are: {', '.join(saved_setups()) or 'none'}"
+        )
+    content = read_json(path, "isofield-setup", SETUP_VERSION)
+    try:
+        options = ImportOptions(**content["options"] | {"ecg": tuple(content["options"]["ecg"])})
+        if options.geometry and (path.parent / options.geometry).is_file():
+            options = replace(options, geometry=str(path.parent / options.geometry))
+        gains = {channel: float(gain) for channel, gain in content["gains"].items()}
+        setup = Setup(
+            content["device"], dict(content["settings"]), options, dict(content["names"]), gains
+        )
+        make_device(setup.device, setup.settings)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise IsofieldError(f"{path}: the set-up is damaged: {error}") from None
+    return setup
+
+
+def delete_setup(name: str) -> None:
+    if name not in saved_setups():
+        raise IsofieldError(f"no set-up is called '{name}'")
+    for suffix in (".json", ".sensors"):
+        _path(name).with_suffix(suffix).unlink(missing_ok=True)

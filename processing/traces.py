@@ -1,10 +1,31 @@
 """Samples made ready to draw: in people's units, and reduced to a screen's width."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sensors.units import display_unit
 from isofield.processing.types import Array
+
+COLUMNS = 2400
+"""Traces are reduced to this many columns, which is more than a plot has pixels."""
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """[2, channels, columns] extremes from `start_s` to `stop_s`, and how to centre and scale them.
+
+    A live sweep also counts the columns `written`, and goes on writing into `extremes`.
+    """
+
+    layout: Layout
+    extremes: Array
+    levels: Array
+    sizes: Array
+    start_s: float
+    stop_s: float
+    written: int | None = None
 
 
 def butterfly(values: Array, layout: Layout) -> tuple[Array, str]:
@@ -13,6 +34,8 @@ def butterfly(values: Array, layout: Layout) -> tuple[Array, str]:
     They are the largest group of good magnetic channels with one unit, or else the ECG leads.
     """
     rows = layout.pick(MEASURING) if len(layout.pick(MEASURING)) else layout.pick(("ecg",))
+    if not len(rows):
+        return values[:0], ""
     rows = rows[max(layout.by_unit(rows), key=len)]
     unit, factor = display_unit(layout.channels[rows[0]].unit, layout.body)
     return values[rows] * factor, unit
@@ -60,30 +83,43 @@ def baselines_and_sizes(extremes: Array, layout: Layout) -> tuple[Array, Array]:
 
 
 class Sweep:
-    """The last `seconds` of a stream as columns, written left to right and then over again."""
+    """The last `seconds` of a stream as columns, written left to right and then over again.
+
+    The columns are less `offset`, since float32 cannot hold a heartbeat on the earth's field.
+    """
 
     def __init__(self, channels: int, rate_hz: float, seconds: float, columns: int) -> None:
-        self.seconds, self.written = seconds, 0
-        self._per_column = seconds * rate_hz / columns
+        self.seconds, self.written, self.offset = seconds, 0, np.zeros(channels)
         self.extremes = np.full((2, channels, columns), np.nan, np.float32)
+        self._per_column = seconds * rate_hz / columns
         self._rest = np.empty((channels, 0))
-        self._offset: Array | None = None
         self._used = 0
 
     def feed(self, block: Array) -> None:
         """Take the next [channels, samples]."""
-        if self._offset is None and np.isfinite(block).any():
-            # float32 could not hold a heartbeat on top of the earth's field.
-            self._offset = np.nan_to_num(np.fmin.reduce(block, axis=1))[:, None]
+        if not self.written:
+            self.offset = np.nan_to_num(block[:, -1])
         data = np.concatenate([self._rest, block], axis=1)
-        ready = int((self._used + data.shape[1] - 1) / self._per_column)
+        ready, width = (
+            int((self._used + data.shape[1] - 1) / self._per_column),
+            self.extremes.shape[2],
+        )
         if ready > self.written:
             numbers = np.arange(self.written, ready + 1)
             edges = (numbers * self._per_column).astype(int) - self._used
-            columns = column_extremes(data, edges)[:, :, :-1] - (
-                0 if self._offset is None else self._offset
-            )
-            width = self.extremes.shape[2]
+            columns = column_extremes(data, edges)[:, :, :-1] - self.offset[:, None]
             self.extremes[:, :, numbers[:-1][-width:] % width] = columns[:, :, -width:]
             self.written, self._used, data = ready, self._used + edges[-1], data[:, edges[-1] :]
         self._rest = data
+
+    def latest(self, seconds: float) -> Array:
+        """Return the extremes of the last few seconds, thinned to some hundred columns."""
+        width = self.extremes.shape[2]
+        count = min(self.written, width, round(width * seconds / self.seconds))
+        columns = self.extremes[:, :, np.arange(self.written - count, self.written) % width]
+        if count < 400:
+            return columns
+        starts = np.arange(0, count, count // 200)
+        return np.array(
+            [np.fmin.reduceat(columns[0], starts, 1), np.fmax.reduceat(columns[1], starts, 1)]
+        )

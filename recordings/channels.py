@@ -26,6 +26,12 @@ _OTHER_LEADS = re.compile(r"(lead[ _]?)?(m?v[1-9]r?|v[xyz]?|mcl\d|cm\d|cc\d|ml\d
 _MOST_MISSING = 0.1
 
 
+def kind_from_name(name: str) -> str | None:
+    return next(
+        (k for k, pattern in _KINDS.items() if re.fullmatch(pattern, name.casefold())), None
+    )
+
+
 def guess_channels(
     names: list[str], units: list[str], options: ImportOptions, *, leads: bool = False
 ) -> tuple[tuple[Channel, ...], Array]:
@@ -36,7 +42,7 @@ def guess_channels(
     channels = []
     for name, text, unit in zip(names, units, parsed, strict=True):
         key, si = name.casefold(), unit[0] if unit else ""
-        kind = next((k for k, pattern in _KINDS.items() if re.fullmatch(pattern, key)), None)
+        kind = kind_from_name(name)
         if si.startswith("T") and kind not in ("ref", "ecg"):
             kind = "grad" if si == "T/m" else "mag"
         elif leads and (_LIMB_LEADS.fullmatch(key) or _OTHER_LEADS.fullmatch(key)):

@@ -14,7 +14,7 @@ from isofield.processing.spans import join
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.formats import open_with
 from isofield.recordings.header import Header
-from isofield.recordings.native.hdf5 import with_history, write_hdf5
+from isofield.recordings.native.hdf5 import stored_blocks, with_history, write_hdf5
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.output import describe_os_error
 from isofield.recordings.recording import Recording
@@ -104,15 +104,12 @@ def save_copy(
     recording: Recording, path: Path, overwrite: bool, progress: Progress = no_progress
 ) -> Header:
     """Write a recording in the Isofield format, with its samples as they are stored."""
-
-    def blocks() -> Iterator[Array]:
-        for start, stop in recording._spans():
-            progress(start / recording.samples)
-            yield recording._read_stored(start, stop)
-
     details = {"source": _identity(recording), "warnings": recording.warnings}
     return write_hdf5(
-        path, with_history(recording._header, "import", **details), blocks(), overwrite
+        path,
+        with_history(recording._header, "import", **details),
+        stored_blocks(recording, progress),
+        overwrite,
     )
 
 

@@ -1,0 +1,1 @@
+"""Reusable Qt views. They draw and emit signals; they compute nothing and open no file. Private."""

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 from isofield.app.commands.console import import_options, say, show
 from isofield.app.commands.info import describe
-from isofield.app.results.text import clock
+from isofield.app.results.text import clock, lasting
 from isofield.devices.acquisition import Acquisition, State
 from isofield.devices.recorder import Recorder, RecordingPlan
 from isofield.devices.setup import Setup
@@ -87,7 +87,7 @@ def _watch(acquisition: Acquisition, plan: RecordingPlan) -> None:
         recorder = acquisition.recorder
         if not announced and acquisition.samples and (recorder or acquisition.has_recorded):
             announced = True
-            room = f"; the disk lasts {clock(recorder.remaining_s)}" if recorder else ""
+            room = f"; the disk lasts {lasting(recorder.remaining_s)}" if recorder else ""
             say(f"Recording to {plan.output} (Ctrl-C stops{room})")
         if over:
             break
@@ -99,7 +99,7 @@ def _watch(acquisition: Acquisition, plan: RecordingPlan) -> None:
             say(("\r" if live else "") + (news or "Samples are coming"))
             told = news
         if live and recorder and announced and not news:
-            status = f"{clock(recorder.seconds)} recorded, disk for {clock(recorder.remaining_s)}"
+            status = f"{clock(recorder.seconds)} recorded, disk for {lasting(recorder.remaining_s)}"
             print(f"\r{status}  ", end="", file=sys.stderr, flush=True)
         time.sleep(0.01)
     if live and announced:

@@ -17,6 +17,8 @@ from isofield.recordings.cleaning import cleaned_blocks, cleaned_span
 from isofield.recordings.recording import Recording
 from isofield.recordings.vendors.fif import read_covariance
 
+_VERY_NOISY = 6.0
+
 
 @dataclass(frozen=True, eq=False)
 class FitOptions:
@@ -100,6 +102,9 @@ def prepare(evoked: Evoked, layout: Layout, options: FitOptions) -> Prepared:
         noise_from = "equal" if noise is None else "baseline"
     if layout.frame == "array":
         warnings.append("the array has no placement on the head: positions are in its own frame")
-    return Prepared(
-        evoked, layout, Localiser(layout, head, noise), sphere_from, noise_from, warnings
-    )
+    localiser = Localiser(layout, head, noise)
+    if noise is not None and len(loud := rows[layout.relative_noise(rows, noise) > _VERY_NOISY]):
+        names = name_some(layout.names[row] for row in loud)
+        warnings.append(f"very noisy, so weighted down and not drawn: {names}")
+        layout = layout.with_bad(loud.tolist())
+    return Prepared(evoked, layout, localiser, sphere_from, noise_from, warnings)

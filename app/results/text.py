@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from isofield.app.results.summary import Json
+from isofield.recordings.header import Header
+from isofield.recordings.library.index import ScanRow
 
 Rows = list[tuple[str, str]]
 NOT_MEASURED = "–"
@@ -26,6 +28,40 @@ def clock(seconds: float) -> str:
         if minutes >= 60
         else f"{minutes}:{seconds:02}"
     )
+
+
+def lasting(seconds: float) -> str:
+    """Return a time that is only an estimate."""
+    for unit, size in (("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds // size:.0f} {unit}"
+    return f"{seconds:.0f} s"
+
+
+def describe_briefly(header: Header) -> str:
+    layout = header.layout
+    subject = header.metadata.get("subject") or {}
+    parts = [
+        "Simulated" * header.is_simulated,
+        " ".join(filter(None, (subject.get("name"), subject.get("code")))),
+        f"{len(layout.channels)} channels at {layout.sampling_rate_hz:.6g} Hz",
+        f"{header.samples / layout.sampling_rate_hz:.1f} s",
+        f"gaps: {len(header.gaps)}" * bool(header.gaps),
+        "cleaned" * header.is_cleaned,
+    ]
+    return "  ·  ".join(filter(None, parts))
+
+
+def describe_scan(scan: ScanRow) -> str:
+    if scan.duration_s is None:
+        return f"{scan.name} ({scan.problem})"
+    parts = [
+        scan.started[11:16],
+        clock(scan.duration_s),
+        "empty room" * scan.empty_room,
+        "simulated" * scan.simulated,
+    ]
+    return " · ".join(filter(None, parts))
 
 
 def recording_rows(info: Json) -> Rows:

@@ -11,7 +11,7 @@ from isofield.processing.sensors.array import SensorArray
 from isofield.processing.sources.forward import HalfSpace
 from isofield.processing.types import Array
 
-_R_MOMENT = 1.1e-6
+_R_MOMENT = 11e-6
 _CENTRE = np.array([0.012, -0.008, -0.08])
 _BASE_TO_APEX = np.array([0.012, -0.014, 0.004])
 _BREATH_SHIFT = np.array([0.0, -0.0015, -0.0005])

@@ -6,6 +6,7 @@ only if it stands well clear of everything else in the signal and keeps a heart'
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import scipy
@@ -23,9 +24,9 @@ LONGEST_INTERVAL_S = 2.5
 _SHORTEST_INTERVAL_S = 0.24
 _CLEAR = 5.0
 """Beats stand this many noise deviations high. Peaks picked from Gaussian noise reach about 3."""
-_CLEAR_IF_FEW = 8.0
-_REGULAR_BY_CHANCE = 0.45
-"""The share of random (Poisson) intervals that lie within 0.6 to 1.6 times their median."""
+_UNMISTAKABLE = 12.0
+_BANDS = ((0.6, 1.6, 0.45), (0.85, 1.15, 0.15))
+"""Limits around the median interval, and the share of random intervals that fall within them."""
 _MOST_CANDIDATES = 150
 
 
@@ -110,11 +111,12 @@ def _follow(
         usual = np.median(correlation[np.clip(members, 0, len(correlation) - 1)])
         peaks = peaks_of(amplitude, _SHORTEST_INTERVAL_S * rate, 0.45)
         members = peaks[correlation[peaks] > 0.75 * usual]
-        members = _without_strays(members, amplitude, trigger)
+        noise = 1.4826 * np.median(np.abs(amplitude[trigger.valid]))
+        members = _without_strays(members, amplitude, noise, trigger)
         if len(members) < 2:
             return None
-    noise = 1.4826 * np.median(np.abs(amplitude[trigger.valid]))
-    if np.median(amplitude[members]) < (_CLEAR if len(members) > 4 else _CLEAR_IF_FEW) * noise:
+    height = np.median(amplitude[members])
+    if height < _CLEAR * noise:
         return None
     if _is_one_sensor(trigger, members) or _is_outshone(trigger, members, candidates):
         return None
@@ -127,16 +129,35 @@ def _follow(
     positions = np.concatenate([between_samples(amplitude, members), others])[order]
     same = (correlation[members] > 0.9 * usual - 2 * noise) & (amplitude[members] < 2)
     regular = np.concatenate([same, np.zeros(len(others), bool)])[order]
-    if regular.any() and (_keeps_rhythm(trigger, members) or _keeps_rhythm(trigger, positions)):
+    rival = _strongest_rival(trigger, amplitude, positions)
+    unmistakable = height > max(_UNMISTAKABLE * noise, 1.6 * rival)
+    # The other beats were chosen for fitting the rhythm, so only clear ones can vouch for it.
+    series = (members, positions) if unmistakable else (members,)
+    rhythmic = any(_keeps_rhythm(trigger, beats, unmistakable) for beats in series)
+    if regular.any() and rhythmic and height > 1.25 * rival:
         return Detection(trigger, positions, regular)
     return None
 
 
-def _without_strays(beats: Array, amplitude: Array, trigger: Trigger) -> Array:
+def _strongest_rival(trigger: Trigger, amplitude: Array, beats: Array) -> float:
+    """Return how well the template usually matches, at best, between two beats.
+
+    Bursts of real noise are far above Gaussian levels, but they come in every size and sign.
+    """
+    margin, centres = round(0.15 * trigger.rate_hz), np.round(beats).astype(int)
+    between = (
+        np.abs(amplitude[a + margin : b - margin]) for a, b in pairwise(centres) if b > margin
+    )
+    rivals = [part.max() for part in between if len(part)]
+    return float(np.percentile(rivals, 80)) if rivals else 0.0
+
+
+def _without_strays(beats: Array, amplitude: Array, noise: float, trigger: Trigger) -> Array:
     """Drop matches cut by an edge, and weak ones that the rhythm has no place for."""
     whole = cut(trigger.valid[None], beats, round(0.02 * trigger.rate_hz)).all(axis=(1, 2))
     beats = beats[whole]
-    strong = beats[amplitude[beats] > 0.75]
+    apart = np.diff(beats, prepend=-np.inf) > 0.42 * trigger.rate_hz  # so it is no T wave
+    strong = beats[(amplitude[beats] > 0.75) | (apart & (amplitude[beats] > _UNMISTAKABLE * noise))]
     if len(strong) < 3:
         return beats
     interval = np.median(np.diff(strong))
@@ -205,21 +226,26 @@ def _other_beats(
     return np.setdiff1d(found, beats)
 
 
-def _keeps_rhythm(trigger: Trigger, beats: Array) -> bool:
+def _keeps_rhythm(trigger: Trigger, beats: Array, unmistakable: bool) -> bool:
     valid_time = np.cumsum(trigger.valid) / trigger.rate_hz
     index = np.round(beats).astype(int)
-    intervals = np.diff(valid_time[index])
     unbroken = np.diff(np.cumsum(~trigger.valid)[index]) == 0
-    if not unbroken.any():
+    intervals = np.diff(valid_time[index])[unbroken]
+    if not len(intervals) or (usual := np.median(intervals)) > LONGEST_INTERVAL_S:
         return False
-    usual = np.median(intervals[unbroken])
-    steady = ((intervals > 0.6 * usual) & (intervals < 1.6 * usual))[unbroken]
-    if usual > LONGEST_INTERVAL_S or steady.mean() < 0.6:
+    within = [
+        ((intervals > low * usual) & (intervals < high * usual)).sum() for low, high, _ in _BANDS
+    ]
+    if within[0] < 0.6 * len(intervals):
         return False
     pauses = np.diff(valid_time[index], prepend=0, append=valid_time[-1])
-    if pauses.max() < min(1.5 * LONGEST_INTERVAL_S, 2.2 * usual) and valid_time[-1] < 12:
+    fills = pauses.max() < min(1.5 * LONGEST_INTERVAL_S, 2.2 * usual)
+    if fills and valid_time[-1] < 20 and (unmistakable or within[1] == len(intervals) > 3):
         return True  # too few beats for statistics, but they fill a short recording
-    return bool(scipy.special.bdtrc(steady.sum() - 1, len(steady), _REGULAR_BY_CHANCE) < 0.002)
+    chances = scipy.special.bdtrc(
+        np.array(within) - 1, len(intervals), [band[2] for band in _BANDS]
+    )
+    return bool(chances.min() < 1e-4)
 
 
 def _come_early(found: Detection) -> bool:

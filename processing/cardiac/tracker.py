@@ -6,6 +6,7 @@ import numpy as np
 
 from isofield.processing.cardiac.average import AFTER_S, BEFORE_S, AveragedBeat, BeatSum, cut_beat
 from isofield.processing.cardiac.detect import LONGEST_INTERVAL_S, Detection, detect_beats
+from isofield.processing.cardiac.mimics import is_click_or_step
 from isofield.processing.cardiac.trigger import LOWEST_RATE_HZ, REFRACTORY_S, make_trigger
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.spans import Fifo
@@ -41,7 +42,7 @@ class BeatTracker:
     judged afresh, so a heart that appears late or a lead that falls off spoils nothing else.
     """
 
-    def __init__(self, layout: Layout, window_s: float = 30.0, hop_s: float = 18.0) -> None:
+    def __init__(self, layout: Layout, window_s: float = 30.0, hop_s: float = 15.0) -> None:
         self._layout = layout
         self._factor = max(1, int(layout.sampling_rate_hz / _AVERAGE_RATE_HZ))
         self._rate = layout.sampling_rate_hz / self._factor
@@ -105,28 +106,16 @@ class BeatTracker:
         for source, rows in self._sources.items():
             trigger = make_trigger(slow[rows], self._rate / self._step)
             found = detect_beats(trigger) if trigger else None
-            if found and not (source == "magnetic" and self._are_spikes(signals[rows], found)):
+            if found and not (source == "magnetic" and self._is_machine(signals[rows], found)):
                 self._take(source, found, signals, slow, final)
                 return
 
     def _fine(self, positions: Array) -> Array:
         return positions * self._step + (self._step - 1) / 2
 
-    def _are_spikes(self, signals: Array, found: Detection) -> bool:
-        """A relay or a pump can keep a rhythm too, but its clicks are far sharper than a QRS."""
-        half = round(0.05 * self._rate)
+    def _is_machine(self, signals: Array, found: Detection) -> bool:
         centres = np.round(self._fine(found.positions[found.regular])).astype(int)
-        whole = centres[(centres > half) & (centres < signals.shape[1] - half)][:20]
-        if len(whole) < 2 or self._rate < 200:
-            return False
-        pieces = np.nan_to_num([signals[:, c - half : c + half] for c in whole])
-        pieces -= pieces.mean(2, keepdims=True)
-        spectra = np.fft.rfft(pieces * np.hanning(2 * half))
-        # The product of two independent means has no noise power in it.
-        power = (spectra[::2].mean(0) * spectra[1::2].mean(0).conj()).real.sum(0)
-        hz = np.fft.rfftfreq(2 * half, 1 / self._rate)
-        sharp, usual = power[(hz > 65) & (hz < 105)].mean(), power[(hz > 5) & (hz < 35)].mean()
-        return bool(sharp > (1.0 if self._layout.is_derivative else 0.3) * usual)
+        return is_click_or_step(signals, centres, self._rate, self._layout.is_derivative)
 
     def _sum_for(self, source: str, found: Detection) -> tuple[BeatSum, float]:
         """Return the sum that this window's usual beat belongs to, and its lag behind that one."""

@@ -52,7 +52,8 @@ class _Beat:
             for x in (self.values, self.noise)
         )
         noise = noise - np.median(noise, axis=1, keepdims=True)
-        return beat, float(np.sqrt((noise**2).sum(0).mean()))
+        # The median is deaf to the neighbouring beats, which never cancel at the average's ends.
+        return beat, float(np.sqrt(1.4 * np.median((noise**2).sum(0))))
 
     def speed(self, width_s: float) -> tuple[Array, float]:
         """Return the spatial velocity, and that of the noise."""
@@ -124,7 +125,7 @@ def _t_wave(
     )
     fall = speed[peak : max(stop, peak + 1)]
     steepest = int(fall[: max(1, round(0.11 * beat.rate))].argmax())
-    if _T_EDGE * fall[steepest] < 1.5 * speed_noise:
+    if fall[steepest] < 2.5 * speed_noise:
         return peak, None
     tail = fall[steepest:]
     rest = _first_calm(tail, max(_T_EDGE * tail[0], 1.1 * tail.min()), 1)

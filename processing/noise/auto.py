@@ -18,7 +18,7 @@ from isofield.processing.types import Array
 
 _DRIFT_HZ = 0.5
 _CARDIAC_BAND_HZ = 150.0
-_DISTANT_OVER_REST = 3.0
+_DISTANT_OVER_REST = 2.5
 
 
 class Auto(Step):
@@ -74,7 +74,9 @@ class Auto(Step):
         if len(rows) < 12 or self.output.sampling_rate_hz < 20:
             return
         # Drift is left out, because the high-pass removes it at no cost to the field's pattern.
-        sample = run_whole([self._make(Bandpass, low=2.0)], sample)
+        rate = self.output.sampling_rate_hz
+        band = self._make(Bandpass, low=2.0, high=min(35.0, 0.4 * rate))
+        sample = run_whole([band], sample[:, : round(10 * rate)])[:, :: max(1, int(rate / 100))]
         spread = self.output.equal_noise(rows)[:, None]
 
         def usual_size(data: Array) -> float:

@@ -87,6 +87,13 @@ class Layout:
         """Return noise levels that are equal within a unit, with 20 fT counting as 5 fT/cm."""
         return np.array([25.0 if self.channels[r].unit.startswith("T/m") else 1.0 for r in rows])
 
+    def relative_noise(self, rows: Array, covariance: Array) -> Array:
+        """Return each row's noise over the median for its unit, from a covariance or its diagonal."""
+        spread = np.sqrt(covariance if covariance.ndim == 1 else np.diag(covariance))
+        for group in self.by_unit(rows):
+            spread[group] /= max(np.median(spread[group]), 1e-100)
+        return spread
+
     def sensors(self, rows: Array) -> list[Sensor]:
         """Return the sensors of channels that have geometry, in the body's frame."""
         found = [s for row in rows if (s := self.channels[row].sensor) is not None]

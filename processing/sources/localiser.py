@@ -39,7 +39,7 @@ class Localiser:
     @cached_property
     def _mapper(self) -> FieldMapper | str:
         try:
-            return FieldMapper(self.model)
+            return FieldMapper(self.model, self._noise)
         except IsofieldError as error:
             return str(error)
 

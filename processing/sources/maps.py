@@ -12,7 +12,8 @@ from isofield.processing.sources.surfaces import NODES, surface_for
 from isofield.processing.types import Array
 
 _PIXELS = 97
-_REGULARISATION = 1e-4
+_NOISE_SHARES = np.logspace(-4, 0.5, 19)
+"""The noise powers to try, as shares of the mean power that the sources give a channel."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,18 +92,21 @@ class FieldMap:
 
 
 class FieldMapper:
-    """Maps readings by minimum norm, with one matrix for each geometry.
+    """Maps readings by minimum norm, with matrices computed once for each geometry.
 
     The sources go through the same operator as the data and the virtual sensors do not, so the
     map shows the body's field and not the pattern that a projection left of it.
     """
 
-    def __init__(self, model: SourceModel) -> None:
+    def __init__(self, model: SourceModel, noise: Array | None = None) -> None:
+        """With the `noise` covariance or its diagonal, unusually noisy channels count for less."""
         self._rows, self._body = model.rows, model.layout.body
         unit = model.layout.channels[model.rows[0]].unit
         self._unit = unit.replace("/m", "")
         surface = surface_for(model)
         weights = 1 / model.layout.equal_noise(model.rows)
+        if noise is not None:
+            weights /= np.maximum(model.layout.relative_noise(model.rows, noise) / 2, 1)
         seen, shown = [], []
         for positions, share in surface.source_layers:
             lead = model.lead_field(positions).reshape(-1, len(weights)) * weights
@@ -112,9 +116,11 @@ class FieldMapper:
             seen.append(strength * lead)
             shown.append(strength * on_map)
         lead, on_map = np.concatenate(seen), np.concatenate(shown)
-        gram = lead.T @ lead
-        gram += _REGULARISATION * np.trace(gram) / len(gram) * np.eye(len(gram))
-        self._matrix = np.linalg.solve(gram, lead.T @ on_map).T * weights
+        power, patterns = np.linalg.eigh(lead.T @ lead)
+        kept = power > 1e-13 * power[-1]  # the others are what a projection removed
+        self._to_patterns = patterns[:, kept].T * weights
+        self._to_nodes = on_map.T @ lead @ patterns[:, kept]
+        self._variances = power[kept] + power.mean() * _NOISE_SHARES[:, None]
 
         spline = scipy.interpolate.CubicSpline(np.arange(NODES), np.eye(NODES))
         self._refine = spline(np.linspace(0, NODES - 1, _PIXELS))
@@ -127,7 +133,10 @@ class FieldMapper:
 
     def map(self, field: Array) -> FieldMap:
         """Return the map of one instant, given as [channels]."""
-        nodes = (self._matrix @ field[self._rows]).reshape(NODES, NODES)
+        amounts, variances = self._to_patterns @ field[self._rows], self._variances
+        # Smooth by the noise level under which this very field is most likely.
+        misfit = np.log((amounts**2 / variances).mean(1) + 1e-300) + np.log(variances).mean(1)
+        nodes = (self._to_nodes @ (amounts / variances[misfit.argmin()])).reshape(NODES, NODES)
         values = self._refine @ nodes @ self._refine.T
         geometry = (self._inside, self._outline, self._sensors_xy)
         return FieldMap(self._x, self._y, values, *geometry, self._unit, self._body)

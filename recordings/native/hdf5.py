@@ -2,7 +2,7 @@
 
 import uuid
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -13,7 +13,7 @@ import numpy as np
 
 from isofield import resources
 from isofield.processing.errors import IsofieldError
-from isofield.processing.types import Array
+from isofield.processing.types import Array, Progress
 from isofield.recordings.header import Header, gaps_in, merge_gaps
 from isofield.recordings.native.guarded import GuardedFile
 from isofield.recordings.native.schema import check_version, read_header, write_header
@@ -90,6 +90,28 @@ def write_hdf5(path: Path, header: Header, blocks: Iterable[Array], overwrite: b
         if found != checksum:
             raise IsofieldError(f"{path}: the samples read back differ from those written")
     return header
+
+
+def stored_blocks(recording: Recording, progress: Progress) -> Iterator[Array]:
+    for start, stop in recording._spans():
+        progress(start / recording.samples)
+        yield recording._read_stored(start, stop)
+
+
+def rewrite(
+    source: Path, target: Path, change: Callable[[Header], Header], progress: Progress
+) -> None:
+    """Change a stored recording's header by writing a new, verified file.
+
+    HDF5 edited in place can be ruined by a crash, and keeps the old text in its free space.
+    """
+    with open_hdf5(source) as recording:
+
+        def blocks() -> Iterator[Array]:
+            yield from stored_blocks(recording, progress)
+            recording.close()  # Windows cannot replace an open file
+
+        write_hdf5(target, change(recording._header), blocks(), overwrite=source == target)
 
 
 def _write_samples(

@@ -4,6 +4,7 @@
 """
 
 import io
+import itertools
 import json
 import os
 import shutil
@@ -22,6 +23,7 @@ import numpy as np
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Array
 from isofield.recordings.header import Annotation, Header
+from isofield.recordings.home import note_journal
 from isofield.recordings.locks import try_lock
 from isofield.recordings.native.schema import check_version, read_header, write_header
 from isofield.recordings.output import check_output, describe_os_error, sync_folder
@@ -47,7 +49,6 @@ class Journal:
     def __init__(self, output: Path, header: Header, overwrite: bool = False) -> None:
         self.output, self.header, self.overwrite = output, header, overwrite
         self.path, self.samples = journal_of(output), 0
-        self._row_bytes = len(header.scale) * header.dtype.itemsize
         check_free(output, overwrite)
         flags = os.O_RDWR | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
         try:
@@ -71,13 +72,13 @@ class Journal:
         with h5py.File(image, "w") as file:
             file["data"] = np.empty((0, len(self.header.scale)), self.header.dtype)
             write_header(file, self.header)
-        self._header_bytes = len(image.getvalue())
         self._write(_OPENING + struct.pack("<I", JOURNAL_VERSION))
         self._record(HEADER, 0, image.getvalue())
         self.sync()
         sync_folder(self.path.parent)
         if self.remaining_s() < 1:
             raise IsofieldError("the disk is full")
+        note_journal(self.path)
 
     def append(self, stored: Array) -> None:
         """Add [samples, channels]. This and the other writers raise OSError if the disk fails."""
@@ -107,9 +108,7 @@ class Journal:
 
     def remaining_s(self) -> float:
         """Return how long the disk lasts, keeping room for the HDF5 file beside the journal."""
-        reserved = 1.02 * self.samples * self._row_bytes + self._header_bytes + _SPARE_BYTES
-        per_second = 2.04 * self._row_bytes * self.header.layout.sampling_rate_hz + 2000
-        return (shutil.disk_usage(self.path.parent).free - reserved) / per_second
+        return recordable_s(self.path.parent, self.header, self.samples)
 
     def end(self) -> None:
         """Mark the recording as stopped on purpose. A full disk may not take even that."""
@@ -128,6 +127,14 @@ class Journal:
             view = view[self.file.write(view) :]
 
 
+def recordable_s(folder: Path, header: Header, recorded: int = 0) -> float:
+    """Return how long a stream can go on: each sample needs room in the journal and in the file."""
+    row_bytes = len(header.scale) * header.dtype.itemsize
+    reserved = 1.02 * recorded * row_bytes + _SPARE_BYTES + 2000 * len(header.scale)
+    per_second = 2.04 * row_bytes * header.layout.sampling_rate_hz + 2000
+    return max(0, shutil.disk_usage(folder).free - reserved) / per_second
+
+
 def check_free(output: Path, overwrite: bool) -> None:
     """Refuse a name that a finished, a running or an interrupted recording has."""
     if journal_of(output).exists():
@@ -137,6 +144,12 @@ def check_free(output: Path, overwrite: bool) -> None:
             f"{output}: an interrupted recording has this name; run `isofield recover` on it first"
         )
     check_output(output, overwrite)
+
+
+def unused_name(path: Path) -> Path:
+    """Return `path`, or a numbered name beside it that no file and no recording has."""
+    names = (path if n == 1 else path.with_stem(f"{path.stem}-{n}") for n in itertools.count(1))
+    return next(name for name in names if not name.exists() and not journal_of(name).exists())
 
 
 def is_being_written(path: Path) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.header import Annotation, Gap, Header, missing_samples
+from isofield.recordings.home import forget_journal, noted_journals
 from isofield.recordings.locks import try_lock
 from isofield.recordings.native import journal
 from isofield.recordings.native.hdf5 import open_hdf5, write_hdf5
@@ -36,7 +37,9 @@ class Saved:
 def finish(recording: Journal, progress: Progress = no_progress) -> Saved:
     """Build the file of a stopped recording. If that fails, the journal stays."""
     recording.end()
-    output = recording.output if recording.overwrite else free_name(recording.output)
+    output = recording.output
+    if output.exists() and not recording.overwrite:  # another file took the name meanwhile
+        output = journal.unused_name(output)
     try:
         return _convert(recording.file, recording.path, output, recording.overwrite, progress)
     except NothingRecordedError:
@@ -74,14 +77,11 @@ def recover(
         return _convert(file, path, output if to is None else to / output.name, overwrite, progress)
 
 
-def free_name(path: Path) -> Path:
-    """Return `path`, or a numbered name beside it if a file has taken its place."""
-    numbered = (path.with_stem(f"{path.stem}-{n}") for n in itertools.count(2))
-    return (
-        path
-        if not path.exists()
-        else next(name for name in numbered if not name.exists() and not journal_of(name).exists())
-    )
+def interrupted_recordings(*folders: Path) -> list[Path]:
+    """Return the outputs whose journals nobody is writing: noted ones, and those in these folders."""
+    found = [path for folder in folders for path in folder.glob(f"*/*{journal.SUFFIX}")]
+    journals = sorted({path.resolve() for path in (*noted_journals(), *found)})
+    return [path.with_suffix("") for path in journals if not journal.is_being_written(path)]
 
 
 def _convert(
@@ -95,6 +95,7 @@ def _convert(
             file.close()
         with suppress(OSError):
             path.unlink()
+            forget_journal(path)
     if header is None:
         raise NothingRecordedError(f"{output}: no sample was recorded, so there is no file")
     return Saved(output, header)

@@ -1,0 +1,149 @@
+"""All that the Review workspace shows of a recording. Free of Qt."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from isofield.app.results.cardiac import analyse_recording
+from isofield.app.results.evoked import FitOptions, find_responses, prepare
+from isofield.app.results.views import ResponseView, beat_view, evoked_view
+from isofield.processing.cardiac.analysis import localiser_for
+from isofield.processing.errors import IsofieldError
+from isofield.processing.pipeline.pipeline import Pipeline
+from isofield.processing.sensors.layout import MEASURING
+from isofield.processing.traces import COLUMNS, Traces, baselines_and_sizes, to_columns
+from isofield.processing.types import Array, Progress
+from isofield.recordings.cleaning import cleaned_span
+from isofield.recordings.formats import TABLE, format_of, open_with
+from isofield.recordings.options import ImportOptions, MissingRateError
+from isofield.recordings.recording import Recording
+from isofield.recordings.tables.samples import preview_rows
+
+
+@dataclass(frozen=True)
+class Question:
+    """What to ask about a table before it is opened."""
+
+    request: str
+    preview: list[list[str]]
+
+
+def preview_of(path: Path) -> list[list[str]]:
+    return preview_rows(path) if format_of(path) is TABLE else []
+
+
+def open_or_ask(path: Path, options: ImportOptions) -> Recording | Question:
+    """Open a file, unless it is a table that leaves out its rate, its unit or its geometry."""
+    try:
+        recording = open_with(path, options)
+    except MissingRateError:
+        return Question(
+            "This table has no clock. Give its sampling rate, and what else you know.",
+            preview_of(path),
+        )
+    layout = recording.layout
+    magnetic = [layout.channels[row] for row in layout.pick(MEASURING)]
+    lacks = []
+    if any(not channel.unit for channel in magnetic):
+        lacks.append("Without a unit, amplitudes are in arbitrary units.")
+    if len(magnetic) > 2 and not any(channel.sensor for channel in magnetic):
+        lacks.append("Without a geometry, there is no map and no dipole.")
+    if not lacks or format_of(path) is not TABLE:
+        return recording
+    recording.close()
+    found = f"{len(layout.channels)} channels at {layout.sampling_rate_hz:g} Hz."
+    return Question(" ".join([found, *lacks]), preview_of(path))
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    responses: list[ResponseView]
+    warnings: list[str]
+    beat_times_s: Array = field(default_factory=lambda: np.empty(0))
+
+
+def find(
+    recording: Recording, pipeline: Pipeline, options: FitOptions, progress: Progress
+) -> Findings:
+    """Return a head recording's evoked responses, or else the recording's averaged beat."""
+    layout = pipeline.layout
+    evoked = layout.body == "head" or recording._header.conditions
+    if (
+        evoked
+        and len(layout.pick(MEASURING))
+        and (responses := find_responses(recording, pipeline, progress))
+    ):
+        views, warnings = [], dict[str, None]()
+        for response in responses:
+            prepared = None
+            if len(layout.pick(MEASURING, placed=True)):
+                prepared = prepare(response, layout, options)
+                warnings |= dict.fromkeys(prepared.warnings)
+            views.append(evoked_view(response, layout, prepared))
+        return Findings(views, list(warnings))
+    result = analyse_recording(
+        recording,
+        pipeline,
+        placement=options.placement if layout.body == "chest" else None,
+        progress=progress,
+    )
+    view = beat_view(result.analysis, result.localiser)
+    if view is None and layout.body == "head":
+        return Findings([], ["There is no stimulus event and no heartbeat to average."])
+    return Findings([view] if view else [], result.analysis.warnings, result.analysis.times_s)
+
+
+@dataclass(frozen=True, eq=False)
+class Page:
+    """Some seconds of traces. `unaveraged` lets the cursor and the map work on them too."""
+
+    traces: Traces
+    unaveraged: ResponseView | None
+
+
+class Pager:
+    """Cuts pages from a cleaned recording. All pages keep the first one's scale."""
+
+    def __init__(self, recording: Recording, pipeline: Pipeline) -> None:
+        self._recording, self._pipeline = recording, pipeline
+        self._sizes: Array | None = None
+        try:
+            self._localiser = localiser_for(pipeline.layout)
+        except IsofieldError:  # the analysis meets the same cause, and reports it
+            self._localiser = None
+
+    def page(self, start_s: float, seconds: float) -> Page:
+        recording, layout = self._recording, self._pipeline.layout
+        rate = recording.sampling_rate_hz
+        start = min(round(start_s * rate), recording.samples - 1)
+        stop = min(start + max(2, round(seconds * rate)), recording.samples)
+        block = cleaned_span(recording, self._pipeline, start, stop)
+        extremes = to_columns(block, COLUMNS)
+        levels, sizes = baselines_and_sizes(extremes, layout)
+        self._sizes = (
+            sizes if self._sizes is None else np.where(self._sizes > 0, self._sizes, sizes)
+        )
+        traces = Traces(layout, extremes, levels, self._sizes, start / rate, stop / rate)
+        if not len(layout.pick((*MEASURING, "ecg"))) or stop - start < 2:
+            return Page(traces, None)
+        times, values = np.arange(start, stop) / rate, block - levels[:, None]
+        middle = float(times[len(times) // 2])
+        return Page(
+            traces,
+            ResponseView(
+                "This page, not averaged", times, values, layout, self._localiser, middle, []
+            ),
+        )
+
+
+def marks_between(
+    recording: Recording, beats_s: Sequence[float] | Array, start_s: float, stop_s: float
+) -> list[tuple[float, str]]:
+    """Return the annotations, stimuli and beats in a span. A beat has no text."""
+    header, rate = recording._header, recording.sampling_rate_hz
+    marks = [(a.start_s, a.text) for a in header.annotations]
+    marks += [(c.start / rate - c.first_time_s, c.name) for c in header.conditions]
+    marks += [(float(t), "") for t in beats_s[slice(*np.searchsorted(beats_s, (start_s, stop_s)))]]
+    return [(at, text) for at, text in marks if start_s <= at <= stop_s]

@@ -1,0 +1,316 @@
+"""The session browser."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QPoint, Signal
+from PySide6.QtWidgets import QFileDialog, QLineEdit, QMenu, QToolButton, QWidget
+
+from isofield.app.results.text import describe_scan
+from isofield.app.window.workers import Lane
+from isofield.processing.errors import IsofieldError
+from isofield.processing.types import Progress
+from isofield.recordings.library import backup, trash
+from isofield.recordings.library.index import Index, ScanRow, SessionRow
+from isofield.recordings.library.library import Library
+from isofield.recordings.library.session import Session, Subject
+from isofield.widgets.dialogs import confirm
+from isofield.widgets.parts import button, column, label, row
+from isofield.widgets.session_dialog import MoveDialog, SessionDialog
+from isofield.widgets.session_tree import SessionTree
+
+_PAGE = 100
+
+
+class SessionBrowser(QWidget):
+    """`current` is the session that new scans go to. Selecting a row never changes it."""
+
+    open_requested = Signal(object)
+    releasing = Signal(object)
+    """A file or folder is about to be changed, so whoever has it open should close it."""
+    current_changed = Signal(str)
+    done = Signal(str)
+    deleted = Signal(str)
+    failed = Signal(str)
+
+    def __init__(self, library: Library) -> None:
+        super().__init__()
+        self.library, self.index = library, Index(library)
+        self.current: str | None = None
+        self.is_recording: Callable[[], bool] = lambda: False
+        self.lane = Lane(self)
+        self.lane.failed.connect(self.failed)
+        self.search, self.tree = QLineEdit(), SessionTree()
+        self.search.setPlaceholderText("Find a name, date or note")
+        self.search.setClearButtonEnabled(True)
+        self._hint = label(role="muted", wrap=True)
+        more, self.menu = QToolButton(), QMenu("&Session", self)
+        more.setText("More ")
+        more.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        more.setMenu(self.menu)
+        self._for_row = self._fill_menu()
+        self.setLayout(
+            column(
+                row(button("New session…", self.new_session), more),
+                self.search,
+                self._hint,
+                self.tree,
+                margin=6,
+            )
+        )
+
+        self.search.textChanged.connect(self._list)
+        self.menu.aboutToShow.connect(self._enable_actions)
+        self.tree.more_wanted.connect(self._list_more)
+        self.tree.scans_wanted.connect(self._list_scans)
+        self.tree.row_activated.connect(self._activate)
+        self.tree.customContextMenuRequested.connect(self._pop_up)
+
+    def _fill_menu(self) -> list[tuple[Any, tuple[type, ...]]]:
+        menu, either = self.menu, (SessionRow, ScanRow)
+        menu.addAction("&New session…", "Ctrl+N", self.new_session)
+        for_row = [
+            (menu.addAction("&Record in this session", self.record_in_selected), either),
+            (menu.addAction("&Subject and notes…", self.edit_selected), either),
+            (menu.addAction("&Move this scan…", self.move_selected), (ScanRow,)),
+            (menu.addAction("&Delete…", self.delete_selected), either),
+        ]
+        menu.addAction("&Undo the last delete", self.undo_delete)
+        menu.addAction("&Empty the trash…", self.empty_trash)
+        menu.addSeparator()
+        for_row.append(
+            (
+                menu.addAction("&Back up this session…", lambda: self.back_up(everything=False)),
+                either,
+            )
+        )
+        menu.addAction("Back up &all sessions…", self.back_up)
+        menu.addAction("Res&tore a backup…", self.restore)
+        return [(action, tuple(kinds)) for action, kinds in for_row]
+
+    def _enable_actions(self) -> None:
+        for action, kinds in self._for_row:
+            action.setEnabled(isinstance(self.tree.selected(), kinds))
+
+    def _pop_up(self, place: QPoint) -> None:
+        self.menu.popup(self.tree.viewport().mapToGlobal(place))
+
+    def refresh(self) -> None:
+        self.lane.submit(
+            self.index.refresh, lambda changed: changed and self._list(), "Reading the sessions"
+        )
+
+    def show_all(self) -> None:
+        """List what the index has at once, and then what the folders have."""
+        self._list()
+        self.refresh()
+
+    def _list(self) -> None:
+        try:
+            rows = self.index.search(
+                self.search.text(),
+                max(_PAGE, 0 if self.search.hasFocus() else self.tree.topLevelItemCount()),
+            )
+        except IsofieldError as error:
+            self.failed.emit(str(error))
+            return
+        self.tree.show_sessions(rows, self.current)
+        self._hint.setText(
+            "No session matches."
+            if self.search.text()
+            else "No sessions yet. Your first recording makes one."
+        )
+        self._hint.setVisible(not rows)
+
+    def _list_more(self) -> None:
+        self.tree.add_sessions(
+            self.index.search(self.search.text(), _PAGE, self.tree.topLevelItemCount())
+        )
+
+    def _list_scans(self, session_id: str) -> None:
+        self.tree.show_scans(
+            session_id, [(scan, describe_scan(scan)) for scan in self.index.scans(session_id)]
+        )
+
+    def _path(self, found: SessionRow | ScanRow) -> Path:
+        sessions = self.library.sessions
+        return (
+            sessions / found.id
+            if isinstance(found, SessionRow)
+            else sessions / found.session / found.name
+        )
+
+    def _selected_id(self) -> str | None:
+        found = self.tree.selected()
+        return found and (found.id if isinstance(found, SessionRow) else found.session)
+
+    def _activate(self, found: SessionRow | ScanRow) -> None:
+        if isinstance(found, ScanRow):
+            self.open_requested.emit(self._path(found))
+        else:
+            self.edit_selected()
+
+    def _change(
+        self, title: str, work: Callable[[Progress], Any], done: Callable[[Any], object]
+    ) -> None:
+        self.lane.submit(work, done, title)
+        self.refresh()
+
+    def _make_current(self, session: Session | None) -> None:
+        if self.is_recording() and (session and session.id) != self.current:
+            self.failed.emit("A scan is running, so new scans stay in its session for now.")
+            return
+        self.current = session.id if session else None
+        self.current_changed.emit(session.subject.label if session else "")
+        self._list()
+
+    def new_scan(self, empty_room: bool) -> tuple[Path, dict[str, Any]]:
+        """Return where a scan goes. A patient never waits for a form: a session is made if need be."""
+        if self.current is None or not (self.library.sessions / self.current).is_dir():
+            self._make_current(self.library.create())
+            self.refresh()
+        assert self.current is not None
+        return self.library.new_scan(self.current, empty_room)
+
+    def new_session(self) -> None:
+        def create(subject: Subject, notes: str) -> None:
+            self._change(
+                "Making the session",
+                lambda _: self.library.create(subject, notes=notes),
+                self._make_current,
+            )
+
+        dialog = SessionDialog(self, None)
+        dialog.submitted.connect(create)
+        dialog.open()
+
+    def record_in_selected(self) -> None:
+        if session_id := self._selected_id():
+            self.lane.submit(lambda _: self.library.read(session_id), self._make_current)
+
+    def edit_selected(self) -> None:
+        if session_id := self._selected_id():
+            self.lane.submit(lambda _: self.library.read(session_id), self._edit)
+
+    def _edit(self, session: Session) -> None:
+        def save(subject: Subject, notes: str) -> None:
+            if subject != session.subject:
+                self.releasing.emit(self.library.sessions / session.id)
+            self._change(
+                "Saving the session",
+                lambda progress: self.library.edit(
+                    session.id, progress, subject=subject, notes=notes
+                ),
+                lambda edited: edited.id == self.current and self._make_current(edited),
+            )
+
+        dialog = SessionDialog(self, session)
+        dialog.submitted.connect(save)
+        dialog.open()
+
+    def file_scan(self, path: Path) -> None:
+        """List a finished scan, and give it its subject again in case that changed meanwhile."""
+        if path.parent.parent == self.library.sessions:
+            self.lane.submit(lambda progress: self.library.update_subject(path, progress))
+        self.refresh()
+
+    def move_selected(self) -> None:
+        if not isinstance(scan := self.tree.selected(), ScanRow):
+            return
+        path, dialog = self._path(scan), MoveDialog(self, describe_scan(scan))
+
+        def search(text: str) -> None:
+            dialog.show_sessions(
+                [r for r in self.index.search(text, _PAGE) if r.id != path.parent.name]
+            )
+
+        def move(session_id: str) -> None:
+            self.releasing.emit(path)
+            self._change(
+                "Moving the scan",
+                lambda p: self.library.move(path, session_id, p),
+                lambda _: self.done.emit("Moved the scan."),
+            )
+
+        dialog.searched.connect(search)
+        dialog.submitted.connect(move)
+        search("")
+        dialog.open()
+
+    def delete_selected(self) -> None:
+        if (found := self.tree.selected()) is None:
+            return
+        path = self._path(found)
+
+        def work(_: Progress) -> trash.Deleted:
+            if isinstance(found, SessionRow):
+                return trash.delete_session(self.library, found.id)
+            return trash.delete_recording(self.library, path)
+
+        def finished(gone: trash.Deleted) -> None:
+            if gone.recording is None and gone.session_id == self.current:
+                self._make_current(None)
+            self.deleted.emit(f"Deleted {gone}.")
+
+        def delete() -> None:
+            self.releasing.emit(path)
+            self._change("Deleting", work, finished)
+
+        what = (
+            f"the scan {describe_scan(found)}"
+            if isinstance(found, ScanRow)
+            else f"the session of {found.subject}, with all its scans"
+        )
+        confirm(
+            self,
+            f"Delete {what}?",
+            "It goes to the trash, and this can be undone.",
+            "Delete",
+            delete,
+        )
+
+    def undo_delete(self) -> None:
+        self._change(
+            "Putting back",
+            lambda _: trash.undo_delete(self.library),
+            lambda back: self.done.emit(f"Put back {back}."),
+        )
+
+    def empty_trash(self) -> None:
+        def empty() -> None:
+            self._change(
+                "Emptying the trash",
+                lambda _: trash.empty_trash(self.library),
+                lambda _: self.done.emit("The trash is empty."),
+            )
+
+        count = len(trash.list_trash(self.library))
+        confirm(
+            self,
+            f"Remove {count} deleted items for good?",
+            "This cannot be undone.",
+            "Remove",
+            empty,
+        )
+
+    def back_up(self, everything: bool = True) -> None:
+        chosen = [] if everything else list(filter(None, [self._selected_id()]))
+        if name := QFileDialog.getSaveFileName(
+            self, "Back up", "isofield-backup.zip", "Backups (*.zip)"
+        )[0]:
+            self.lane.submit(
+                lambda progress: backup.back_up(self.library, Path(name), chosen, True, progress),
+                lambda count: self.done.emit(
+                    f"Backed up {count} sessions to {name}. It holds subject data: keep it safe."
+                ),
+                "Backing up",
+            )
+
+    def restore(self) -> None:
+        if name := QFileDialog.getOpenFileName(self, "Restore a backup", "", "Backups (*.zip)")[0]:
+            self._change(
+                "Restoring",
+                lambda progress: backup.restore(self.library, Path(name), progress),
+                lambda ids: self.done.emit(f"Restored {len(ids)} sessions."),
+            )

@@ -1,0 +1,148 @@
+"""The choice of a device or a saved set-up, with its panel and its state."""
+
+from dataclasses import replace
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QInputDialog, QMenu, QToolButton, QWidget
+
+from isofield.app.window.workers import Lane
+from isofield.devices.registry import DEVICES, make_device
+from isofield.devices.setup import Setup, delete_setup, load_setup, save_setup, saved_setups
+from isofield.processing.errors import IsofieldError
+from isofield.widgets.channels_dialog import ChannelsDialog
+from isofield.widgets.device_panel import DevicePanel
+from isofield.widgets.dialogs import confirm, sentence
+from isofield.widgets.parts import button, column, combo, label, row, scrolling
+from isofield.widgets.theme import set_role
+
+
+class DeviceColumn(QWidget):
+    start_requested = Signal()
+    settings_changed = Signal()
+    action_requested = Signal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.lane = Lane(self)
+        self._setups = {name: Setup(name) for name in DEVICES}
+        self.known_channels: dict[str, list[str]] = {}
+        self.choice = combo(
+            {name: kind.title for name, kind in DEVICES.items()}, tip="Device", chars=8
+        )
+        self.panels = {name: DevicePanel(kind) for name, kind in DEVICES.items()}
+        for panel in self.panels.values():
+            panel.changed.connect(self.settings_changed)
+            panel.find_requested.connect(self._find)
+            panel.action_requested.connect(self.action_requested)
+        self.channels = button("Channels…", self._edit_channels, tip="Names, gains and geometry")
+        self.saved = QToolButton()
+        self.saved.setText("Set-ups ")
+        self.saved.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        self._menu = QMenu(self.saved)
+        self._menu.aboutToShow.connect(self._fill_menu)
+        self.saved.setMenu(self._menu)
+        self.start = button(
+            "Start", self.start_requested.emit, "primary", "Start or stop the device (F5)"
+        )
+        self.state = label(role="muted", wrap=True)
+        top = row(self.choice, self.saved)
+        top.setStretch(0, 1)
+        settings = scrolling(column(*self.panels.values(), row(self.channels, None), None))
+        layout = column(top, settings, self.state, self.start)
+        layout.setStretch(1, 1)
+        self.setLayout(layout)
+        self.choice.currentIndexChanged.connect(self._show_panel)
+        self._show_panel()
+
+    @property
+    def panel(self) -> DevicePanel:
+        return self.panels[self.choice.currentData()]
+
+    def setup(self) -> Setup:
+        return replace(self._setups[self.panel.kind.name], settings=self.panel.values())
+
+    def use(self, setup: Setup) -> None:
+        self._setups[setup.device] = setup
+        self.choice.setCurrentIndex(self.choice.findData(setup.device))
+        self.panel.set_values(setup.settings)
+
+    def show_state(self, text: str, role: str = "muted") -> None:
+        self.state.setText(text)
+        set_role(self.state, role)
+
+    def set_running(self, running: bool) -> None:
+        self.start.setText("Stop" if running else "Start")
+        self.panel.set_running(running)
+        for control in (self.choice, self.saved, self.channels):
+            control.setEnabled(not running)
+
+    def _show_panel(self) -> None:
+        for panel in self.panels.values():
+            panel.setVisible(panel is self.panel)
+        self.show_state("Not connected")
+
+    def _find(self) -> None:
+        panel, setup = self.panel, self.setup()
+        panel.show_found({}, "Looking…")
+        self.lane.submit(
+            lambda _: panel.kind.find(make_device(setup.device, setup.settings).settings),
+            panel.show_found,
+            "Looking for devices",
+            lambda message: panel.show_found({}, sentence(message)),
+        )
+
+    def _edit_channels(self) -> None:
+        dialog = ChannelsDialog(
+            self, self.setup(), self.known_channels.get(self.panel.kind.name, [])
+        )
+        dialog.submitted.connect(self.use)
+        dialog.open()
+
+    def _fill_menu(self) -> None:
+        self._menu.clear()
+        names = saved_setups()
+        for name in names:
+            self._menu.addAction(name, lambda name=name: self.load(name))
+        self._menu.addSeparator()
+        self._menu.addAction("Save this set-up…", self._ask_name)
+        deleting = self._menu.addMenu("Delete")
+        deleting.setEnabled(bool(names))
+        for name in names:
+            deleting.addAction(name, lambda name=name: self._ask_delete(name))
+
+    def load(self, name: str) -> None:
+        try:
+            self.use(load_setup(name))
+            self.show_state(f"Set-up {name}, not connected")
+        except IsofieldError as error:
+            self.show_state(sentence(str(error)), "danger")
+
+    def _ask_name(self) -> None:
+        name, given = QInputDialog.getText(self, "Save set-up", "Name of the set-up:")
+        if given and name.strip() in saved_setups():
+            detail = "The saved one is lost."
+            confirm(
+                self,
+                f"Replace the set-up {name}?",
+                detail,
+                "Replace",
+                lambda: self.save(name.strip()),
+            )
+        elif given:
+            self.save(name.strip())
+
+    def save(self, name: str) -> None:
+        try:
+            save_setup(name, self.setup())
+            self.show_state(f"Saved the set-up {name}", "good")
+        except IsofieldError as error:
+            self.show_state(sentence(str(error)), "danger")
+
+    def _ask_delete(self, name: str) -> None:
+        confirm(
+            self,
+            f"Delete the set-up {name}?",
+            "Recordings keep their own copy.",
+            "Delete",
+            lambda: delete_setup(name),
+        )

@@ -1,0 +1,123 @@
+"""The plots of the Record workspace."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QStackedWidget, QWidget
+
+from isofield.app.results.frames import Frame
+from isofield.app.results.monitor import Status
+from isofield.app.results.text import NOT_MEASURED
+from isofield.widgets.butterfly import ButterflyView
+from isofield.widgets.cleaning_choice import CleaningChoice
+from isofield.widgets.field_map import FieldMapView
+from isofield.widgets.parts import Banner, Card, Line, Table, column, combo, holder, splitter
+from isofield.widgets.quality import ArrayView, SpectrumView
+from isofield.widgets.traces import TraceView
+
+_IDLE = "Pick a device and press Start."
+_NO_AVERAGE = "The average appears after the first few beats."
+_VERDICT_ROLES = {"wait": "info", "enough": "good", "check": "warning"}
+
+
+class LiveViews(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.figures = Line(role="heading")
+        self.verdict = Banner(self.figures)
+        self.traces, self.cleaning = TraceView(_IDLE), CleaningChoice()
+        self.steps = Line(role="muted")
+        self.traces.body_layout.addWidget(self.steps)
+        self.map, self.beat_map = FieldMapView(""), FieldMapView("")
+        self.beat = ButterflyView("", movable=False)
+        self.dipole = Table()
+        self.array, self.spectrum = ArrayView(""), SpectrumView("")
+        checks, which = QStackedWidget(), combo({0: "Channels", 1: "Spectrum"}, tip="Quality view")
+        checks.addWidget(self.array)
+        checks.addWidget(self.spectrum)
+        which.currentIndexChanged.connect(checks.setCurrentIndex)
+        self.quality_choice = which
+        self._traces_card = Card("Traces", self.traces, self.cleaning, *self.traces.controls)
+        self._beat_card = Card("Average", self.beat)
+        beat_map = column(self.beat_map, self.dipole)
+        beat_map.setStretch(0, 1)
+        self._beat_map_card = Card("Map of the average", holder(beat_map))
+        horizontal = Qt.Orientation.Horizontal
+        top = splitter(
+            "live-top", horizontal, (self._traces_card, 69), (Card("Live map", self.map), 31)
+        )
+        bottom = splitter(
+            "live-bottom",
+            horizontal,
+            (self._beat_card, 38),
+            (self._beat_map_card, 31),
+            (Card("Quality", checks, which), 31),
+        )
+        rows = splitter("live-rows", Qt.Orientation.Vertical, (top, 52), (bottom, 48))
+        layout = column(self.verdict, rows)
+        layout.setStretch(1, 1)
+        self.setLayout(layout)
+        self._frame: Frame | None = None
+        self._status: Status | None = None
+
+    def clear(self) -> None:
+        self._frame = self._status = None
+        self.traces.show_nothing("Waiting for samples.")
+        for view in (self.map, self.beat, self.beat_map, self.array, self.spectrum):
+            view.show_nothing("")
+        self.dipole.show_rows([])
+        self.figures.setText("")
+
+    def show_frame(self, frame: Frame, markers: list[tuple[float, str]], simulated: bool) -> None:
+        """Draw a frame if it is new. Markers are placed in samples of the stream."""
+        if frame is self._frame:
+            return
+        before, self._frame, traces = self._frame, frame, frame.traces
+        self.traces.show_traces(traces)
+        self.map.show_map(frame.drawing, frame.no_map)
+        now_s = (traces.written or 0) * traces.stop_s / traces.extremes.shape[2]
+        ages = [
+            ((frame.position - at) / traces.layout.sampling_rate_hz, text) for at, text in markers
+        ]
+        shown = [(age, text) for age, text in ages if 0 < age < min(now_s, 0.98 * traces.stop_s)]
+        self.traces.show_marks(
+            [(round((now_s - age) % traces.stop_s, 2), text) for age, text in shown]
+        )
+        if before is None or before.run is not frame.run:
+            self._traces_card.title.setText("Simulated traces" if simulated else "Traces")
+            pipeline, text = frame.run.pipeline, frame.run.message
+            if pipeline is not None:
+                text = f"Delay {pipeline.latency_s:.2f} s: {'; '.join(pipeline.steps) or 'no cleaning'}"
+            self.steps.setText(text)
+            self.steps.setToolTip("\n".join([text, *(pipeline.notes if pipeline else [])]))
+
+    def show_status(self, status: Status) -> None:
+        if status is self._status:
+            return
+        before, self._status = self._status, status
+        self.figures.setText(
+            "     ".join(f"{name} {value}" for name, value in status.figures.items())
+        )
+        if status.quality is not None:
+            self.array.show_quality(status.quality)
+            self.spectrum.show_quality(status.quality)
+        response, instant = status.response, status.instant
+        if response is None:
+            self._beat_card.title.setText("Average")
+            self.beat.show_nothing(
+                _NO_AVERAGE if "Good beats" in status.figures else "No average yet."
+            )
+        elif before is None or before.response is not response:
+            self._beat_card.title.setText(response.title)
+            self.beat.show_curves(response.times_s, *response.curves(), response.marks)
+            self.beat.move_cursor(response.start_s)
+            at = "R" if response.layout.body == "chest" else f"{1e3 * response.start_s:.0f} ms"
+            self._beat_map_card.title.setText(f"Map and dipole at {at}")
+        self.beat_map.show_map(instant and instant.drawing, instant.reason if instant else "")
+        wanted = ("Map angle", "Dipole at", "Goodness of fit")
+        rows = [pair for pair in (instant.rows if instant else []) if pair[0] in wanted]
+        self.dipole.show_rows(rows if any(value != NOT_MEASURED for _, value in rows) else [])
+        self.beat_map.setToolTip(
+            instant.reason if instant and instant.reason else self.map.toolTip()
+        )
+
+    def show_verdict(self, status: Status) -> None:
+        self.verdict.say(status.verdict.text, _VERDICT_ROLES[status.verdict.level])

@@ -1,0 +1,207 @@
+"""The main window: sessions on the left, and a workspace for each task."""
+
+import gc
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import QByteArray, QEvent, QSettings, QSize, Qt, QTimer
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
+from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabBar
+
+from isofield import resources
+from isofield.app.results.text import clock
+from isofield.app.window.browser import SessionBrowser
+from isofield.app.window.files import Files
+from isofield.app.window.menus import build_menus
+from isofield.app.window.notices import JobBar, Notice
+from isofield.app.window.record import RecordWorkspace
+from isofield.app.window.recovery import Recovery
+from isofield.app.window.review import ReviewWorkspace
+from isofield.devices.setup import Setup
+from isofield.recordings.home import home, private_folder
+from isofield.recordings.library.library import Library
+from isofield.recordings.native.recovery import Saved
+from isofield.widgets.dialogs import confirm
+from isofield.widgets.parts import column, holder, row, splitter
+from isofield.widgets.theme import THEMES, apply_theme
+from isofield.widgets.welcome import Welcome
+
+_COLLECT_EVERY_MS = 1000
+
+
+class MainWindow(QMainWindow):
+    def __init__(self) -> None:
+        super().__init__()
+        self._settings = QSettings(
+            str(private_folder(home()) / "window.ini"), QSettings.Format.IniFormat
+        )
+        self.set_theme(str(self._settings.value("theme", "light")))
+        self.setWindowTitle("Isofield")
+        self.setWindowIcon(QIcon(str(resources.FOLDER / "icons" / "isofield.svg")))
+        self.setAcceptDrops(True)
+        self._may_close = self._closed = False
+
+        library = Library()
+        self.browser, self.welcome, self.notice = SessionBrowser(library), Welcome(), Notice()
+        self.record, self.review = RecordWorkspace(self.browser.new_scan), ReviewWorkspace()
+        self.files, self.recovery = (
+            Files(self, self.review),
+            Recovery(self, library, self.record.saving),
+        )
+        lanes = [self.record.saving, self.files.lane, self.review.analysis, self.browser.lane]
+        self.jobs = JobBar([*lanes, self.record.device.lane])
+        self._lay_out()
+        self._connect()
+        build_menus(self)
+        self._restore_layout()
+        self._collect_on_this_thread()
+        self.browser.show_all()
+        self.recovery.look()
+
+    def _lay_out(self) -> None:
+        self.tabs, self.pages = QTabBar(), QStackedWidget()
+        self.tabs.setObjectName("workspaces")
+        self.tabs.setDrawBase(False)
+        for title, page in (
+            ("Start", self.welcome),
+            ("Record", self.record),
+            ("Review", self.review),
+        ):
+            self.tabs.addTab(title)
+            self.pages.addWidget(page)
+        self.tabs.currentChanged.connect(self.pages.setCurrentIndex)
+        top = row(self.tabs, None, self.jobs)
+        notices = column(self.recovery.notice, self.notice)
+        for strip in (top, notices):
+            strip.setContentsMargins(6, 0, 6, 0)
+        right = column(top, notices, self.pages)
+        right.setSpacing(2)
+        right.setStretch(2, 1)
+        sides = splitter(
+            "sides", Qt.Orientation.Horizontal, (self.browser, 15), (holder(right), 85)
+        )
+        self.setCentralWidget(sides)
+
+    def _connect(self) -> None:
+        for source in (self.browser, self.record, self.files, self.review.response.lane):
+            source.failed.connect(self.notice.complain)
+        self.files.done.connect(self.notice.tell)
+        self.files.opened.connect(lambda: self.show_page(self.review))
+        self.files.opened.connect(self.notice.hide)
+        self.welcome.chosen.connect(self._begin)
+        self.browser.done.connect(self.notice.tell)
+        self.browser.deleted.connect(
+            lambda text: self.notice.tell(text, "info", ("Undo", self.browser.undo_delete))
+        )
+        self.browser.open_requested.connect(self.files.open)
+        self.browser.releasing.connect(self.review.release)
+        self.browser.current_changed.connect(self.record.scan.show_subject)
+        self.browser.is_recording = lambda: self.record.is_recording
+        self.record.saved.connect(self._announce)
+        self.record.unsaved.connect(self.recovery.look)
+        self.record.recording_changed.connect(self._show_recording)
+        self.recovery.recovered.connect(lambda saved: self._announce(saved, ""))
+
+    def show_page(self, page: Welcome | RecordWorkspace | ReviewWorkspace) -> None:
+        self.tabs.setCurrentIndex(self.pages.indexOf(page))
+
+    def set_theme(self, name: str) -> None:
+        self.theme = name if name in THEMES else "light"
+        apply_theme(self.theme)
+
+    def _begin(self, choice: str) -> None:
+        if choice == "open":
+            self.files.choose_and_open()
+            return
+        self.show_page(self.record)
+        if self.record.stream is None and choice == "simulator":
+            self.record.device.use(Setup("sim"))
+            self.record.start_device()
+        elif self.record.stream is None:
+            self.record.device.choice.showPopup()
+
+    def _show_recording(self, recording: bool) -> None:
+        self.tabs.setTabText(
+            self.pages.indexOf(self.record), "● Recording" if recording else "Record"
+        )
+        if recording:
+            self.notice.hide()
+
+    def _announce(self, saved: Saved, problem: str) -> None:
+        self.browser.file_scan(saved.path)
+        header = saved.header
+        text = f"Saved {saved.path.name}, {clock(header.samples / header.layout.sampling_rate_hz)} long."
+        text += f" Gaps: {len(header.gaps)}." if header.gaps else ""
+        text += f" It stopped early: {problem}." if problem else ""
+        role = "danger" if problem else "warning" if header.gaps else "good"
+        self.notice.tell(text, role, ("Review it", lambda: self.files.open(saved.path)))
+
+    def _collect_on_this_thread(self) -> None:
+        """A worker that set off Python's collector would destroy widgets off the GUI thread."""
+        gc.disable()
+        self._collector = QTimer(self)
+        self._collector.timeout.connect(
+            lambda: gc.collect(1 if gc.get_count()[2] < 30 or self.record.stream else 2)
+        )
+        self._collector.start(_COLLECT_EVERY_MS)
+
+    def _remembered(self) -> dict[str, tuple[Callable[[], object], Callable[..., object]]]:
+        parts = {
+            s.objectName(): (s.saveState, s.restoreState) for s in self.findChildren(QSplitter)
+        }
+        return {"geometry": (self.saveGeometry, self.restoreGeometry), **parts}
+
+    def _restore_layout(self) -> None:
+        self.resize(QSize(1500, 900).boundedTo(self.screen().availableSize()))
+        for key, (_, restore) in self._remembered().items():
+            if isinstance(state := self._settings.value(key), QByteArray):
+                restore(state)
+        self.files.folder = str(self._settings.value("folder", ""))
+        self.record.scan.show_subject("")
+
+    def event(self, event: QEvent) -> bool:
+        if (
+            event.type() == QEvent.Type.WindowActivate
+            and not self._closed
+            and not self.browser.lane.is_busy
+        ):
+            self.browser.refresh()  # another copy, or the command line, may have added sessions
+        return super().event(event)
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        self.files.open(
+            Path(next(url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile()))
+        )
+
+    def close_without_asking(self) -> None:
+        self._may_close = True
+        self.close()
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if self.record.is_recording and not self._may_close:
+            event.ignore()
+            question, detail = (
+                "A scan is being recorded. Stop it and quit?",
+                "What was recorded is saved.",
+            )
+            confirm(
+                self, question, detail, "Save and quit", self.close_without_asking, "Keep recording"
+            )
+        elif not self._closed:
+            self._closed = True
+            for key, (save, _) in self._remembered().items():
+                self._settings.setValue(key, save())
+            self._settings.setValue("theme", self.theme)
+            self._settings.setValue("folder", self.files.folder)
+            self._settings.sync()
+            self.jobs.timer.stop()
+            self._collector.stop()
+            self.record.shut_down()
+            for lane in (self.files.lane, self.browser.lane):
+                lane.close()
+            self.review.shut_down()
+            gc.enable()

@@ -1,0 +1,257 @@
+"""The Record workspace."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtGui import QKeySequence, QShortcut
+from PySide6.QtWidgets import QWidget
+
+from isofield.app.results.text import clock, lasting
+from isofield.app.window.device_column import DeviceColumn
+from isofield.app.window.live_views import LiveViews
+from isofield.app.window.scan_controls import ScanControls
+from isofield.app.window.stream import LiveStream
+from isofield.app.window.workers import Lane
+from isofield.devices.acquisition import Acquisition, State
+from isofield.devices.recorder import Recorder, RecordingPlan
+from isofield.devices.registry import make_device
+from isofield.processing.errors import IsofieldError
+from isofield.processing.pipeline.spec import StepSpec
+from isofield.recordings.home import home
+from isofield.recordings.native.journal import recordable_s
+from isofield.recordings.native.recovery import Saved, finish
+from isofield.widgets.dialogs import confirm, sentence
+from isofield.widgets.parts import Card, column, holder, row
+
+_FRAME_MS = 22
+_TEXT_EVERY_S = 0.1
+_FINISHED = (State.FINISHED, State.FAILED)
+
+NewScan = Callable[[bool], tuple[Path, dict[str, Any]]]
+"""Given whether the room is empty, returns the file to record to and its metadata."""
+
+
+class RecordWorkspace(QWidget):
+    saved = Signal(object, str)
+    """The saved recording, and what stopped it early if something did."""
+    failed = Signal(str)
+    recording_changed = Signal(bool)
+    unsaved = Signal()
+    """A journal could not be turned into its file, and waits for recovery."""
+
+    def __init__(self, new_scan: NewScan) -> None:
+        super().__init__()
+        self._new_scan = new_scan
+        self.stream: LiveStream | None = None
+        self.is_recording, self._texts_at = False, 0.0
+        self.saving = Lane(self, cancellable=False)
+        self.device, self.scan, self.views = DeviceColumn(), ScanControls(), LiveViews()
+        left = column(Card("Device", self.device), Card("Scan", self.scan))
+        left.setStretch(0, 1)
+        side = holder(left)
+        side.setFixedWidth(round(19.5 * self.fontMetrics().height()))
+        layout = row(side, self.views, margin=6)
+        layout.setStretch(1, 1)
+        self.setLayout(layout)
+
+        self.device.start_requested.connect(self.toggle_device)
+        self.device.settings_changed.connect(self._pass_on_settings)
+        self.device.action_requested.connect(
+            lambda name: self.stream and self.stream.acquisition.device.request(name)
+        )
+        self.scan.toggled.connect(self.toggle_recording)
+        self.scan.marked.connect(self.mark)
+        self.views.cleaning.changed.connect(self._choose_steps)
+        keys: dict[str, Callable[[], object]] = {
+            "M": self.scan.mark,
+            "+": lambda: self.views.traces.magnify(2),
+            "-": lambda: self.views.traces.magnify(0.5),
+        }
+        for key, action in keys.items():
+            QShortcut(QKeySequence(key), self).activated.connect(action)
+        for digit in "123456789":
+            QShortcut(QKeySequence(digit), self).activated.connect(
+                lambda d=digit: self.mark(f"Marker {d}")
+            )
+        self._timer = QTimer(self)
+        self._timer.setTimerType(Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._tick)
+
+    def toggle_device(self) -> None:
+        if self.stream is None:
+            self.start_device()
+        elif self.is_recording:
+            question, detail = (
+                "Stop the device, and with it the recording?",
+                "What was recorded is saved.",
+            )
+            confirm(self, question, detail, "Stop and save", self.stop_device, "Keep recording")
+        else:
+            self.stop_device()
+
+    def start_device(self) -> None:
+        if self.stream is not None:
+            return
+        try:
+            self.stream = LiveStream(self, self.device.setup())
+        except IsofieldError as error:
+            self.device.show_state(sentence(str(error)), "danger")
+            return
+        self.stream.failed.connect(
+            lambda text: self.failed.emit(f"The live view stopped; recording is unaffected. {text}")
+        )
+        self.device.set_running(True)
+        self.views.clear()
+        self._timer.start(_FRAME_MS)
+
+    def stop_device(self) -> None:
+        if self.stream is not None:
+            self.stream.acquisition.stop()
+
+    def toggle_recording(self) -> None:
+        stream = self.stream
+        if stream is None or stream.monitor is None or stream.is_stopping:
+            return
+        if self.is_recording:
+            stream.acquisition.stop_recording()
+            return
+        empty_room = self.scan.empty_room.isChecked()
+        try:
+            output, metadata = self._new_scan(empty_room)
+        except IsofieldError as error:
+            self.failed.emit(str(error))
+            return
+        metadata |= {"empty_room": True} if empty_room else {}
+        stream.acquisition.record(
+            RecordingPlan(output, self.scan.length.value() or None, metadata=metadata)
+        )
+        stream.monitor.restart(empty_room)
+        self._set_recording(True)
+        self.scan.record.setFocus()  # so that marker keys are not typed into a field
+        self._show_texts(stream)
+
+    def _set_recording(self, recording: bool) -> None:
+        self.is_recording = recording
+        self.recording_changed.emit(recording)
+
+    def mark(self, text: str) -> None:
+        if self.stream is not None and self.is_recording:
+            self.stream.acquisition.mark(text)
+
+    def _pass_on_settings(self) -> None:
+        if self.stream is not None:
+            setup, device = self.device.setup(), self.stream.acquisition.device
+            before, device.settings = (
+                device.settings,
+                make_device(setup.device, setup.settings).settings,
+            )
+            changed = {
+                key for key, value in vars(before).items() if getattr(device.settings, key) != value
+            }
+            if self.stream.monitor is not None and changed - {"faults"}:
+                self.stream.monitor.relearn_soon()
+
+    def _choose_steps(self, specs: list[StepSpec]) -> None:
+        if self.stream is not None and self.stream.cleaner is not None:
+            self.stream.cleaner.choose(specs)
+
+    def _tick(self) -> None:
+        if (stream := self.stream) is None:
+            return
+        running = stream.advance(self.views.cleaning.specs, self.views.traces.seconds)
+        acquisition = stream.acquisition
+        self._save_stopped(acquisition)
+        if stream.frames and stream.frames.frame and acquisition.header and self.isVisible():
+            self.views.show_frame(
+                stream.frames.frame, list(acquisition.markers), acquisition.header.is_simulated
+            )
+        if not running:
+            self._end(stream)
+        elif time.monotonic() - self._texts_at > _TEXT_EVERY_S:
+            self._show_texts(stream)
+
+    def _show_texts(self, stream: LiveStream) -> None:
+        self._texts_at, acquisition = time.monotonic(), stream.acquisition
+        state, header, device = acquisition.state, acquisition.header, acquisition.device
+        self.scan.show_state(
+            header is not None and state not in _FINISHED, self.is_recording, acquisition.recorder
+        )
+        if header is not None and not self.is_recording:
+            disk_s = recordable_s(home(), header)
+            self.scan.show_progress(f"Disk for {lasting(disk_s)}", disk_s)
+        if stream.monitor is not None:
+            self.views.show_status(stream.monitor.status)
+        if device.activity or state is State.CONNECTING:
+            self.device.show_state(device.activity or "Connecting…")
+            self.views.verdict.say(device.activity or "Connecting…")
+        elif state in (State.STALLED, State.RECONNECTING):
+            trouble = f"{state.value}: {acquisition.message}."
+            self.device.show_state(trouble, "danger")
+            more = (
+                " The recording goes on, with a gap, when samples return."
+                if self.is_recording
+                else ""
+            )
+            self.views.verdict.say(trouble + more, "danger")
+        elif header is not None and stream.monitor is not None:
+            rate = header.layout.sampling_rate_hz
+            lost = f"; {acquisition.lost / rate:.2f} s lost" if acquisition.lost else ""
+            lines = [
+                f"{len(header.scale)} channels at {rate:g} Hz{lost}",
+                *map(sentence, device.warnings),
+            ]
+            self.device.show_state(
+                "\n".join(lines), "warning" if lost or device.warnings else "good"
+            )
+            self.views.show_verdict(stream.monitor.status)
+
+    def _save_stopped(self, acquisition: Acquisition) -> None:
+        while not acquisition.stopped.empty():
+            self._set_recording(False)
+            recorder = acquisition.stopped.get()
+            if isinstance(recorder, Recorder):
+                self._save(recorder)
+            else:
+                self.failed.emit(str(recorder))
+
+    def _save(self, recorder: Recorder) -> None:
+        def done(saved: Saved) -> None:
+            self.saved.emit(saved, recorder.problem)
+
+        def failed(message: str) -> None:
+            self.failed.emit(message)
+            self.unsaved.emit()
+
+        title = f"Saving {clock(recorder.seconds)} of recording"
+        self.saving.submit(lambda progress: finish(recorder.journal, progress), done, title, failed)
+
+    def _end(self, stream: LiveStream) -> None:
+        self._timer.stop()
+        stream.join()
+        self._save_stopped(stream.acquisition)
+        self._set_recording(False)
+        self.stream, message = None, stream.acquisition.message
+        stream.deleteLater()
+        if names := stream.acquisition.device_channels:
+            self.device.known_channels[stream.acquisition.device.name] = names
+        self.device.set_running(False)
+        self.scan.show_state(False, False, None)
+        self.scan.show_progress("")
+        if stream.acquisition.state is State.FAILED:
+            self.device.show_state(sentence(message), "danger")
+            self.views.verdict.say(sentence(message), "danger")
+        else:
+            self.device.show_state(f"Stopped at {message}" if message else "Not connected")
+            self.views.verdict.say("The device is stopped.")
+        if stream.frames is None:
+            self.views.traces.show_nothing("No samples came.")
+
+    def shut_down(self) -> None:
+        """Stop the device, save any recording, and join every thread."""
+        if self.stream is not None:
+            self._end(self.stream)
+        self.saving.close()
+        self.device.lane.close()

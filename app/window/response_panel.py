@@ -1,0 +1,77 @@
+"""An average with its time cursor, and the map and the measures that follow the cursor."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QWidget
+
+from isofield.app.results.views import InstantView, ResponseView
+from isofield.app.window.workers import Lane
+from isofield.widgets.butterfly import ButterflyView
+from isofield.widgets.field_map import FieldMapView
+from isofield.widgets.parts import Card, Table, column, combo, label, scrolling, splitter
+
+
+class ResponsePanel(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.lane = Lane(self)
+        self._responses: list[ResponseView] = []
+        self.butterfly, self.map = ButterflyView(""), FieldMapView("")
+        self.choice = combo({}, tip="Condition")
+        self.choice.setSizeAdjustPolicy(self.choice.SizeAdjustPolicy.AdjustToContents)
+        self.choice.activated.connect(self.show_response)
+        self.measures, self.at_cursor = Table(), Table()
+        self._cursor_title, self.reason = label(role="heading"), label(role="muted", wrap=True)
+        self._card, self._map_card = (
+            Card("Average", self.butterfly, self.choice),
+            Card("Isofield map", self.map),
+        )
+        numbers = scrolling(
+            column(self.measures, self._cursor_title, self.at_cursor, self.reason, None)
+        )
+        numbers.setMinimumWidth(17 * self.fontMetrics().height())
+        parts = (self._card, 42), (self._map_card, 34), (Card("Measures", numbers), 24)
+        self.setLayout(column(splitter("response", Qt.Orientation.Horizontal, *parts)))
+        self.butterfly.cursor_moved.connect(self._follow)
+        self.show_responses([], "")
+
+    @property
+    def response(self) -> ResponseView | None:
+        return self._responses[self.choice.currentIndex()] if self._responses else None
+
+    def show_responses(self, responses: list[ResponseView], otherwise: str = "") -> None:
+        index = self.choice.currentIndex() if len(responses) == len(self._responses) else 0
+        self._responses = responses
+        self.choice.clear()
+        self.choice.addItems([response.title for response in responses])
+        self.choice.setVisible(len(responses) > 1)
+        if responses:
+            self.show_response(index)
+            return
+        self.lane.cancel()
+        self._card.title.setText("Average")
+        self.butterfly.show_nothing(otherwise)
+        self.measures.show_rows([])
+        self._show_instant(None, InstantView(None, [], ""))
+
+    def show_response(self, index: int) -> None:
+        self.choice.setCurrentIndex(index)
+        response = self._responses[index]
+        self.lane.cancel()
+        self._card.title.setText("Evoked response" if len(self._responses) > 1 else response.title)
+        self.butterfly.show_curves(response.times_s, *response.curves(), response.marks)
+        self.measures.show_rows(response.rows)
+        self.butterfly.move_cursor(response.start_s)
+
+    def _follow(self, time_s: float) -> None:
+        if (response := self.response) is not None:
+            self.lane.follow(
+                lambda _: response.at(time_s), lambda view: self._show_instant(time_s, view)
+            )
+
+    def _show_instant(self, time_s: float | None, view: InstantView) -> None:
+        when = "" if time_s is None else f"{round(1e3 * time_s) + 0:d} ms"
+        self._map_card.title.setText(f"Isofield map at {when}" if view.drawing else "Isofield map")
+        self._cursor_title.setText(f"At {when}" if view.rows else "")
+        self.map.show_map(view.drawing, view.reason)
+        self.at_cursor.show_rows(view.rows)
+        self.reason.setText(view.reason if view.drawing else "")

@@ -1,0 +1,70 @@
+"""The Record button, and what decides the scan that it starts."""
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QCheckBox, QLineEdit, QSpinBox, QWidget
+
+from isofield.app.results.text import clock, lasting
+from isofield.devices.recorder import Recorder
+from isofield.widgets.parts import Line, button, column, row
+from isofield.widgets.theme import set_role
+
+_LOW_DISK_S = 600
+
+
+class ScanControls(QWidget):
+    toggled = Signal()
+    marked = Signal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.subject = Line(role="heading")
+        self.length = QSpinBox()
+        self.length.setRange(0, 86_400)
+        self.length.setSingleStep(30)
+        self.length.setSuffix(" s")
+        self.length.setSpecialValueText("Until stopped")
+        self.length.setToolTip("Length of the scan")
+        self.empty_room = QCheckBox("Empty room")
+        self.empty_room.setToolTip("A scan with nobody there, to learn the room's noise")
+        self.marker = QLineEdit()
+        self.marker.setPlaceholderText("Marker text")
+        self.marker.returnPressed.connect(self.mark)
+        self.mark_button = button("Mark (M)", self.mark, tip="Keys 1 to 9 set numbered markers")
+        self.record = button(
+            "Record", self.toggled.emit, "record", "Start or stop recording (Ctrl+R)"
+        )
+        self.progress = Line(role="muted")
+        self.setLayout(
+            column(
+                self.subject,
+                row(self.length, self.empty_room),
+                row(self.marker, self.mark_button),
+                self.record,
+                self.progress,
+            )
+        )
+        self.show_state(False, False, None)
+
+    def show_subject(self, subject: str) -> None:
+        self.subject.setText(subject or "No session: Record makes one")
+        set_role(self.subject, "heading" if subject else "muted")
+
+    def mark(self) -> None:
+        self.marked.emit(self.marker.text().strip() or "Marker")
+
+    def show_state(self, streaming: bool, recording: bool, recorder: Recorder | None) -> None:
+        self.record.setEnabled(streaming or recording)
+        self.record.setText("■  Stop recording" if recording else "●  Record")
+        self.mark_button.setEnabled(recording)
+        for control in (self.length, self.empty_room):
+            control.setEnabled(not recording)
+        if recorder is not None:
+            planned = f" of {clock(recorder.plan.seconds)}" if recorder.plan.seconds else ""
+            self.show_progress(
+                f"{clock(recorder.seconds)}{planned}, disk for {lasting(recorder.remaining_s)}",
+                recorder.remaining_s,
+            )
+
+    def show_progress(self, text: str, disk_s: float = _LOW_DISK_S) -> None:
+        self.progress.setText(text)
+        set_role(self.progress, "danger" if disk_s < _LOW_DISK_S else "muted")

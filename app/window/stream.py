@@ -1,0 +1,62 @@
+"""One running device, with the threads that serve it."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import QObject, Signal
+from threadpoolctl import threadpool_limits
+
+from isofield.app.results.frames import FrameMaker
+from isofield.app.results.live import LiveCleaner
+from isofield.app.results.monitor import LiveMonitor
+from isofield.app.window.workers import LiveWorker
+from isofield.devices.setup import Setup
+from isofield.processing.pipeline.spec import StepSpec
+
+
+class LiveStream(QObject):
+    """Nothing here blocks but `join`. The owner calls `advance` from its timer."""
+
+    failed = Signal(str)
+
+    def __init__(self, parent: QObject, setup: Setup) -> None:
+        self.acquisition = setup.acquisition()
+        super().__init__(parent)
+        self.cleaner: LiveCleaner | None = None
+        self.frames: FrameMaker | None = None
+        self.monitor: LiveMonitor | None = None
+        self._workers: list[LiveWorker] = []
+        # Several threads share the cores; BLAS's own would only spin against them.
+        self._blas = threadpool_limits(1, user_api="blas")
+        self.acquisition.start()
+
+    @property
+    def is_stopping(self) -> bool:
+        return self.acquisition.device.stopping.is_set()
+
+    def advance(self, specs: Sequence[StepSpec], seconds: float) -> bool:
+        """Start the workers once the stream is known. Return whether anything still runs."""
+        header = self.acquisition.header
+        if header is not None and self.cleaner is None:
+            self.cleaner = LiveCleaner(header, self.acquisition.ring, specs)
+            self.frames = FrameMaker(self.cleaner, seconds)
+            self.monitor = LiveMonitor(self.cleaner, header.layout)
+            self._workers = [
+                LiveWorker(self, self.frames.poll, 0.008),
+                LiveWorker(self, self.monitor.poll, 0.1),
+            ]
+            for worker in self._workers:
+                worker.failed.connect(self.failed)
+        elif not self.acquisition.is_alive():
+            for worker in self._workers:
+                worker.stop()
+            return not all(worker.has_ended for worker in self._workers)
+        if self.frames is not None:
+            self.frames.seconds = seconds
+        return True
+
+    def join(self) -> None:
+        self.acquisition.stop()
+        self.acquisition.join()
+        for worker in self._workers:
+            worker.join()
+        self._blas.restore_original_limits()

@@ -1,0 +1,156 @@
+"""Whether a scan is usable, while the patient is still there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from isofield.processing.cardiac.analysis import CardiacAnalysis
+from isofield.processing.errors import name_some
+from isofield.processing.noise.bad_channels import find_bad_channels, is_saturated
+from isofield.processing.noise.spectrum import line_prominence, power_spectrum
+from isofield.processing.pipeline.gaps import longest_span
+from isofield.processing.sensors.layout import MAGNETIC, Layout
+from isofield.processing.types import Array
+
+GOOD = "good"
+STATES = (GOOD, "flat", "saturated", "noisy", "mains", "marked bad")
+ENOUGH_BEATS, ENOUGH_SNR, ENOUGH_TRIALS = 30, 50.0, 50
+_PATIENCE_S = 12.0
+_LONGEST_SCAN_S = 600.0
+
+
+@dataclass(frozen=True, eq=False)
+class Quality:
+    """`states` has one of STATES for each magnetic and ECG channel, by its row.
+
+    `density` is [channels, frequencies] in unit/√Hz.
+    """
+
+    layout: Layout
+    states: dict[int, str]
+    frequencies: Array
+    density: Array
+
+    @property
+    def faulty(self) -> dict[int, str]:
+        return {
+            row: state for row, state in self.states.items() if state not in (GOOD, "marked bad")
+        }
+
+
+def assess(sample: Array, layout: Layout) -> Quality | None:
+    """Judge each channel from a few seconds of raw samples. None if there is too little."""
+    rate, sample = layout.sampling_rate_hz, longest_span(sample, layout)
+    if sample.shape[1] < max(20, rate / 2):
+        return None
+    frequencies, power = power_spectrum(sample, rate, window_s=1.0)
+    rows = layout.pick((*MAGNETIC, "ecg"))
+    states = dict.fromkeys(layout.pick((*MAGNETIC, "ecg"), bad=True).tolist(), "marked bad")
+    states |= dict.fromkeys(rows.tolist(), GOOD) | find_bad_channels(sample, layout)
+    for group in (rows[members] for members in layout.by_unit(rows)):
+        states |= dict.fromkeys(
+            group[_mains_ridden(frequencies, power[group], layout)].tolist(), "mains"
+        )
+        states |= dict.fromkeys(group[is_saturated(sample[group])].tolist(), "saturated")
+        states |= dict.fromkeys(group[np.ptp(sample[group], axis=1) == 0].tolist(), "flat")
+    return Quality(layout, states, frequencies, np.sqrt(power))
+
+
+def _mains_ridden(frequencies: Array, power: Array, layout: Layout) -> Array:
+    """Mains that all of an array share is the room's. Only a channel with far more is at fault."""
+    flags = np.zeros(len(power), bool)
+    for hz in [layout.mains_hz] if layout.mains_hz else [50.0, 60.0]:
+        if hz < frequencies[-1] - 1:
+            line = power[:, np.abs(frequencies - hz) <= 2.1].sum(1)
+            strong = line > 0.9 * power[:, frequencies > 2].sum(1)
+            if len(power) >= 5:
+                strong = line > 100 * np.percentile(line, 75)
+            flags |= strong & (line_prominence(frequencies, power, hz) > 100)
+    return flags
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`level` is `wait` (keep going), `enough` or `check`."""
+
+    level: str
+    text: str
+
+
+def _channel_advice(quality: Quality | None) -> tuple[str, bool]:
+    """Return which channels to check, and whether they are so many that the scan is in doubt."""
+    if quality is None or not (faulty := quality.faulty):
+        return "", False
+    listed = name_some(
+        (f"{quality.layout.names[row]} ({state})" for row, state in faulty.items()), 3
+    )
+    # The notch takes care of mains, so it is worth a look but spoils nothing.
+    lost = [row for row, state in faulty.items() if state != "mains"]
+    magnetic = set(quality.layout.pick(MAGNETIC).tolist()) or set(quality.states)
+    return f"Check {listed}.", len(magnetic.intersection(lost)) > 0.15 * len(magnetic)
+
+
+def cardiac_verdict(
+    quality: Quality | None, analysis: CardiacAnalysis | None, seconds: float
+) -> Verdict:
+    """Judge `seconds` of a heart scan."""
+    advice, serious = _channel_advice(quality)
+    if serious:
+        return Verdict("check", f"Too many channels are faulty. {advice}")
+    level, text = _judge_beats(analysis, seconds)
+    return Verdict(level, f"{text} {advice}".strip())
+
+
+def _judge_beats(analysis: CardiacAnalysis | None, seconds: float) -> tuple[str, str]:
+    if analysis is None or analysis.average is None:
+        if seconds < _PATIENCE_S:
+            return "wait", "Keep going: looking for the heartbeat."
+        return (
+            "check",
+            "No heartbeat found. Check that the sensors are over the heart and close to the chest.",
+        )
+    count, found = analysis.average.count, len(analysis.times_s)
+    clear = analysis.magnetic_beat is None or (analysis.snr or 0) >= ENOUGH_SNR
+    if count >= ENOUGH_BEATS and clear and ("t" in analysis.peaks or count >= 4 * ENOUGH_BEATS):
+        return "enough", f"Enough: {count} good beats give a clear average."
+    if seconds - analysis.times_s[-1] > _PATIENCE_S:
+        return (
+            "check",
+            "The heartbeat has been lost. Check the patient's position and the ECG lead.",
+        )
+    if found >= 20 and count < found / 2:
+        return (
+            "check",
+            "Most beats are disturbed or irregular. Check for movement, and for metal on the patient.",
+        )
+    if count >= ENOUGH_BEATS and analysis.magnetic_beat is False:
+        return (
+            "check",
+            "The ECG shows beats, but the magnetic channels do not. Check the distance to the chest.",
+        )
+    # Noise in an average falls with the square root of the number of beats.
+    needed = max(
+        ENOUGH_BEATS, 0 if clear or not analysis.snr else count * (ENOUGH_SNR / analysis.snr) ** 2
+    )
+    more_s = (needed - count) * 60 / (analysis.heart_rate_bpm or 60)
+    if count >= ENOUGH_BEATS and more_s > _LONGEST_SCAN_S:
+        return (
+            "check",
+            "The beat is too faint for a scan of usual length. Check the distance to the chest, and for interference.",
+        )
+    if count < 8 or not 0 < more_s <= _LONGEST_SCAN_S:
+        return "wait", "Keep going."
+    return "wait", f"Keep going: about {5 * int(np.ceil(more_s / 5))} s more."
+
+
+def plain_verdict(quality: Quality | None, trials: int | None = None) -> Verdict:
+    """Judge a head scan or an empty room. `trials` is the fewest that any condition has."""
+    advice, serious = _channel_advice(quality)
+    if serious:
+        return Verdict("check", f"Too many channels are faulty. {advice}")
+    if trials is not None and trials >= ENOUGH_TRIALS:
+        return Verdict(
+            "enough", f"Enough: every condition has {trials} trials or more. {advice}".strip()
+        )
+    fine = "The channels look good." if quality else ""
+    return Verdict("wait", f"Keep going. {advice or fine}".strip())

@@ -1,0 +1,83 @@
+"""All channels of an average on one axis, with a time cursor."""
+
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QKeyEvent
+
+from isofield.processing.types import Array
+from isofield.widgets.plot import Plot, marker_line, pen
+from isofield.widgets.theme import colour
+
+
+class ButterflyView(Plot):
+    """Click, drag or use the arrow keys to move the cursor. Times are in seconds."""
+
+    cursor_moved = Signal(float)
+
+    def __init__(self, empty_text: str, *, movable: bool = True) -> None:
+        super().__init__(empty_text)
+        self._times_ms, self._marks = np.zeros(1), dict[str, float]()
+        self._curves, self._count = pg.PlotCurveItem(), 1
+        self._curves.setCacheMode(self._curves.CacheMode.DeviceCoordinateCache)
+        self._cursor = pg.InfiniteLine(0)
+        self._cursor.setZValue(10)
+        self.item.addItem(self._curves)
+        self.item.addItem(self._cursor)
+        self.name_axis("bottom", "Time (ms)")
+        if movable:
+            self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+            self.setToolTip("Click, drag or use ← and → to move the cursor")
+            self.item.vb.mouseClickEvent = self.item.vb.mouseDragEvent = self._follow_mouse
+
+    @property
+    def cursor_s(self) -> float:
+        return self._cursor.value() / 1e3
+
+    def restyle(self) -> None:
+        super().restyle()
+        self._curves.setPen(pen("trace", alpha=255 if self._count < 8 else 150))
+        self._cursor.setPen(pg.mkPen(colour("cursor"), width=2))
+        marks = enumerate(self._marks.items())
+        self.decorate(
+            [marker_line(1e3 * at, name, height=0.97 - 0.07 * (n % 2)) for n, (name, at) in marks]
+        )
+
+    def show_curves(
+        self, times_s: Array, curves: Array, unit: str, marks: dict[str, float]
+    ) -> None:
+        """Draw [channels, samples]. The cursor stays where it is."""
+        self._times_ms, self._marks, self._count = 1e3 * times_s, marks, len(curves)
+        every = max(1, curves.size // 40_000)
+        x, y = self._times_ms[::every], curves[:, ::every]
+        connect = np.tile(np.arange(len(x)) < len(x) - 1, len(y)) & np.isfinite(y).ravel()
+        self._curves.setData(
+            np.tile(x, len(y)), np.nan_to_num(y).ravel(), connect=connect, antialias=len(y) < 50
+        )
+        self.name_axis("left", unit)
+        self.item.setXRange(self._times_ms[0], self._times_ms[-1], padding=0.01)
+        self.item.setYRange(np.nan_to_num(curves).min(), np.nan_to_num(curves).max(), padding=0.06)
+        self.show_plot()
+        self.restyle()
+
+    def move_cursor(self, time_s: float) -> None:
+        """Put the cursor on the nearest sample, and say so."""
+        self._cursor.setValue(self._times_ms[np.abs(self._times_ms - 1e3 * time_s).argmin()])
+        self.cursor_moved.emit(self.cursor_s)
+
+    def _follow_mouse(self, event: Any, axis: int | None = None) -> None:
+        event.accept()
+        self.setFocus()
+        self.move_cursor(self.item.vb.mapSceneToView(event.scenePos()).x() / 1e3)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        direction = {Qt.Key.Key_Left.value: -1, Qt.Key.Key_Right.value: 1}.get(event.key())
+        if direction is None or len(self._times_ms) < 2:
+            super().keyPressEvent(event)
+            return
+        samples = 10 if event.modifiers() & Qt.KeyboardModifier.ShiftModifier else 1
+        self.move_cursor(
+            self.cursor_s + direction * samples * (self._times_ms[1] - self._times_ms[0]) / 1e3
+        )

@@ -1,0 +1,83 @@
+"""A session's subject and notes, and the choice of another session."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QPlainTextEdit, QWidget
+
+from isofield.processing.errors import IsofieldError
+from isofield.recordings.library.index import SessionRow
+from isofield.recordings.library.session import SEXES, Session, Subject
+from isofield.widgets.dialogs import FormDialog
+from isofield.widgets.forms import form_layout
+from isofield.widgets.parts import combo, label
+
+
+class SessionDialog(FormDialog):
+    """Emits the subject and the notes, for a new session or an existing one."""
+
+    submitted = Signal(object, str)
+
+    def __init__(self, parent: QWidget, session: Session | None) -> None:
+        subject = session.subject if session else Subject()
+        self.name, self.code, self.born = (
+            QLineEdit(t) for t in (subject.name, subject.code, subject.born)
+        )
+        self.born.setPlaceholderText("1970-12-31")
+        self.sex = combo({sex: sex or "not given" for sex in SEXES}, subject.sex)
+        self.notes = QPlainTextEdit(session.notes if session else "")
+        self.notes.setTabChangesFocus(True)
+        form = form_layout()
+        for text, field in (
+            ("Name", self.name),
+            ("Subject number", self.code),
+            ("Date of birth", self.born),
+            ("Sex", self.sex),
+            ("Notes", self.notes),
+        ):
+            form.addRow(text, field)
+        if session and session.log:
+            log = QPlainTextEdit(
+                "\n".join(f"{time[:16].replace('T', ' ')}  {text}" for time, text in session.log)
+            )
+            log.setReadOnly(True)
+            form.addRow("Log", log)
+        title, accept = (f"Session {session.id}", "Save") if session else ("New session", "Create")
+        super().__init__(parent, title, accept, form)
+        self.resize(520, 0)
+
+    def submit(self) -> None:
+        texts = (field.text().strip() for field in (self.name, self.code, self.born))
+        self.submitted.emit(Subject(*texts, self.sex.currentData()), self.notes.toPlainText())  # type: ignore[call-arg]
+        self.accept()
+
+
+class MoveDialog(FormDialog):
+    """Emits `searched` for the list to be filled, and the chosen session's id."""
+
+    searched = Signal(str)
+    submitted = Signal(str)
+
+    def __init__(self, parent: QWidget, recording: str) -> None:
+        self.search, self.list = QLineEdit(), QListWidget()
+        self.search.setPlaceholderText("Find a session")
+        text = label(
+            f"File {recording} under another subject. Both sessions log the change.", wrap=True
+        )
+        super().__init__(parent, "Move a scan", "Move", text, self.search, self.list)
+        self.search.textChanged.connect(self.searched)
+        self.resize(460, 380)
+
+    def show_sessions(self, rows: Sequence[SessionRow]) -> None:
+        self.list.clear()
+        for found in rows:
+            item = QListWidgetItem(
+                f"{found.subject}, {found.created[:16].replace('T', ' ')}", self.list
+            )
+            item.setData(Qt.ItemDataRole.UserRole, found.id)
+
+    def submit(self) -> None:
+        if not self.list.selectedItems():
+            raise IsofieldError("choose the session to move it to")
+        self.submitted.emit(self.list.selectedItems()[0].data(Qt.ItemDataRole.UserRole))
+        self.accept()
