@@ -131,7 +131,7 @@ def main(arguments: list[str]) -> int:
     command = [PYTHON, "-P", "-m", "isofield.app", *arguments]
     if os.name == "nt":
         return subprocess.call(command)
-    os.execv(PYTHON, command)  # so that Ctrl-C and kill reach Isofield itself
+    return os.execv(PYTHON, command)  # so that Ctrl-C and kill reach Isofield itself
 
 
 if __name__ == "__main__":

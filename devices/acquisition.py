@@ -10,13 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from isofield.devices.protocol import Device, DeviceError, EndOfStream, Packet
+from isofield.devices.protocol import STALL_S, Device, DeviceError, EndOfStream, Packet
 from isofield.devices.recorder import Recorder, RecordingPlan
 from isofield.devices.ring import Ring
 from isofield.processing.errors import IsofieldError
 from isofield.recordings.header import Header
 
-STALL_S = 1.5
 _READ_S = 0.05
 _REOPEN_AFTER_S = 4.0
 _RETRY_S = 0.25
@@ -48,6 +47,7 @@ class Acquisition(threading.Thread):
         self.header: Header | None = None
         self.device_channels: list[str] = []
         self.ring = Ring(1)
+        self._next: Packet | None = None
         self.samples = self.lost = 0
         self.recorder: Recorder | None = None
         self.has_recorded = False
@@ -57,7 +57,8 @@ class Acquisition(threading.Thread):
         self._requests: queue.SimpleQueue[RecordingPlan | tuple[float, str] | None] = (
             queue.SimpleQueue()
         )
-        self._heard, self._reopened, self._last_count = time.monotonic(), 0.0, 0
+        self._heard, self._last_count = time.monotonic(), 0
+        self._reopened = self._excused = 0.0
 
     def record(self, plan: RecordingPlan) -> None:
         """Start recording. Asked for before `start`, it has the stream's very first sample."""
@@ -105,17 +106,18 @@ class Acquisition(threading.Thread):
 
     def _poll(self) -> None:
         try:
-            packet = self.device.read(_READ_S)
+            packet, self._next = self._next or self.device.read(_READ_S), None
             if packet is not None and (len(packet.samples) or packet.lost):
                 self._accept(packet)
                 return
             self._serve(packet)
+            now = time.monotonic()
             if self.device.activity:
-                return
-            if (silent_s := time.monotonic() - self._heard) > STALL_S:
+                self._excused = now
+            elif now - max(self._heard, self._excused) > STALL_S:
                 if self.state is not State.RECONNECTING:
                     self.state, self.message = State.STALLED, "the device has stopped sending"
-                if min(silent_s, time.monotonic() - self._reopened) > _REOPEN_AFTER_S:
+                if now - max(self._heard, self._excused, self._reopened) > _REOPEN_AFTER_S:
                     raise DeviceError("the device has stopped sending")
         except DeviceError as error:
             self._reconnect(str(error))
@@ -141,7 +143,7 @@ class Acquisition(threading.Thread):
 
     def _accept(self, packet: Packet) -> None:
         silent_s = time.monotonic() - self._heard
-        usual_s = _SILENCE_S + 2 * self._last_count / self._rate
+        usual_s = _SILENCE_S + min(1, self._last_count / self._rate)
         broken = silent_s > usual_s or self._reopened > self._heard
         if packet.lost is None and self.samples and broken:
             packet = self._judged_by_clock(packet)
@@ -154,10 +156,15 @@ class Acquisition(threading.Thread):
         samples, markers = [packet.samples], list(packet.markers)
         arrived = began = time.monotonic()
         try:
-            while time.monotonic() - began < _CATCH_UP_S:
+            while time.monotonic() - began < _CATCH_UP_S and not self.device.stopping.is_set():
                 if (more := self.device.read(_READ_S)) is not None and len(more.samples):
+                    if more.lost:
+                        self._next = more
+                        break
                     markers += [(at + sum(map(len, samples)), text) for at, text in more.markers]
                     samples.append(more.samples)
+                    if len(more.samples) > (time.monotonic() - arrived + _SILENCE_S) * self._rate:
+                        began = time.monotonic()  # a backlog is still draining
                     arrived = time.monotonic()
         except DeviceError:
             pass  # the next read meets it again, after these samples are safe

@@ -3,12 +3,15 @@
 import threading
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Array
 from isofield.recordings.header import Header
+
+STALL_S = 1.5
+"""A device that is silent for this long counts as stalled."""
 
 
 class DeviceError(IsofieldError):
@@ -42,9 +45,18 @@ def option(
     live: bool = False,
     file: bool = False,
 ) -> Any:
-    """Declare a device setting, so that its panel can show it. `live` ones may change mid-stream."""
+    """Declare a device setting for its panel. A `live` one may change in mid-stream."""
     details = {"label": label, "choices": choices, "hint": hint, "live": live, "file": file}
     return field(default=default, metadata=details)
+
+
+def check_choices(settings: Any) -> None:
+    """Refuse a setting that is none of its declared choices. The first may be anything."""
+    for setting in fields(settings)[1:]:
+        chosen, known = getattr(settings, setting.name), setting.metadata["choices"]
+        for value in chosen if isinstance(chosen, tuple) else [chosen]:
+            if known and value not in known:
+                raise IsofieldError(f"{setting.name} '{value}' is none of {', '.join(known)}")
 
 
 class Device:
@@ -59,7 +71,7 @@ class Device:
     Settings: ClassVar[type[Any]]
     caution: ClassVar[str] = ""
     """What has not been tried on hardware, shown in the panel and on the command line."""
-    actions: ClassVar[Mapping[str, str]] = {}
+    actions: ClassVar[tuple[tuple[str, str], ...]] = ()
     """Names and labels of what `request` can be asked to do while streaming."""
     can_find: ClassVar[bool] = False
 

@@ -52,7 +52,7 @@ class Recorder:
     def write(
         self, packet: Packet | None, markers: list[tuple[float, str]], *, sync: bool = False
     ) -> None:
-        """Add a packet, and markers placed in samples of the stream. Call it at least every 50 ms."""
+        """Add a packet, and markers placed in samples of the stream. Call it every 50 ms."""
         try:
             if packet is not None:
                 self.journal.skip(self._room(packet.lost or 0))

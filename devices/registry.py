@@ -5,6 +5,11 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+from isofield.devices.drivers.fieldtrip import FieldTrip
+from isofield.devices.drivers.lsl import Lsl
+from isofield.devices.drivers.nidaq import Nidaq
+from isofield.devices.drivers.quspin import Quspin
+from isofield.devices.drivers.serial_lines import SerialLines
 from isofield.devices.protocol import Device
 from isofield.devices.replay import Replay
 from isofield.devices.simulator.device import Simulator
@@ -16,6 +21,11 @@ DEVICES: dict[str, type[Device]] = {
     for device in (
         Simulator,
         Replay,
+        Lsl,
+        FieldTrip,
+        SerialLines,
+        Quspin,
+        Nidaq,
     )
 }
 

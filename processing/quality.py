@@ -121,12 +121,12 @@ def _judge_beats(analysis: CardiacAnalysis | None, seconds: float) -> tuple[str,
     if found >= 20 and count < found / 2:
         return (
             "check",
-            "Most beats are disturbed or irregular. Check for movement, and for metal on the patient.",
+            "Most beats are disturbed. Check for movement, and for metal on the patient.",
         )
     if count >= ENOUGH_BEATS and analysis.magnetic_beat is False:
         return (
             "check",
-            "The ECG shows beats, but the magnetic channels do not. Check the distance to the chest.",
+            "Only the ECG shows beats. Check the distance from the sensors to the chest.",
         )
     # Noise in an average falls with the square root of the number of beats.
     needed = max(
@@ -136,7 +136,7 @@ def _judge_beats(analysis: CardiacAnalysis | None, seconds: float) -> tuple[str,
     if count >= ENOUGH_BEATS and more_s > _LONGEST_SCAN_S:
         return (
             "check",
-            "The beat is too faint for a scan of usual length. Check the distance to the chest, and for interference.",
+            "The beat is too faint. Check the distance to the chest, and for interference.",
         )
     if count < 8 or not 0 < more_s <= _LONGEST_SCAN_S:
         return "wait", "Keep going."

@@ -3,13 +3,14 @@
 from collections import deque
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from isofield.processing.types import Array
 
 
-def true_runs(flags: Array) -> list[tuple[int, int]]:
+def true_runs(flags: ArrayLike) -> list[tuple[int, int]]:
     """Return (start, stop) of each run of True in `flags`."""
-    edges = np.flatnonzero(np.diff(flags.astype(np.int8), prepend=0, append=0))
+    edges = np.flatnonzero(np.diff(np.asarray(flags, np.int8), prepend=0, append=0))
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 

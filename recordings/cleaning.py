@@ -35,7 +35,7 @@ def read_pipeline(path: Path) -> list[StepSpec]:
         raise error.about(path.name) from None
 
 
-def _learning_sample(recording: Recording) -> Array:
+def learning_sample(recording: Recording) -> Array:
     """Return up to 30 s from the middle of the longest stretch without a long gap."""
     rate, header = recording.sampling_rate_hz, recording._header
     most = max(
@@ -56,7 +56,7 @@ def make_pipeline(specs: Sequence[StepSpec], layout: Layout) -> Pipeline:
 
     def load(name: str) -> tuple[Layout, Array]:
         with open_with(Path(name), ImportOptions(rate_hz=layout.sampling_rate_hz)) as other:
-            return other.layout, _learning_sample(other)
+            return other.layout, learning_sample(other)
 
     return Pipeline(specs, layout, _load=load)
 
@@ -65,7 +65,7 @@ def fitted_pipeline(recording: Recording, specs: Sequence[StepSpec]) -> Pipeline
     try:
         pipeline = make_pipeline(specs, recording.layout)
         if pipeline.learning_s:
-            pipeline.fit(_learning_sample(recording))
+            pipeline.fit(learning_sample(recording))
     except IsofieldError as error:
         raise error.about(recording._path.name) from None
     return pipeline

@@ -20,7 +20,7 @@ from isofield.recordings.tables.geometry import read_geometry
 
 def complete(header: Header, options: ImportOptions, source: str) -> tuple[Header, list[str]]:
     """Return the completed header and warnings. `source` names the file or device in errors."""
-    layout, warnings = _with_ecg(header.layout, options.ecg, source), []
+    layout, warnings = _with_ecg(header.layout, options.ecg, source), list[str]()
     if options.geometry:
         layout, warnings = _with_geometry(layout, options, source)
     if options.mains_hz:

@@ -38,11 +38,11 @@ class ButterflyView(Plot):
 
     def restyle(self) -> None:
         super().restyle()
-        self._curves.setPen(pen("trace", alpha=255 if self._count < 8 else 150))
+        self._curves.setPen(pen("trace", alpha=int(np.clip(900 / self._count**0.5, 60, 255))))
         self._cursor.setPen(pg.mkPen(colour("cursor"), width=2))
-        marks = enumerate(self._marks.items())
+        marks = self._marks.items()
         self.decorate(
-            [marker_line(1e3 * at, name, height=0.97 - 0.07 * (n % 2)) for n, (name, at) in marks]
+            [marker_line(1e3 * at, name, "muted", 0.96, left=at < 0) for name, at in marks]
         )
 
     def show_curves(
@@ -50,11 +50,11 @@ class ButterflyView(Plot):
     ) -> None:
         """Draw [channels, samples]. The cursor stays where it is."""
         self._times_ms, self._marks, self._count = 1e3 * times_s, marks, len(curves)
-        every = max(1, curves.size // 40_000)
+        every = max(1, curves.size // 30_000)
         x, y = self._times_ms[::every], curves[:, ::every]
         connect = np.tile(np.arange(len(x)) < len(x) - 1, len(y)) & np.isfinite(y).ravel()
         self._curves.setData(
-            np.tile(x, len(y)), np.nan_to_num(y).ravel(), connect=connect, antialias=len(y) < 50
+            np.tile(x, len(y)), np.nan_to_num(y).ravel(), connect=connect, antialias=True
         )
         self.name_axis("left", unit)
         self.item.setXRange(self._times_ms[0], self._times_ms[-1], padding=0.01)

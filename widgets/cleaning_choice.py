@@ -19,7 +19,8 @@ class _StepsDialog(FormDialog):
 
     def __init__(self, parent: QWidget, specs: Sequence[StepSpec]) -> None:
         self.steps = QLineEdit("; ".join(map(str, specs)))
-        hint = f"Steps in order, such as: notch hz=50; bandpass low=1 high=40\nThe steps are {', '.join(STEPS)}."
+        hint = "Steps in order, such as: notch hz=50; bandpass low=1 high=40\n"
+        hint += f"The steps are {', '.join(STEPS)}."
         super().__init__(parent, "Cleaning steps", "Apply", label(hint, "muted"), self.steps)
 
     def submit(self) -> None:

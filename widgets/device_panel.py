@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import Field, fields
+from functools import partial
 from typing import Any
 
 from PySide6.QtCore import Signal
@@ -55,8 +56,8 @@ class DevicePanel(QWidget):
                 form.addRow(self.found)
                 self.found.hide()
         self.action_buttons = {
-            name: button(text, lambda name=name: self.action_requested.emit(name))  # type: ignore[misc]
-            for name, text in kind.actions.items()
+            name: button(text, partial(self.action_requested.emit, name))
+            for name, text in kind.actions
         }
         caution = [label(kind.caution, "warning", wrap=True)] if kind.caution else []
         self.setLayout(column(form, row(*self.action_buttons.values()), *caution))

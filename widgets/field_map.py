@@ -13,7 +13,7 @@ from isofield.widgets.plot import Plot
 from isofield.widgets.theme import colour
 
 _STYLE = resources.load_json("maps.json")
-_COLOURS = pg.ColorMap(None, _STYLE["colours"]).getLookupTable(nPts=255, alpha=False)
+_COLOURS = pg.ColorMap(None, _STYLE["colours"]).getLookupTable(nPts=255, alpha=False).copy()
 _SIDES = {"chest": ("R", "L"), "head": ("L", "R"), "array": ("", "")}
 _VIEWS = {"chest": "from the front", "head": "from above, nose up", "array": "array frame"}
 _CENTRED = Qt.AlignmentFlag.AlignCenter
@@ -155,7 +155,8 @@ class FieldMapView(Plot):
             if before is None or (before.box, before.frame) != (drawing.box, drawing.frame):
                 self._frame()
                 self.setToolTip(
-                    f"{_STYLE['views'][drawing.frame]}.\nRed: the field leaves the body. Blue: it enters.\n"
+                    f"{_STYLE['views'][drawing.frame]}.\n"
+                    "Red: the field leaves the body. Blue: it enters.\n"
                     "Dots are sensors, thin arrows pseudo-currents, and the green arrow the dipole."
                 )
 

@@ -80,9 +80,7 @@ class ImportForm(QWidget):
             ["", *preset_titles()], "A sensor table or a preset", tables
         )
         self.axes = TypedChoice(["LSA", "RAS", "LPS"])
-        self.axes.setToolTip(
-            "Where the table's x, y and z point: Left, Right, Superior, Inferior, Anterior, Posterior"
-        )
+        self.axes.setToolTip("Left, Right, Superior, Inferior, Anterior, Posterior")
         self.mains = combo({None: "Detect", 50.0: "50 Hz", 60.0: "60 Hz"})
         form = form_layout()
         for text, field in (

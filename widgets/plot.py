@@ -76,13 +76,20 @@ class Plot(QWidget):
         for item in items:
             self.item.addItem(item, ignoreBounds=True)
 
-    def event(self, event: QEvent) -> bool:
+    def changeEvent(self, event: QEvent) -> None:
         if event.type() == QEvent.Type.StyleChange and hasattr(self, "_decorations"):
             self.restyle()
-        return super().event(event)
 
 
-def marker_line(x: float, text: str, name: str = "muted", height: float = 0.97) -> Any:
-    options = {"position": height, "color": colour(name), "anchors": [(0, 0.3), (0, 0.3)]}
+def marker_line(x: float, text: str, name: str, height: float, *, left: bool = False) -> Any:
+    anchors = [(int(left), 0.4)] * 2
+    options = {
+        "position": height,
+        "color": colour(name),
+        "anchors": anchors,
+        "fill": colour("base"),
+    }
     escaped = text.replace("{", "{{").replace("}", "}}")  # pyqtgraph formats the label
-    return pg.InfiniteLine(x, pen=pen(name, Qt.PenStyle.DotLine), label=escaped, labelOpts=options)
+    return pg.InfiniteLine(
+        x, pen=pen(name, Qt.PenStyle.DotLine), label=escaped or None, labelOpts=options
+    )

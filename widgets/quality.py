@@ -69,8 +69,16 @@ class ArrayView(Plot):
         (left, bottom), (right, top) = self._places.min(0), self._places.max(0)
         room = 0.6 if len(states) > 4 else 2
         self.item.setRange(
-            xRange=(left - room, right + room), yRange=(bottom - room, top + room), padding=0
+            xRange=(left - room, right + room), yRange=(bottom - room - 0.5, top + room), padding=0
         )
+        layout, names = quality.layout, []
+        unplaced = [i for i, row in enumerate(self._rows) if layout.channels[row].sensor is None]
+        for i in unplaced if len(unplaced) <= 6 else []:
+            names.append(
+                pg.TextItem(layout.names[self._rows[i]][:5], colour("muted"), anchor=(0.5, 0.1))
+            )
+            names[-1].setPos(*self._places[i] - (0, 0.25))
+        self.decorate(names)
         counts = Counter(states)
         self.legend.setText(
             "   ".join(f"{_LOOKS[s][1]}\xa0{counts[s]}\xa0{s}" for s in _LOOKS if counts[s])

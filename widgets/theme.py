@@ -25,7 +25,7 @@ def colour(name: str) -> QColor:
 
 
 def apply_theme(name: str) -> None:
-    """Restyle the application. Plots follow through their palette-change event."""
+    """Restyle the application. Plots follow through their style-change event."""
     application = QApplication.instance()
     assert isinstance(application, QApplication)
     if application.property("theme") == name:

@@ -39,10 +39,10 @@ class TraceView(Plot):
         self.item.getAxis("left").setStyle(tickLength=0, hideOverlappingLabels=False)
         self._bar = QScrollBar(Qt.Orientation.Vertical)
         self._bar.valueChanged.connect(self._repaint)
-        self.scale_text = Line(role="muted")
+        self.scale_text, self.note = Line(role="muted"), Line(role="muted")
         self.body_layout.removeWidget(self.canvas)
         self.body_layout.addLayout(row(self.canvas, self._bar), 1)
-        self.body_layout.addWidget(self.scale_text)
+        self.body_layout.addLayout(row(self.scale_text, None, self.note))
         self._seconds = combo({s: f"{s} s" for s in _SECONDS}, 5, "Time shown")
         self._seconds.currentIndexChanged.connect(lambda: self.seconds_changed.emit(self.seconds))
         self._page = combo(_PAGES, 12, "Channels shown")
@@ -89,7 +89,7 @@ class TraceView(Plot):
     def restyle(self) -> None:
         super().restyle()
         table = [colour(name).getRgb() for name in ("base", "trace", "muted", "warning_fill")]
-        self._image.setLookupTable(np.array(table, np.uint8)[:, :3])
+        self._image.setLookupTable(np.resize(np.array(table, np.uint8)[:, :3], (256, 3)))
         self._decorate()
 
     def show_nothing(self, text: str) -> None:
@@ -162,7 +162,7 @@ class TraceView(Plot):
             if channel.kind in SIGNAL and traces.sizes[row_number]:
                 name = f" {channel.kind.upper()}" if channel.kind in ("ecg", "eeg") else ""
                 scales[f"{amount:g} {unit}{name}"] = True
-        self.scale_text.setText(f"Time in seconds. One row is {', '.join(scales) or 'flat'}.")
+        self.scale_text.setText(f"Time in s; one row is {', '.join(scales) or 'flat'}")
         return np.array(heights)
 
     def _label_rows(self, layout: Layout, pitch_px: float) -> None:
@@ -177,7 +177,7 @@ class TraceView(Plot):
         axis.setWidth(self.fontMetrics().horizontalAdvance(widest) + 14)
 
     def _paint_sweep(self, traces: Traces, start: int, stop: int) -> None:
-        """Paint the pixels that the columns `start` to `stop`, counted without wrapping, complete."""
+        """Paint the pixels of the columns `start` to `stop`, which count on past each wrap."""
         columns, width = traces.extremes.shape[2], self._pixels.shape[1]
         first, last = start * width // columns, stop * width // columns
         while first < last:

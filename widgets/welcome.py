@@ -25,7 +25,7 @@ class Welcome(QWidget):
             label("Isofield", "title"),
             label("Record, clean and review magnetocardiography and MEG.", "muted"),
             label(
-                "It measures and displays. It gives no diagnosis, and is no certified medical device.",
+                "It gives no diagnosis, and is not a certified medical device.",
                 "muted",
             ),
         )

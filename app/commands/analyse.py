@@ -49,7 +49,7 @@ def run(arguments: Namespace) -> int:
             pictures.draw_beat(arguments.map, analysis, path.name + label, arguments.overwrite)
         elif arguments.map:
             result["warnings"].append(f"{arguments.map} was not drawn: there is no averaged beat.")
-        rows = cardiac_rows(result) + [("Cleaning", "; ".join(pipeline.steps) or "none")]
+        rows = [*cardiac_rows(result), ("Cleaning", "; ".join(pipeline.steps) or "none")]
         return result, as_lines(f"{path}{label}", rows + [("Note", n) for n in pipeline.notes])
 
     return each_file(arguments, job)

@@ -4,7 +4,7 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +32,8 @@ def chosen_steps(arguments: Namespace) -> list[StepSpec] | None:
 
 
 def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    with suppress(OSError):  # the terminal may be gone while a recording is being saved
+        print(message, file=sys.stderr, flush=True)
 
 
 def report_error(error: IsofieldError) -> int:

@@ -148,7 +148,4 @@ def _lines(result: Result) -> list[str]:
         )
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     lines = ["  " + "   ".join(map(str.rjust, row, widths)) for row in table]
-    return as_lines(result["file"] + (" (simulated)" if result["simulated"] else ""), rows) + [
-        "",
-        *lines,
-    ]
+    return [*as_lines(result["file"] + " (simulated)" * result["simulated"], rows), "", *lines]

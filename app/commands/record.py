@@ -1,77 +1,89 @@
 """`isofield record`"""
 
+import os
 import signal
 import sys
 import threading
 import time
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import Any
 
-from isofield.app.commands.console import import_options, say, show
+from isofield.app.commands.console import say, show
 from isofield.app.commands.info import describe
+from isofield.app.commands.setups import chosen_setup
+from isofield.app.results.live import LiveCleaner
+from isofield.app.results.monitor import LiveMonitor
 from isofield.app.results.text import clock, lasting
 from isofield.devices.acquisition import Acquisition, State
 from isofield.devices.recorder import Recorder, RecordingPlan
 from isofield.devices.setup import Setup
 from isofield.processing.errors import IsofieldError
+from isofield.processing.pipeline.spec import StepSpec
+from isofield.recordings.library.library import Library
 from isofield.recordings.native.journal import check_free
-from isofield.recordings.native.recovery import Saved, finish
+from isofield.recordings.native.recovery import Saved, finish, interrupted_recordings
+
+_QUALITY_EVERY_S = 5.0
 
 
 def run(arguments: Namespace) -> int:
-    setup = Setup.from_spec(arguments.device, import_options(arguments))
-    plan = RecordingPlan(arguments.output, arguments.seconds, arguments.overwrite)
-    saved, warnings, problem = record(setup, plan)
+    setup, output = chosen_setup(arguments), arguments.output
+    if (output is None) == (arguments.session is None):
+        raise IsofieldError("give either OUT.h5 or --session ID")
+    metadata: dict[str, Any] = {}
+    if arguments.session:
+        output, metadata = Library().new_scan(arguments.session, arguments.empty_room)
+    metadata |= {"empty_room": True} if arguments.empty_room else {}
+    plan = RecordingPlan(output, arguments.seconds, arguments.overwrite, metadata)
+    saved, warnings, problem = record(setup, plan, quality=arguments.quality)
     if problem:
         seconds = saved.header.samples / saved.header.layout.sampling_rate_hz
         raise IsofieldError(f"{saved.path}: saved, but it stopped after {seconds:.1f} s: {problem}")
     return show(*describe(saved.path, saved.header, warnings), arguments)
 
 
-def record(setup: Setup, plan: RecordingPlan) -> tuple[Saved, list[str], str]:
+def record(
+    setup: Setup, plan: RecordingPlan, *, quality: bool = False
+) -> tuple[Saved, list[str], str]:
     """Record until the time is up, the stream ends or the user interrupts.
 
     Returns the file, warnings, and what stopped the recording early if something did.
     """
     check_free(plan.output, plan.overwrite)
     acquisition = setup.acquisition()
-    if acquisition.device.caution:
-        say(f"note: {acquisition.device.caution}")
     acquisition.record(plan)
     with _stop_on_signals(acquisition):
         acquisition.start()
         try:
-            _watch(acquisition, plan)
+            _Commentary(acquisition, plan, quality).follow()
         finally:
             acquisition.stop()
             acquisition.join()
-        failure = acquisition.message if acquisition.state is State.FAILED else ""
         if acquisition.stopped.empty():
-            raise IsofieldError(failure or f"{plan.output}: stopped before any sample came")
+            raise IsofieldError(
+                acquisition.message or f"{plan.output}: stopped before any sample came"
+            )
         recorder = acquisition.stopped.get()
         if not isinstance(recorder, Recorder):
             raise recorder
         saved = finish(recorder.journal)
     warnings = list(acquisition.device.warnings)
     if saved.header.gaps:
-        warnings.append(f"samples were lost in {len(saved.header.gaps)} places, marked as gaps")
-    return saved, warnings, recorder.problem or failure
+        warnings.append(f"samples were lost; gaps marked: {len(saved.header.gaps)}")
+    return saved, warnings, recorder.problem
 
 
 @contextmanager
 def _stop_on_signals(acquisition: Acquisition) -> Iterator[None]:
     """Make Ctrl-C, `kill` and a closed terminal stop the recording, and spare its conversion."""
-    names = (
-        ("SIGINT", "SIGTERM", "SIGHUP")
-        if threading.current_thread() is threading.main_thread()
-        else ()
-    )
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    # Under nohup a closed terminal is meant to change nothing.
-    numbers = [
-        n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) is not signal.SIG_IGN
-    ]
+    numbers = []
+    if threading.current_thread() is threading.main_thread():
+        numbers = [signal.SIGINT, signal.SIGTERM]
+        # Under nohup a closed terminal is meant to change nothing.
+        if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
+            numbers.append(signal.SIGHUP)
     before = [signal.signal(number, lambda *_: acquisition.stop()) for number in numbers]
     try:
         yield
@@ -80,27 +92,69 @@ def _stop_on_signals(acquisition: Acquisition) -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def _watch(acquisition: Acquisition, plan: RecordingPlan) -> None:
-    announced, told, live = False, "", sys.stderr.isatty()
-    while True:
-        over = not acquisition.is_alive() or not acquisition.stopped.empty()
-        recorder = acquisition.recorder
-        if not announced and acquisition.samples and (recorder or acquisition.has_recorded):
-            announced = True
-            room = f"; the disk lasts {lasting(recorder.remaining_s)}" if recorder else ""
-            say(f"Recording to {plan.output} (Ctrl-C stops{room})")
-        if over:
-            break
-        trouble = acquisition.state in (State.STALLED, State.RECONNECTING)
-        news = acquisition.device.activity or (
-            f"{acquisition.state.value}: {acquisition.message}" if trouble else ""
-        )
-        if news != told:
-            say(("\r" if live else "") + (news or "Samples are coming"))
-            told = news
-        if live and recorder and announced and not news:
-            status = f"{clock(recorder.seconds)} recorded, disk for {lasting(recorder.remaining_s)}"
-            print(f"\r{status}  ", end="", file=sys.stderr, flush=True)
-        time.sleep(0.01)
-    if live and announced:
-        say("")
+class _Commentary:
+    """Tells the user how the recording goes, and takes typed lines as markers."""
+
+    def __init__(self, acquisition: Acquisition, plan: RecordingPlan, quality: bool) -> None:
+        self._acquisition, self._plan, self._wants_quality = acquisition, plan, quality
+        self._announced, self._news, self._told_at = False, "", time.monotonic()
+        self._live: tuple[LiveCleaner, LiveMonitor] | None = None
+
+    def follow(self) -> None:
+        acquisition, over = self._acquisition, False
+        while not over:
+            time.sleep(0.01)
+            over = not acquisition.is_alive() or not acquisition.stopped.empty()
+            with suppress(OSError):  # a terminal that has gone must not end the recording
+                if not self._announced and acquisition.samples and acquisition.has_recorded:
+                    self._announce()
+                if not over:
+                    self._report()
+
+    def _announce(self) -> None:
+        self._announced, acquisition = True, self._acquisition
+        say(f"Recording to {self._plan.output}")
+        typing = sys.stdin is not None and sys.stdin.isatty() and _is_in_foreground()
+        if (recorder := acquisition.recorder) is not None:
+            markers = " A line that you type becomes a marker." * typing
+            say(f"The disk lasts {lasting(recorder.remaining_s)}. Ctrl-C stops.{markers}")
+        if acquisition.device.caution:
+            say(f"note: {acquisition.device.caution}")
+        for output in interrupted_recordings():
+            say(f"note: an earlier recording was interrupted; run `isofield recover {output}`")
+        if typing:
+            if sys.platform != "win32":  # the job may be sent to the background later
+                signal.signal(signal.SIGTTIN, signal.SIG_IGN)
+            threading.Thread(target=self._read_markers, daemon=True).start()
+
+    def _read_markers(self) -> None:
+        with suppress(OSError), open(sys.stdin.fileno(), "rb", 0, closefd=False) as keyboard:
+            for line in keyboard:
+                self._acquisition.mark(line.decode(errors="replace").strip() or "Marker")
+
+    def _report(self) -> None:
+        acquisition = self._acquisition
+        news = acquisition.device.activity
+        if not news and acquisition.state in (State.STALLED, State.RECONNECTING):
+            news = f"{acquisition.state.value}: {acquisition.message}"
+        if news != self._news and (news or self._announced):
+            say(news or "Samples are coming again")
+        self._news = news
+        if self._wants_quality and acquisition.header and (recorder := acquisition.recorder):
+            if self._live is None:
+                cleaner = LiveCleaner(acquisition.header, acquisition.ring, [StepSpec("auto")])
+                self._live = cleaner, LiveMonitor(cleaner, acquisition.header.layout)
+                self._live[1].restart(bool(self._plan.metadata.get("empty_room")))
+            cleaner, monitor = self._live
+            for _ in cleaner.poll():
+                pass
+            monitor.poll()
+            if time.monotonic() - self._told_at > _QUALITY_EVERY_S:
+                self._told_at, status = time.monotonic(), monitor.status
+                figures = "".join(f"{name} {value}  " for name, value in status.figures.items())
+                say(f"{clock(recorder.seconds)}  {figures}{status.verdict.text}")
+
+
+def _is_in_foreground() -> bool:
+    """A background job that reads its terminal is stopped by the system, and would lose samples."""
+    return sys.platform == "win32" or os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()

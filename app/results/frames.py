@@ -14,6 +14,7 @@ from isofield.processing.types import Array
 
 _RESCALE_EVERY_S = 1.0
 _MAP_EVERY_S = 0.05
+_MAP_HOLD_S = 0.2
 _MAP_SCALE_FADES_S = 8.0
 
 
@@ -45,7 +46,7 @@ class FrameMaker:
         self._run = run
         self._sweep = Sweep(len(layout.channels), layout.sampling_rate_hz, self.seconds, COLUMNS)
         self._levels, self._sizes = np.zeros((2, len(layout.channels)))
-        self._scaled_at = self._mapped_at = self._peak = 0.0
+        self._scaled_at = self._mapped_at = self._held_at = self._held_strength = self._peak = 0.0
         self._unmapped: list[Array] = []
 
     def poll(self) -> None:
@@ -88,7 +89,7 @@ class FrameMaker:
             self._sizes = np.where(resized & changed, sizes, self._sizes)
 
     def _map(self) -> None:
-        """Map the strongest instant since the last map, so that no QRS falls between two."""
+        """Map the strongest recent instant, so that a QRS stays long enough to be seen."""
         elapsed = time.monotonic() - self._mapped_at
         if self._localiser is None or elapsed < _MAP_EVERY_S:
             return
@@ -100,6 +101,9 @@ class FrameMaker:
         strength = np.nan_to_num(
             ((fields[model.rows] / model.layout.equal_noise(model.rows)[:, None]) ** 2).sum(0)
         )
+        if strength.max() < self._held_strength and time.monotonic() - self._held_at < _MAP_HOLD_S:
+            return
+        self._held_strength, self._held_at = strength.max(), time.monotonic()
         instant = self._localiser.map(fields[:, strength.argmax()])
         if instant.map is not None:
             self._peak = max(instant.map.peak, self._peak * np.exp(-elapsed / _MAP_SCALE_FADES_S))

@@ -1,5 +1,6 @@
 """Pictures of results, drawn without Qt so that they need no display."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +46,7 @@ def draw_response(
     times_s: Array,
     values: Array,
     layout: Layout,
-    instants: dict[str, tuple[float, Instant | None]],
+    instants: Mapping[str, tuple[float, Instant | None]],
     title: str,
     overwrite: bool,
 ) -> None:

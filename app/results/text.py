@@ -8,6 +8,7 @@ import numpy as np
 from isofield.app.results.summary import Json
 from isofield.recordings.header import Header
 from isofield.recordings.library.index import ScanRow
+from isofield.recordings.recording import Recording
 
 Rows = list[tuple[str, str]]
 NOT_MEASURED = "–"
@@ -36,6 +37,10 @@ def lasting(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds // size:.0f} {unit}"
     return f"{seconds:.0f} s"
+
+
+def labelled_name(recording: Recording) -> str:
+    return recording._path.name + " (simulated)" * recording._header.is_simulated
 
 
 def describe_briefly(header: Header) -> str:

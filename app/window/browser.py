@@ -98,7 +98,9 @@ class SessionBrowser(QWidget):
 
     def refresh(self) -> None:
         self.lane.submit(
-            self.index.refresh, lambda changed: changed and self._list(), "Reading the sessions"
+            self.index.refresh,
+            lambda changed: self._list() if changed else None,
+            "Reading the sessions",
         )
 
     def show_all(self) -> None:
@@ -143,7 +145,9 @@ class SessionBrowser(QWidget):
 
     def _selected_id(self) -> str | None:
         found = self.tree.selected()
-        return found and (found.id if isinstance(found, SessionRow) else found.session)
+        if found is None:
+            return None
+        return found.id if isinstance(found, SessionRow) else found.session
 
     def _activate(self, found: SessionRow | ScanRow) -> None:
         if isinstance(found, ScanRow):
@@ -166,7 +170,7 @@ class SessionBrowser(QWidget):
         self._list()
 
     def new_scan(self, empty_room: bool) -> tuple[Path, dict[str, Any]]:
-        """Return where a scan goes. A patient never waits for a form: a session is made if need be."""
+        """Return where a scan goes. With no session, one is made: a patient waits for no form."""
         if self.current is None or not (self.library.sessions / self.current).is_dir():
             self._make_current(self.library.create())
             self.refresh()
@@ -202,7 +206,7 @@ class SessionBrowser(QWidget):
                 lambda progress: self.library.edit(
                     session.id, progress, subject=subject, notes=notes
                 ),
-                lambda edited: edited.id == self.current and self._make_current(edited),
+                lambda edited: self._make_current(edited) if edited.id == self.current else None,
             )
 
         dialog = SessionDialog(self, session)

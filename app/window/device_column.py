@@ -1,6 +1,7 @@
 """The choice of a device or a saved set-up, with its panel and its state."""
 
 from dataclasses import replace
+from functools import partial
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QInputDialog, QMenu, QToolButton, QWidget
@@ -47,8 +48,8 @@ class DeviceColumn(QWidget):
         self.state = label(role="muted", wrap=True)
         top = row(self.choice, self.saved)
         top.setStretch(0, 1)
-        settings = scrolling(column(*self.panels.values(), row(self.channels, None), None))
-        layout = column(top, settings, self.state, self.start)
+        settings = scrolling(column(*self.panels.values(), None))
+        layout = column(top, settings, self.state, row(self.channels, self.start))
         layout.setStretch(1, 1)
         self.setLayout(layout)
         self.choice.currentIndexChanged.connect(self._show_panel)
@@ -102,13 +103,13 @@ class DeviceColumn(QWidget):
         self._menu.clear()
         names = saved_setups()
         for name in names:
-            self._menu.addAction(name, lambda name=name: self.load(name))
+            self._menu.addAction(name, partial(self.load, name))
         self._menu.addSeparator()
         self._menu.addAction("Save this set-up…", self._ask_name)
         deleting = self._menu.addMenu("Delete")
         deleting.setEnabled(bool(names))
         for name in names:
-            deleting.addAction(name, lambda name=name: self._ask_delete(name))
+            deleting.addAction(name, partial(self._ask_delete, name))
 
     def load(self, name: str) -> None:
         try:

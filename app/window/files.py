@@ -8,6 +8,7 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QFileDialog, QInputDialog, QWidget
 
 from isofield.app.results.review import Question, open_or_ask, preview_of
+from isofield.app.results.text import labelled_name
 from isofield.app.window.review import ReviewWorkspace
 from isofield.app.window.workers import Lane
 from isofield.processing.types import Progress
@@ -134,7 +135,7 @@ class Files(QObject):
         if recording is None or response is None:
             return
         time_s = self._review.response.butterfly.cursor_s
-        title = f"{recording._path.name}{' (simulated)' * recording._header.is_simulated}: {response.title}"
+        title = f"{labelled_name(recording)}: {response.title}"
 
         def write(path: Path, _: Progress) -> None:
             from isofield.app.results import pictures

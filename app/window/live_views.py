@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QStackedWidget, QWidget
 from isofield.app.results.frames import Frame
 from isofield.app.results.monitor import Status
 from isofield.app.results.text import NOT_MEASURED
+from isofield.app.results.views import InstantView
 from isofield.widgets.butterfly import ButterflyView
 from isofield.widgets.cleaning_choice import CleaningChoice
 from isofield.widgets.field_map import FieldMapView
@@ -24,8 +25,6 @@ class LiveViews(QWidget):
         self.figures = Line(role="heading")
         self.verdict = Banner(self.figures)
         self.traces, self.cleaning = TraceView(_IDLE), CleaningChoice()
-        self.steps = Line(role="muted")
-        self.traces.body_layout.addWidget(self.steps)
         self.map, self.beat_map = FieldMapView(""), FieldMapView("")
         self.beat = ButterflyView("", movable=False)
         self.dipole = Table()
@@ -85,9 +84,10 @@ class LiveViews(QWidget):
             self._traces_card.title.setText("Simulated traces" if simulated else "Traces")
             pipeline, text = frame.run.pipeline, frame.run.message
             if pipeline is not None:
-                text = f"Delay {pipeline.latency_s:.2f} s: {'; '.join(pipeline.steps) or 'no cleaning'}"
-            self.steps.setText(text)
-            self.steps.setToolTip("\n".join([text, *(pipeline.notes if pipeline else [])]))
+                steps = "; ".join(pipeline.steps) or "no cleaning"
+                text = f"Delay {pipeline.latency_s:.2f} s: {steps}"
+            self.traces.note.setText(text)
+            self.traces.note.setToolTip("\n".join([text, *(pipeline.notes if pipeline else [])]))
 
     def show_status(self, status: Status) -> None:
         if status is self._status:
@@ -111,13 +111,12 @@ class LiveViews(QWidget):
             self.beat.move_cursor(response.start_s)
             at = "R" if response.layout.body == "chest" else f"{1e3 * response.start_s:.0f} ms"
             self._beat_map_card.title.setText(f"Map and dipole at {at}")
-        self.beat_map.show_map(instant and instant.drawing, instant.reason if instant else "")
+        instant = instant or InstantView(None, [], "")
+        self.beat_map.show_map(instant.drawing, instant.reason)
         wanted = ("Map angle", "Dipole at", "Goodness of fit")
-        rows = [pair for pair in (instant.rows if instant else []) if pair[0] in wanted]
+        rows = [pair for pair in instant.rows if pair[0] in wanted]
         self.dipole.show_rows(rows if any(value != NOT_MEASURED for _, value in rows) else [])
-        self.beat_map.setToolTip(
-            instant.reason if instant and instant.reason else self.map.toolTip()
-        )
+        self.beat_map.setToolTip(instant.reason or self.map.toolTip())
 
     def show_verdict(self, status: Status) -> None:
         self.verdict.say(status.verdict.text, _VERDICT_ROLES[status.verdict.level])

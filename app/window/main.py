@@ -130,7 +130,8 @@ class MainWindow(QMainWindow):
     def _announce(self, saved: Saved, problem: str) -> None:
         self.browser.file_scan(saved.path)
         header = saved.header
-        text = f"Saved {saved.path.name}, {clock(header.samples / header.layout.sampling_rate_hz)} long."
+        length = clock(header.samples / header.layout.sampling_rate_hz)
+        text = f"Saved {saved.path.name}, {length} long."
         text += f" Gaps: {len(header.gaps)}." if header.gaps else ""
         text += f" It stopped early: {problem}." if problem else ""
         role = "danger" if problem else "warning" if header.gaps else "good"
@@ -159,14 +160,11 @@ class MainWindow(QMainWindow):
         self.files.folder = str(self._settings.value("folder", ""))
         self.record.scan.show_subject("")
 
-    def event(self, event: QEvent) -> bool:
-        if (
-            event.type() == QEvent.Type.WindowActivate
-            and not self._closed
-            and not self.browser.lane.is_busy
-        ):
+    def changeEvent(self, event: QEvent) -> None:
+        activated = event.type() == QEvent.Type.ActivationChange and self.isActiveWindow()
+        if activated and not self._closed and not self.browser.lane.is_busy:
             self.browser.refresh()  # another copy, or the command line, may have added sessions
-        return super().event(event)
+        super().changeEvent(event)
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):

@@ -1,5 +1,6 @@
 """The menu bar, and with it the keyboard shortcuts."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QMessageBox
@@ -51,7 +52,7 @@ def build_menus(window: "MainWindow") -> None:
         menu.addAction(
             window.tabs.tabText(index),
             f"Ctrl+{index + 1}",
-            lambda i=index: window.tabs.setCurrentIndex(i),
+            partial(window.tabs.setCurrentIndex, index),
         )
     menu.addSeparator()
     menu.addAction(
@@ -59,9 +60,9 @@ def build_menus(window: "MainWindow") -> None:
         "Ctrl+B",
         lambda: window.browser.setVisible(window.browser.isHidden()),
     )
-    dark = menu.addAction(
-        "&Dark theme", "Ctrl+D", lambda: window.set_theme("dark" if dark.isChecked() else "light")
-    )
+    dark = menu.addAction("&Dark theme")
+    dark.setShortcut("Ctrl+D")
+    dark.toggled.connect(lambda on: window.set_theme("dark" if on else "light"))
     dark.setCheckable(True)
     dark.setChecked(window.theme == "dark")
 

@@ -50,7 +50,6 @@ class ReviewWorkspace(QWidget):
         self.position = QScrollBar(Qt.Orientation.Horizontal)
         self.position.setAccessibleName("Position in the recording")
         self.traces.body_layout.insertWidget(1, self.position)
-        self.traces.body_layout.addWidget(self.steps)
         self.traces.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         traces = Card("Traces", self.traces, self.cleaning, *self.traces.controls)
         rows = splitter("review-rows", Qt.Orientation.Vertical, (traces, 46), (self.response, 54))
@@ -120,8 +119,8 @@ class ReviewWorkspace(QWidget):
         recording, options = self.recording, self.fit_options
         assert recording is not None
         self.pipeline, self._pager = pipeline, Pager(recording, pipeline)
-        self.steps.setText(f"Cleaning: {'; '.join(pipeline.steps) or 'none'}")
-        self.steps.setToolTip("\n".join(pipeline.notes))
+        self.traces.note.setText(f"Cleaning: {'; '.join(pipeline.steps) or 'none'}")
+        self.traces.note.setToolTip("\n".join(pipeline.notes))
         self._turn_page()
         if analyse:
             work = partial(find, recording, pipeline, options)
@@ -166,7 +165,7 @@ class ReviewWorkspace(QWidget):
 
     def _show_page(self, page: Page) -> None:
         assert self.recording is not None
-        beats = self.findings.beat_times_s if self.findings else []
+        beats = self.findings.beat_times_s if self.findings else ()
         self.traces.show_traces(page.traces)
         self.traces.show_marks(
             marks_between(self.recording, beats, page.traces.start_s, page.traces.stop_s)

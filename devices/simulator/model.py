@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from isofield.devices.protocol import option
+from isofield.devices.protocol import check_choices, option
 from isofield.devices.simulator.brain import Brain
 from isofield.devices.simulator.heart import Heart
 from isofield.devices.simulator.room import ENVIRONMENTS, Room
@@ -46,14 +46,7 @@ class SimulatorSettings:
     faults: tuple[str, ...] = option((), "Faults", choices=FAULTS, live=True)
 
     def __post_init__(self) -> None:
-        for key, chosen, known in (
-            ("environment", [self.environment], _ROOMS),
-            ("subject", [self.subject], SUBJECTS),
-            ("errors", [self.errors], ERRORS),
-            ("fault", self.faults, FAULTS),
-        ):
-            for value in set(chosen) - set(known):
-                raise IsofieldError(f"the {key} '{value}' is none of {', '.join(known)}")
+        check_choices(self)
         for key, low, high in (
             ("rate", 150, 50_000),
             ("bpm", 30, 200),

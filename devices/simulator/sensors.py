@@ -82,7 +82,7 @@ class Faults:
         block += self._levels
         while (at := self._next - start) < len(block):
             channel, kind = (
-                self._events.integers(len(self._size)),
+                int(self._events.integers(len(self._size))),
                 self._events.choice(["spikes", "jumps"]),
             )
             height = (

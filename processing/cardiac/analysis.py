@@ -1,6 +1,7 @@
 """From the beats of a recording to its measures."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import scipy
@@ -202,7 +203,8 @@ def _peak_times(
 
 def _shifted(waves: Waves, by_s: float) -> Waves:
     times = {key: value for key, value in vars(waves).items() if isinstance(value, float)}
-    return Waves(**vars(waves) | {key: value + by_s for key, value in times.items()})
+    moved: dict[str, Any] = {key: value + by_s for key, value in times.items()}
+    return replace(waves, **moved)
 
 
 def _cropped(beat: AveragedBeat, interval_s: float) -> AveragedBeat:

@@ -30,7 +30,7 @@ def sample_at(signals: Array, position: float, offsets: Array) -> Array:
         -(u + 1) * u * (u - 2) / 2,
         (u + 1) * u * (u - 1) / 6,
     )
-    return sum(weight * piece[:, i : i + count] for i, weight in enumerate(lagrange))
+    return np.asarray(sum(weight * piece[:, i : i + count] for i, weight in enumerate(lagrange)))
 
 
 def cut_beat(signals: Array, rate_hz: float, position: float, neighbour: float | None) -> Array:

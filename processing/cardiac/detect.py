@@ -81,7 +81,7 @@ def _compare(trigger: Trigger, candidates: Array) -> tuple[Array, Array]:
 
     lags = np.arange(-trigger.half // 2, trigger.half // 2 + 1)
     centred = unit_shapes(0)
-    scores = np.array([centred @ unit_shapes(lag).T for lag in lags])
+    scores = np.array([centred @ unit_shapes(lag).T for lag in lags.tolist()])
     return scores.max(0), lags[scores.argmax(0)]
 
 

@@ -32,7 +32,7 @@ def _block_means(signals: Array, factor: int) -> Array:
     if factor == 1:
         return signals
     count = signals.shape[1] // factor
-    return sum(signals[:, i : count * factor : factor] for i in range(factor)) / np.float64(factor)
+    return np.asarray(sum(signals[:, i : count * factor : factor] for i in range(factor))) / factor
 
 
 class BeatTracker:
@@ -139,7 +139,7 @@ class BeatTracker:
 
         gaps = np.cumsum(~found.trigger.valid)[np.round(found.positions).astype(int)]
         intervals = np.where(np.diff(gaps) == 0, np.diff(times), np.inf)
-        usable = np.flatnonzero(found.regular & ~_premature(intervals))
+        usable = np.flatnonzero(found.regular & ~_premature(intervals)).tolist()
         neighbours = {i: _neighbour(i, found.regular, intervals) for i in usable}
 
         def beat(data: Array, rate: float, places: Array, i: int) -> Array:

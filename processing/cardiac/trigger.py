@@ -92,7 +92,7 @@ def cut(signals: Array, centres: Array, half: int) -> Array:
 
 def make_trigger(signals: Array, rate_hz: float) -> Trigger | None:
     """Return the trigger for [channels, samples] with NaN in gaps, or None if they are still."""
-    valid = np.isfinite(signals).all(0)
+    valid = np.asarray(np.isfinite(signals).all(0))
     if valid.sum() < rate_hz:
         return None
     band = np.nan_to_num(qrs_band(signals, rate_hz))

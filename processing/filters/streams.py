@@ -51,7 +51,8 @@ class Convolver:
         if count <= 0:
             return block[:, :0]
         if len(self._kernel) <= 5:
-            return sum(w * block[:, i : i + count] for i, w in enumerate(self._kernel[::-1]))
+            terms = (w * block[:, i : i + count] for i, w in enumerate(self._kernel[::-1]))
+            return np.asarray(sum(terms))
         size = scipy.fft.next_fast_len(block.shape[1], real=True)
         spectrum = scipy.fft.rfft(block, size)
         spectrum *= scipy.fft.rfft(self._kernel, size)

@@ -88,7 +88,7 @@ class Layout:
         return np.array([25.0 if self.channels[r].unit.startswith("T/m") else 1.0 for r in rows])
 
     def relative_noise(self, rows: Array, covariance: Array) -> Array:
-        """Return each row's noise over the median for its unit, from a covariance or its diagonal."""
+        """Return each row's noise over its unit's median, from a covariance or its diagonal."""
         spread = np.sqrt(covariance if covariance.ndim == 1 else np.diag(covariance))
         for group in self.by_unit(rows):
             spread[group] /= max(np.median(spread[group]), 1e-100)

@@ -28,7 +28,7 @@ def preset_titles() -> dict[str, str]:
 
 
 def preset_noise(name: str) -> tuple[float, float] | None:
-    """Return a preset's typical white noise, per √Hz, and the frequency where 1/f noise meets it."""
+    """Return a preset's typical white noise, per √Hz, and the corner of its 1/f noise."""
     preset = _presets().get(name.lower())
     return (preset["noise_per_root_hz"], preset["noise_corner_hz"]) if preset else None
 

@@ -64,7 +64,7 @@ def back_up(
 
 
 def restore(library: Library, path: Path, progress: Progress = no_progress) -> list[str]:
-    """Add what a backup has and the library lacks. Nothing is replaced. Return the sessions' ids."""
+    """Add what a backup has and the library lacks. Replace nothing. Return the sessions' ids."""
     with (
         library.locked(),
         tempfile.TemporaryDirectory(prefix=".restore-", dir=library.root) as scratch,

@@ -30,7 +30,7 @@ CREATE TABLE IF NOT EXISTS scans (
     problem TEXT, PRIMARY KEY (session, name));
 """
 _SETTLED_NS = 2_000_000_000
-"""A folder changed this recently is read again next time: coarse clocks can hide a second change."""
+"""A folder changed this recently is read again next time: a coarse clock can hide a change."""
 
 
 @dataclass(frozen=True)

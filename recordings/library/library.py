@@ -106,7 +106,7 @@ class Library:
         return unused_name(path), {"subject": asdict(session.subject), "session": session.id}
 
     def move(self, recording: Path, session_id: str, progress: Progress = no_progress) -> Path:
-        """File a recording under another session. The old file goes once the new one is verified."""
+        """File a recording under another session. The old file goes once the new is verified."""
         with self.locked():
             origin, target = self.read(self.session_of(recording)), self.read(session_id)
             if origin.id == target.id:

@@ -86,7 +86,7 @@ def write_hdf5(path: Path, header: Header, blocks: Iterable[Array], overwrite: b
         with open_hdf5(partial) as written:
             found = 0
             for span in written._spans():
-                found = zlib.crc32(written._read_stored(*span), found)
+                found = zlib.crc32(written._read_stored(*span).data, found)
         if found != checksum:
             raise IsofieldError(f"{path}: the samples read back differ from those written")
     return header
@@ -129,6 +129,6 @@ def _write_samples(
         data.resize(start + len(block), axis=0)
         data[start:] = block
         gaps += gaps_in(block, start, header.layout)
-        checksum = zlib.crc32(block, checksum)
+        checksum = zlib.crc32(block.data, checksum)
         target.check()
     return replace(header, samples=len(data), gaps=merge_gaps(gaps)), checksum

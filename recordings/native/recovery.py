@@ -78,7 +78,7 @@ def recover(
 
 
 def interrupted_recordings(*folders: Path) -> list[Path]:
-    """Return the outputs whose journals nobody is writing: noted ones, and those in these folders."""
+    """Return the outputs whose journals nobody writes: noted ones, and those in these folders."""
     found = [path for folder in folders for path in folder.glob(f"*/*{journal.SUFFIX}")]
     journals = sorted({path.resolve() for path in (*noted_journals(), *found)})
     return [path.with_suffix("") for path in journals if not journal.is_being_written(path)]

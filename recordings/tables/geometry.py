@@ -106,7 +106,7 @@ def _find_head(path: Path, lines: list[Line]) -> tuple[_Head, list[Line], list[s
                     [f"{path.name} has no header: positions were read as mm"],
                 )
     raise IsofieldError(
-        f"{path.name}: not a geometry table; expected the columns name, x_mm, y_mm, z_mm, nx, ny, nz"
+        f"{path.name}: not a geometry table; expected name, x_mm, y_mm, z_mm, nx, ny, nz"
     )
 
 

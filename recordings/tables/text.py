@@ -51,7 +51,7 @@ def _encoding(path: Path) -> str:
 
 
 def _code_page(start: bytes) -> str:
-    """Guess a Windows code page. Only names depend on it, and a few accents mean the Western one."""
+    """Guess a Windows code page. Only names depend on it. A few accents mean Western."""
     words = b" ".join(line for line in start.splitlines() if not line.isascii())
     if not re.search(rb"[\x80-\xff]{3}", words):
         return "cp1252"

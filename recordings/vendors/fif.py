@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from isofield.processing.errors import IsofieldError, name_some
+from isofield.processing.sensors.layout import Layout
 from isofield.processing.types import Array
 from isofield.recordings.header import Annotation, Condition, Header, merge_gaps
 from isofield.recordings.options import ImportOptions
@@ -82,10 +83,20 @@ def open_fif(path: Path, _options: ImportOptions) -> Recording:
     raise IsofieldError(f"{path.name}: this FIF file holds neither raw data nor evoked responses")
 
 
+def _per_count(info: Any) -> Array:
+    return np.array([c["cal"] * c["range"] or 1 for c in info["chs"]], float)
+
+
+def read_info(path: Path) -> tuple[Layout, Array]:
+    """Return a FIF header's layout, and each channel's SI units for one stored count."""
+    with _through_mne(path, "a header") as mne:
+        info = mne.io.read_info(path)
+        return layout_from_info(info)[0], _per_count(info)
+
+
 def _from_raw(path: Path, raw: Any) -> Recording:
     layout, notes = layout_from_info(raw.info)
-    scale = np.array([c["cal"] * c["range"] for c in raw.info["chs"]], float)
-    scale[scale == 0] = 1
+    scale = _per_count(raw.info)
     dtype, rate = np.dtype(_TYPES.get(raw.orig_format, np.float64)), layout.sampling_rate_hz
     marks = [
         Annotation(float(a["onset"] - raw.first_time), float(a["duration"]), str(a["description"]))

@@ -1,0 +1,131 @@
+"""`isofield sessions`"""
+
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import asdict, fields, replace
+from pathlib import Path
+
+from isofield.app.commands.console import Result, as_lines, progress_line, show
+from isofield.app.results.text import describe_scan
+from isofield.processing.errors import IsofieldError
+from isofield.processing.types import Progress
+from isofield.recordings.library import backup, trash
+from isofield.recordings.library.index import Index
+from isofield.recordings.library.library import Library
+from isofield.recordings.library.session import Subject
+
+Outcome = tuple[Result, list[str]]
+
+
+def run(arguments: Namespace) -> int:
+    with progress_line("Working") as progress:
+        result, lines = _ACTIONS[arguments.action or "list"](Library(), arguments, progress)
+    return show(result, lines, arguments)
+
+
+def _fresh_index(library: Library, progress: Progress) -> Index:
+    index = Index(library)
+    index.refresh(progress)
+    return index
+
+
+def _list(library: Library, arguments: Namespace, progress: Progress) -> Outcome:
+    rows = _fresh_index(library, progress).search(" ".join(getattr(arguments, "words", [])))
+    lines = [f"{r.id}  {r.scans:3} scans  {r.subject}  {r.problem}".rstrip() for r in rows]
+    return {"sessions": [asdict(found) for found in rows]}, lines or ["No session was found"]
+
+
+def _show(library: Library, arguments: Namespace, progress: Progress) -> Outcome:
+    session, folder = library.read(arguments.id), library.folder(arguments.id)
+    scans = _fresh_index(library, progress).scans(session.id)
+    rows = [(key.capitalize(), value) for key, value in asdict(session.subject).items() if value]
+    rows += [("Notes", session.notes)] * bool(session.notes)
+    rows += [("Scan", f"{folder / scan.name}  {describe_scan(scan)}") for scan in scans]
+    rows += [("Log", " ".join(entry)) for entry in session.log]
+    recordings = [
+        {"file": str(folder / s.name), "duration_s": s.duration_s, "empty_room": s.empty_room}
+        for s in scans
+    ]
+    return asdict(session) | {"folder": str(folder), "recordings": recordings}, as_lines(
+        session.id, rows
+    )
+
+
+def _subject(arguments: Namespace, before: Subject) -> Subject:
+    given = {f.name: getattr(arguments, f.name) for f in fields(Subject)}
+    return replace(before, **{key: value for key, value in given.items() if value is not None})
+
+
+def _new(library: Library, arguments: Namespace, _: Progress) -> Outcome:
+    session = library.create(_subject(arguments, Subject()), notes=arguments.notes or "")
+    return {"id": session.id, "folder": str(library.folder(session.id))}, [session.id]
+
+
+def _edit(library: Library, arguments: Namespace, progress: Progress) -> Outcome:
+    before = library.read(arguments.id)
+    notes = before.notes if arguments.notes is None else arguments.notes
+    library.edit(before.id, progress, subject=_subject(arguments, before.subject), notes=notes)
+    return _show(library, arguments, progress)
+
+
+def _move(library: Library, arguments: Namespace, progress: Progress) -> Outcome:
+    moved = library.move(arguments.file, arguments.id, progress)
+    return {"file": str(moved)}, [f"Moved to {moved}"]
+
+
+def _ask(question: str, arguments: Namespace) -> None:
+    if arguments.yes:
+        return
+    if not sys.stdin.isatty():
+        raise IsofieldError(f"{question} Add --yes to confirm")
+    print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
+    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+        raise IsofieldError("nothing was deleted")
+
+
+def _delete(library: Library, arguments: Namespace, _: Progress) -> Outcome:
+    target, is_file = arguments.target, arguments.target.endswith(".h5")
+    session_id = library.session_of(Path(target)) if is_file else library.folder(target).name
+    _ask(f"Delete {target}?", arguments)
+    gone = (
+        trash.delete_recording(library, Path(target))
+        if is_file
+        else trash.delete_session(library, session_id)
+    )
+    return {"deleted": str(gone)}, [f"Deleted {gone}; `isofield sessions undo` puts it back"]
+
+
+def _undo(library: Library, _arguments: Namespace, _: Progress) -> Outcome:
+    back = trash.undo_delete(library)
+    return {"restored": str(back)}, [f"Put back {back}"]
+
+
+def _empty_trash(library: Library, arguments: Namespace, _: Progress) -> Outcome:
+    _ask("Remove all deleted sessions and scans for good?", arguments)
+    count = trash.empty_trash(library)
+    return {"removed": count}, [f"Removed {count} items"]
+
+
+def _backup(library: Library, arguments: Namespace, progress: Progress) -> Outcome:
+    count = backup.back_up(library, arguments.file, arguments.ids, arguments.overwrite, progress)
+    return {"file": str(arguments.file), "sessions": count}, [f"Backed up {count} sessions"]
+
+
+def _restore(library: Library, arguments: Namespace, progress: Progress) -> Outcome:
+    ids = backup.restore(library, arguments.file, progress)
+    return {"sessions": ids}, [f"Restored {len(ids)} sessions"]
+
+
+_ACTIONS: dict[str, Callable[[Library, Namespace, Progress], Outcome]] = {
+    "list": _list,
+    "show": _show,
+    "new": _new,
+    "edit": _edit,
+    "move": _move,
+    "delete": _delete,
+    "undo": _undo,
+    "empty-trash": _empty_trash,
+    "backup": _backup,
+    "restore": _restore,
+}
