@@ -6,8 +6,12 @@ import numpy as np
 
 from isofield.processing.cardiac.analysis import CardiacAnalysis
 from isofield.processing.errors import name_some
-from isofield.processing.noise.bad_channels import find_bad_channels, is_saturated
-from isofield.processing.noise.spectrum import line_prominence, power_spectrum
+from isofield.processing.noise.bad_channels import (
+    FEWEST_TO_COMPARE,
+    find_bad_channels,
+    is_saturated,
+)
+from isofield.processing.noise.spectrum import mains_share, power_spectrum
 from isofield.processing.pipeline.gaps import longest_span
 from isofield.processing.sensors.layout import MAGNETIC, Layout
 from isofield.processing.types import Array
@@ -23,11 +27,13 @@ _LONGEST_SCAN_S = 600.0
 class Quality:
     """`states` has one of STATES for each magnetic and ECG channel, by its row.
 
+    `unusable` are the rows that no filter can mend.
     `density` is [channels, frequencies] in unit/√Hz.
     """
 
     layout: Layout
     states: dict[int, str]
+    unusable: frozenset[int]
     frequencies: Array
     density: Array
 
@@ -46,27 +52,16 @@ def assess(sample: Array, layout: Layout) -> Quality | None:
     frequencies, power = power_spectrum(sample, rate, window_s=1.0)
     rows = layout.pick((*MAGNETIC, "ecg"))
     states = dict.fromkeys(layout.pick((*MAGNETIC, "ecg"), bad=True).tolist(), "marked bad")
-    states |= dict.fromkeys(rows.tolist(), GOOD) | find_bad_channels(sample, layout)
+    unusable = find_bad_channels(sample, layout)
+    unusable |= dict.fromkeys(rows[is_saturated(sample[rows])].tolist(), "saturated")
+    unusable |= dict.fromkeys(rows[np.ptp(sample[rows], axis=1) == 0].tolist(), "flat")
+    states |= dict.fromkeys(rows.tolist(), GOOD)
     for group in (rows[members] for members in layout.by_unit(rows)):
-        states |= dict.fromkeys(
-            group[_mains_ridden(frequencies, power[group], layout)].tolist(), "mains"
-        )
-        states |= dict.fromkeys(group[is_saturated(sample[group])].tolist(), "saturated")
-        states |= dict.fromkeys(group[np.ptp(sample[group], axis=1) == 0].tolist(), "flat")
-    return Quality(layout, states, frequencies, np.sqrt(power))
-
-
-def _mains_ridden(frequencies: Array, power: Array, layout: Layout) -> Array:
-    """Mains that all of an array share is the room's. Only a channel with far more is at fault."""
-    flags = np.zeros(len(power), bool)
-    for hz in [layout.mains_hz] if layout.mains_hz else [50.0, 60.0]:
-        if hz < frequencies[-1] - 1:
-            line = power[:, np.abs(frequencies - hz) <= 2.1].sum(1)
-            strong = line > 0.9 * power[:, frequencies > 2].sum(1)
-            if len(power) >= 5:
-                strong = line > 100 * np.percentile(line, 75)
-            flags |= strong & (line_prominence(frequencies, power, hz) > 100)
-    return flags
+        # A large array tells the room's mains from a channel's own. A small one cannot.
+        if len(group) < FEWEST_TO_COMPARE or layout.channels[group[0]].kind == "ecg":
+            ridden = mains_share(frequencies, power[group], layout) > 0.9
+            states |= dict.fromkeys(group[ridden].tolist(), "mains")
+    return Quality(layout, states | unusable, frozenset(unusable), frequencies, np.sqrt(power))
 
 
 @dataclass(frozen=True)
@@ -84,10 +79,8 @@ def _channel_advice(quality: Quality | None) -> tuple[str, bool]:
     listed = name_some(
         (f"{quality.layout.names[row]} ({state})" for row, state in faulty.items()), 3
     )
-    # The notch takes care of mains, so it is worth a look but spoils nothing.
-    lost = [row for row, state in faulty.items() if state != "mains"]
     magnetic = set(quality.layout.pick(MAGNETIC).tolist()) or set(quality.states)
-    return f"Check {listed}.", len(magnetic.intersection(lost)) > 0.15 * len(magnetic)
+    return f"Check {listed}.", len(magnetic & quality.unusable) > 0.15 * len(magnetic)
 
 
 def cardiac_verdict(

@@ -68,8 +68,13 @@ def _with_geometry(layout: Layout, options: ImportOptions, source: str) -> tuple
     table = Path(options.geometry).name
     listed = {channel.name.casefold(): channel for channel in geometry.channels}
     magnetic = [layout.channels[row] for row in layout.pick(MAGNETIC, bad=True)]
-    if not any(name.casefold() in listed for name in layout.names):
-        nameless = all(c.name.isdigit() for c in magnetic) or table.lower() in preset_titles()
+    names, is_preset = (
+        {name.casefold() for name in layout.names},
+        not Path(options.geometry).is_file(),
+    )
+    # Presets share names such as C1, so a part of one proves nothing.
+    if not (names >= listed.keys() if is_preset else names & listed.keys()):
+        nameless = is_preset or all(c.name.isdigit() for c in magnetic)
         if not nameless or len(magnetic) != len(listed):
             raise IsofieldError(
                 f"{source}: its {len(magnetic)} magnetic channels "
@@ -77,13 +82,12 @@ def _with_geometry(layout: Layout, options: ImportOptions, source: str) -> tuple
                 f"of {table} ({name_some(geometry.names)})"
             )
         listed = {c.name.casefold(): s for c, s in zip(magnetic, geometry.channels, strict=True)}
-        warnings.append(f"the channels were matched to {table} in order, since no name agrees")
+        warnings.append(f"the channels were matched to {table} in order, since the names differ")
 
     unlisted = [c for c in magnetic if c.name.casefold() not in listed and c.kind in MEASURING]
     stems = {_stem(name) for name in listed}
     if lost := [c.name for c in unlisted if not c.bad and (c.unit or _stem(c.name) in stems)]:
         raise IsofieldError(f"{source}: {table} has no sensor for channel {name_some(lost)}")
-    names = {name.casefold() for name in layout.names}
     if unused := [c.name for key, c in listed.items() if key not in names]:
         if strays := [c.name for c in unlisted if not c.bad]:
             raise IsofieldError(

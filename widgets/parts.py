@@ -115,6 +115,7 @@ def scrolling(layout: QLayout) -> QScrollArea:
     """Return an area that scrolls up and down only, on its parent's background."""
     area, content = QScrollArea(), holder(layout)
     area.setWidget(content)
+    layout.setContentsMargins(0, 0, 3, 0)
     area.setWidgetResizable(True)
     area.setFrameShape(QFrame.Shape.NoFrame)
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)

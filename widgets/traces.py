@@ -6,7 +6,7 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QWheelEvent
-from PySide6.QtWidgets import QScrollBar, QToolButton, QWidget
+from PySide6.QtWidgets import QScrollBar, QSizePolicy, QToolButton, QWidget
 
 from isofield.processing.sensors.layout import SIGNAL, Layout
 from isofield.processing.sensors.units import display_unit
@@ -42,7 +42,12 @@ class TraceView(Plot):
         self.scale_text, self.note = Line(role="muted"), Line(role="muted")
         self.body_layout.removeWidget(self.canvas)
         self.body_layout.addLayout(row(self.canvas, self._bar), 1)
-        self.body_layout.addLayout(row(self.scale_text, None, self.note))
+        self.note.setAlignment(Qt.AlignmentFlag.AlignRight)
+        self.note.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        footer = row(self.scale_text, self.note)
+        footer.setStretch(1, 1)
+        footer.setSpacing(24)
+        self.body_layout.addLayout(footer)
         self._seconds = combo({s: f"{s} s" for s in _SECONDS}, 5, "Time shown")
         self._seconds.currentIndexChanged.connect(lambda: self.seconds_changed.emit(self.seconds))
         self._page = combo(_PAGES, 12, "Channels shown")

@@ -131,7 +131,7 @@ class LiveMonitor:
         """A channel that fails in mid-scan would bend every map until `auto` leaves it out."""
         if self._quality is None or run.pipeline is None:
             return
-        faulty = {row for row, state in self._quality.faulty.items() if state != "mains"}
+        faulty = set(self._quality.unusable)
         unheeded = {row for row in faulty if not run.layout.channels[row].bad}
         mended = {
             row

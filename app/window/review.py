@@ -40,11 +40,7 @@ class ReviewWorkspace(QWidget):
         self.import_options, self.fit_options = ImportOptions(), FitOptions()
         self._pager: Pager | None = None
         self.analysis, self.paging = Lane(self), Lane(self)
-        self.name, self.details, self.steps = (
-            Line(role="heading"),
-            Line(role="muted"),
-            Line(role="muted"),
-        )
+        self.name, self.details = Line(role="heading"), Line(role="muted")
         self.warnings, self.cleaning = Banner(), CleaningChoice()
         self.traces, self.response = TraceView(_NOTHING_OPEN), ResponsePanel()
         self.position = QScrollBar(Qt.Orientation.Horizontal)

@@ -2,18 +2,15 @@
 
 import numpy as np
 
+from isofield.processing.noise.spectrum import mains_share, power_spectrum
 from isofield.processing.sensors.layout import MAGNETIC, Layout
 from isofield.processing.types import Array
 
-_NOISIER = 10.0
+FEWEST_TO_COMPARE = 5
+_NOISIER = 8.0
 _QUIETER = 1e-3
 _AT_THE_RAIL = 0.02
-
-
-def sensor_noise(sample: Array) -> Array:
-    """Return each channel's white noise, in RMS, from its robust third differences."""
-    rough = np.abs(np.diff(sample[:, :8000], 3))
-    return np.median(rough, axis=1) / (0.6745 * np.sqrt(20))
+_MOST_SAMPLES = 5000
 
 
 def is_saturated(sample: Array) -> Array:
@@ -23,36 +20,50 @@ def is_saturated(sample: Array) -> Array:
     flags = (dwelling > _AT_THE_RAIL) & (high > low)[:, 0] & (sample.shape[1] * dwelling > 5)
     # A coarse converter also repeats its extremes, but it has few values between them.
     for row in np.flatnonzero(flags):
-        flags[row] = len(np.unique(sample[row, :5000])) > 20
+        flags[row] = len(np.unique(sample[row, :: 1 + sample.shape[1] // _MOST_SAMPLES])) > 20
     return flags
 
 
+def leave_one_out_residual(covariance: Array) -> Array:
+    """Return the matrix that leaves of each channel what all the others cannot predict."""
+    spread = np.sqrt(np.maximum(np.diag(covariance), 1e-200))
+    correlation = covariance / np.outer(spread, spread)
+    precision = np.linalg.inv(correlation + 1e-8 * np.eye(len(spread)))
+    return precision / np.diag(precision)[:, None] * (spread[:, None] / spread)
+
+
 def find_bad_channels(sample: Array, layout: Layout) -> dict[int, str]:
-    """Return the reason, `flat`, `saturated` or `noisy`, for each good channel that is not."""
+    """Return `flat`, `saturated`, `noisy` or `mains` for each good channel that is not good."""
     bad: dict[int, str] = {}
     rows = layout.pick((*MAGNETIC, "ecg"))
     if sample.shape[1] < 20:
         return bad
     for group in (rows[members] for members in layout.by_unit(rows)):
-        span = np.ptp(sample[group], axis=1)
+        signals = sample[group]
+        span = np.ptp(signals, axis=1)
         if not span.any():
             continue  # nothing tells these apart; the signal may begin later
-        bad |= dict.fromkeys(group[span == 0].tolist(), "flat")
-        live = group[span > 0]
-        clipped = live[is_saturated(sample[live])]
-        if layout.channels[live[0]].kind in MAGNETIC and len(clipped) < len(live) / 2:
-            bad |= dict.fromkeys(clipped.tolist(), "saturated")
-        if len(live) >= 5 and layout.channels[live[0]].kind in MAGNETIC:
-            noise = sensor_noise(sample[live])
-            usual, high = np.percentile(noise, [50, 75])
-            # Noise that the other channels share is a field, and no fault of the sensor.
-            suspects = live[noise > _NOISIER * high] if usual > 0 else live[:0]
-            bad |= {int(row): "noisy" for row in suspects if _is_alone(sample, row, live)}
-            bad |= dict.fromkeys(live[span[span > 0] < _QUIETER * usual].tolist(), "flat")
+        flat = span == 0
+        if layout.channels[group[0]].kind in MAGNETIC:
+            if (clipped := is_saturated(signals)).sum() < len(group) / 2:
+                bad |= dict.fromkeys(group[clipped].tolist(), "saturated")
+            live = ~flat & ~clipped
+            if live.sum() >= FEWEST_TO_COMPARE:
+                faults = _lone_noise(signals[live, -_MOST_SAMPLES:], span[live], layout)
+                bad |= {int(group[live][index]): fault for index, fault in faults.items()}
+        bad |= dict.fromkeys(group[flat].tolist(), "flat")
     return dict(sorted(bad.items()))
 
 
-def _is_alone(sample: Array, row: int, rows: Array) -> bool:
-    rough = np.diff(sample[rows, :8000], 3)
-    rough /= np.maximum(np.linalg.norm(rough, axis=1, keepdims=True), 1e-100)
-    return bool(np.abs(rough[rows != row] @ rough[rows == row][0]).max() < 0.8)
+def _lone_noise(signals: Array, span: Array, layout: Layout) -> dict[int, str]:
+    """What the other channels share is a field, however strong. The rest is the sensor's own."""
+    steps = np.diff(signals)
+    own = leave_one_out_residual(steps @ steps.T) @ steps
+    # Medians, so that a channel is not given up for a few spikes or jumps.
+    noise, size = (np.median(np.abs(x[:, :: 1 + x.shape[1] // 1000]), axis=1) for x in (own, steps))
+    usual, high = np.percentile(noise, [50, 75])
+    faults = dict.fromkeys(np.flatnonzero(span < _QUIETER * usual).tolist(), "flat")
+    for index in np.flatnonzero((noise > _NOISIER * high) & (noise > 0.005 * size)).tolist():
+        spectrum = power_spectrum(own[index : index + 1], layout.sampling_rate_hz, 1.0)
+        faults[index] = "mains" if mains_share(*spectrum, layout)[0] > 0.7 else "noisy"
+    return faults

@@ -37,6 +37,16 @@ def line_prominence(frequencies: Array, power: Array, line_hz: float) -> Array:
     return power[:, distance <= near].max(1) / np.maximum(floor, np.finfo(float).tiny ** 0.5)
 
 
+def mains_share(frequencies: Array, power: Array, layout: Layout) -> Array:
+    """Return the share of each channel's power above 2 Hz that lies in mains lines."""
+    shares = []
+    for hz in [layout.mains_hz] if layout.mains_hz else [50.0, 60.0]:
+        lines = mains_lines(hz, layout.sampling_rate_hz, 5)
+        in_lines = (np.abs(frequencies[:, None] - lines) <= 2.1).any(1)
+        shares.append(power[:, in_lines].sum(1) / (power[:, frequencies > 2].sum(1) + 1e-200))
+    return np.max(shares, axis=0)
+
+
 @dataclass(frozen=True)
 class Mains:
     """The mains frequency, its highest harmonic that shows, and its height over the floor."""

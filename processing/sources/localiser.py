@@ -15,6 +15,7 @@ from isofield.processing.sources.model import SourceModel, default_conductor
 from isofield.processing.types import Array, Progress, no_progress
 
 _LOOSEST_CHEST_FIT = 0.04
+_DIPOLAR = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +51,13 @@ class Localiser:
         except IsofieldError as error:
             return str(error)
 
-    def map(self, field: Array) -> Instant:
+    def map(self, field: Array, guide: Dipole | None = None) -> Instant:
         """Return the map alone of [channels]."""
         if isinstance(self._mapper, str):
             return Instant(None, None, self._mapper)
         if not np.isfinite(field[self.model.rows]).all():
             return Instant(None, None, "samples are missing here")
-        return Instant(self._mapper.map(field), None)
+        return Instant(self._mapper.map(field, guide), None)
 
     def fit(self, fields: Array, progress: Progress = no_progress) -> list[Dipole | None]:
         """Return a dipole for each column of [channels, instants], or raise if none can be had."""
@@ -66,14 +67,14 @@ class Localiser:
 
     def at(self, field: Array) -> Instant:
         """Return the map and the dipole of [channels]."""
-        mapped = self.map(field)
         if isinstance(self._fitter, str):
-            return Instant(mapped.map, None, mapped.reason or self._fitter)
-        dipole = self._fitter.fit(field[:, None])[0]
-        if dipole is None:
-            return Instant(mapped.map, None, mapped.reason or "there is no field here")
-        doubt = self._doubt(dipole)
-        return Instant(mapped.map, None if doubt else dipole, doubt or mapped.reason)
+            dipole, doubt = None, self._fitter
+        else:
+            dipole = self._fitter.fit(field[:, None])[0]
+            doubt = "there is no field here" if dipole is None else self._doubt(dipole)
+        dipole = None if doubt else dipole
+        mapped = self.map(field, dipole if dipole and dipole.goodness > _DIPOLAR else None)
+        return Instant(mapped.map, dipole, mapped.reason or doubt)
 
     def _doubt(self, dipole: Dipole) -> str:
         conductor = self.model.conductor

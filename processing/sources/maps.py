@@ -7,6 +7,7 @@ import contourpy
 import numpy as np
 import scipy
 
+from isofield.processing.sources.dipoles import Dipole
 from isofield.processing.sources.model import SourceModel
 from isofield.processing.sources.surfaces import NODES, surface_for
 from isofield.processing.types import Array
@@ -100,10 +101,11 @@ class FieldMapper:
 
     def __init__(self, model: SourceModel, noise: Array | None = None) -> None:
         """With the `noise` covariance or its diagonal, unusually noisy channels count for less."""
-        self._rows, self._body = model.rows, model.layout.body
+        self._model, self._body = model, model.layout.body
         unit = model.layout.channels[model.rows[0]].unit
         self._unit = unit.replace("/m", "")
         surface = surface_for(model)
+        self._virtual = surface.array
         weights = 1 / model.layout.equal_noise(model.rows)
         if noise is not None:
             weights /= np.maximum(model.layout.relative_noise(model.rows, noise) / 2, 1)
@@ -131,12 +133,26 @@ class FieldMapper:
         pixels = np.stack([*np.meshgrid(self._x, self._y), np.ones((_PIXELS, _PIXELS))], axis=-1)
         self._inside = (pixels @ hull.equations.T).max(-1) < 1e-9
 
-    def map(self, field: Array) -> FieldMap:
-        """Return the map of one instant, given as [channels]."""
-        amounts, variances = self._to_patterns @ field[self._rows], self._variances
+    def map(self, field: Array, dipole: Dipole | None = None) -> FieldMap:
+        """Return the map of one instant, given as [channels].
+
+        A `dipole` that fits the field is mapped exactly, and only the rest by minimum norm. That
+        places the poles between coarse sensors, and restores what a projection took.
+        """
+        readings, known = field[self._model.rows], np.zeros(NODES * NODES)
+        if dipole is not None:
+            conductor, at = self._model.conductor, dipole.position[None]
+            readings = (
+                readings
+                - conductor.audible_axes(at)[0] @ dipole.moment @ self._model.lead_field(at)[0]
+            )
+            known = dipole.moment @ conductor.lead_field(self._virtual, at)[0]
+        amounts, variances = self._to_patterns @ readings, self._variances
         # Smooth by the noise level under which this very field is most likely.
         misfit = np.log((amounts**2 / variances).mean(1) + 1e-300) + np.log(variances).mean(1)
-        nodes = (self._to_nodes @ (amounts / variances[misfit.argmin()])).reshape(NODES, NODES)
+        nodes = (known + self._to_nodes @ (amounts / variances[misfit.argmin()])).reshape(
+            NODES, NODES
+        )
         values = self._refine @ nodes @ self._refine.T
         geometry = (self._inside, self._outline, self._sensors_xy)
         return FieldMap(self._x, self._y, values, *geometry, self._unit, self._body)

@@ -72,7 +72,9 @@ class Library:
     def create(self, subject: Subject | None = None, device: str = "", notes: str = "") -> Session:
         name = f"{date.today().isoformat()}-{secrets.token_hex(3)}"
         session = Session(name, now(), subject or Subject(), device, notes)
-        write_session(private_folder(self.sessions / name), session)
+        unfinished = private_folder(self.sessions / f".{name}")
+        write_session(unfinished, session)
+        unfinished.rename(self.sessions / name)
         return session
 
     def log(self, session_id: str, text: str) -> None:

@@ -50,8 +50,10 @@ def make_clock(times_s: Array, signal: Array) -> Clock:
     known = np.flatnonzero(np.isfinite(times_s))
     if len(known) < 2 or times_s[known[-1]] <= times_s[known[0]]:
         raise IsofieldError("the time column does not increase")
-    times = np.interp(np.arange(len(times_s)), known, times_s[known] - times_s[known[0]])
-    step = _usual_step(times)
+    rows = np.arange(len(times_s))
+    times = np.interp(rows, known, times_s[known] - times_s[known[0]])
+    step = _usual_step(times[known[0] : known[-1] + 1])
+    times += step * (rows - np.clip(rows, known[0], known[-1]) + known[0])
     back = np.flatnonzero(np.diff(times) < -max(20 * step, 0.1))
     if len(back):
         raise IsofieldError(f"the time runs backwards after sample {back[0] + 1}")
@@ -93,7 +95,8 @@ def _follows_stamps(times: Array, signal: Array, step: float) -> bool:
     found = (signal[1:-1] - (signal[2:] + signal[:-2]) / 2)[usable]
     weights = 1 / np.maximum((found**2).sum(0), 1e-300)
     evidence = (expected**2).sum(0) @ weights
-    return bool(evidence > 0 and (expected * found).sum(0) @ weights > 0.5 * evidence)
+    terms = (expected * found) @ weights
+    return bool(evidence > 0 and terms.sum() > max(0.5 * evidence, 4 * np.linalg.norm(terms)))
 
 
 def _resampled(times: Array, step: float) -> Clock:
@@ -140,7 +143,11 @@ def _whole_shifts(steps: Array, step: float) -> Array | None:
     # A stamp that is merely wrong is made up for by its neighbour.
     made_up = (shifts[odd[1:]] * shifts[odd[:-1]] < 0) & (np.diff(odd) < 20)
     on_grid = np.abs(steps / exact - 1 - shifts).max() < 0.1
-    return shifts if on_grid and shifts.min() >= -1 and made_up.sum() <= len(odd) / 10 else None
+    return (
+        shifts
+        if on_grid and shifts.min() >= -1 and made_up.sum() <= (shifts > 0).sum() / 10
+        else None
+    )
 
 
 def _lasting_shifts(times: Array, step: float) -> Array:
@@ -151,7 +158,7 @@ def _lasting_shifts(times: Array, step: float) -> Array:
         lag = times - step * np.arange(len(times))
         ahead = scipy.ndimage.minimum_filter1d(lag, width, origin=-(width // 2), mode="nearest")
         behind = scipy.ndimage.minimum_filter1d(lag, width, origin=width // 2, mode="nearest")
-        jitter = np.percentile(lag - behind, 90)
+        jitter = np.percentile(lag - np.maximum(ahead, behind), 90)
         rise = ahead[1:] - behind[:-1]
         lost = (np.diff(ahead) > max(0.75 * step, jitter)) & (rise > max(0.75 * step, jitter))
         lost[len(lost) - min(width // 8, len(lost)) :] = False

@@ -70,6 +70,8 @@ def read_geometry(path: Path, axes: str = "LSA") -> tuple[list[Channel], list[st
             number == body[-1][0] and sum(map(bool, values)) == 1 and " " in text
         ):
             continue
+        if values[head.keys.index("x") :][:1] in (["mm"], ["cm"], ["m"]):
+            continue  # a row that repeats the header's units
         try:
             channel = _channel(values, head, turn, cells)
             if channel.name.casefold() in channels:

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,9 +21,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 DELIMITERS = ("\t", ";", ",", "|", " ")
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "?", "missing"}
+_MISSING = {"", "nan", "na", "n/a", "null", "none", "-", "--", "?", "missing"}
 _CLOCK = re.compile(r"(\d{1,3}):(\d\d):(\d\d(?:\.\d*)?)")
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?:([.,])\d{3})+(?!\1)[.,]\d+")
+_SHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 _SNIFFED_LINES = 300
 
 Line = tuple[int, str]
@@ -91,8 +93,10 @@ def parse_number(cell: str) -> float | None:
 
     A comma is a decimal comma. A date or a time of day gives seconds.
     """
-    text = cell.strip("'").replace("−", "-").replace("\xa0", "").replace("\u202f", "")
-    if text.lower() in _MISSING:
+    text = cell.strip("'")
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", re.sub("[\xa0\u202f]", "", text)).replace("−", "-")
+    if text.lower() in _MISSING or _SHEET_ERROR.fullmatch(text):
         return float("nan")
     if grouped := _GROUPED.fullmatch(text):
         text = text.replace(grouped[1], "")
@@ -156,16 +160,22 @@ def find_shape(path: Path) -> Shape:
     first = starts[0]
     if _counts_columns(dict(rows)[first]) and len(starts) > 1:
         first = starts[1]
-    # Rows of the wrong width right under the header are faulty data, not titles.
+    # A faulty first row must get its error, and not pass for a header or a title.
     above = [(n, cells) for n, cells in rows if n < first]
-    named = [n for n, cells in above if len(cells) >= width > 1 and not is_data(cells)]
-    if named and above[-1][0] > named[-1] and is_data(above[-1][1]):
-        first = min(n for n, _ in above if n > named[-1])
+    named = [n for n, cells in above if len(cells) >= width > 1 and not _mostly_numbers(cells)]
+    for n, cells in reversed(above):
+        values = [cell for cell in cells if is_number(cell)]
+        under_header = bool(named) and n > named[-1]
+        fractional = len(cells) == width > 2 and not all(cell.isdigit() for cell in values)
+        if is_comment(cells[0]) or not (_mostly_numbers(cells) and (under_header or fractional)):
+            break
+        if not _counts_columns(cells):
+            first = n
     return Shape(delimiter, width, first, [cells for n, cells in above if n < first], numeric)
 
 
 def is_comment(text: str) -> bool:
-    return text.lstrip().startswith(("#", "%", "//")) and not text.lstrip().startswith("#N")
+    return text.lstrip().startswith(("#", "%", "//")) and not _SHEET_ERROR.match(text.lstrip())
 
 
 def _mostly_numbers(cells: list[str]) -> bool:

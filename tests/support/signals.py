@@ -1,0 +1,75 @@
+"""Recordings built in memory, and the textbook field of a dipole under a chest."""
+
+from pathlib import Path
+
+import numpy as np
+
+from isofield.app.results.cardiac import analyse_recording
+from isofield.devices.simulator.model import Simulation, SimulatorSettings
+from isofield.processing import Channel, Layout
+from isofield.processing.pipeline.spec import StepSpec
+from isofield.recordings import Recording
+from isofield.recordings.cleaning import fitted_pipeline
+from isofield.recordings.header import Header
+
+
+def plain_layout(channels, rate_hz=1000.0, kind="mag"):
+    return Layout(rate_hz, tuple(Channel(f"C{n}", kind, "T") for n in range(1, channels + 1)))
+
+
+def in_memory(samples, layout):
+    header = Header.in_si(layout, samples=samples.shape[1])
+    return Recording(Path("memory"), header, lambda start, stop: samples[:, start:stop].T)
+
+
+def analysed(samples, layout, steps=("auto",)):
+    recording = in_memory(samples, layout)
+    pipeline = fitted_pipeline(recording, [StepSpec.parse(step) for step in steps])
+    return analyse_recording(recording, pipeline).analysis
+
+
+def simulated(seconds, *, ecg=False, **settings):
+    """Return samples, their layout and the truth. Without `ecg`, that lead is marked bad."""
+    simulation = Simulation(SimulatorSettings(**settings))
+    count = round(seconds * simulation.settings.rate)
+    samples, layout = simulation.generate(count).T.astype(float), simulation.header().layout
+    layout = layout if ecg else layout.with_bad(layout.pick(("ecg",)).tolist())
+    return samples, layout, simulation.truth(0, count)
+
+
+def through(pipeline, samples, size=None):
+    size = size or samples.shape[1]
+    blocks = [pipeline.process(samples[:, i : i + size]) for i in range(0, samples.shape[1], size)]
+    return np.concatenate([*blocks, pipeline.flush()], axis=1)
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def normal_field(points, position, moment):
+    """Bz = µ₀/4π · (Q × (r − r₀))z / |r − r₀|³, for [n, 3] points."""
+    offset = np.asarray(points, float) - position
+    return 1e-7 * np.cross(moment, offset)[..., 2] / np.linalg.norm(offset, axis=-1) ** 3
+
+
+def disc(diameter, count=400):
+    """Return points that cover a disc evenly."""
+    radii = diameter / 2 * np.sqrt((np.arange(count) + 0.5) / count)
+    angles = 2.399963 * np.arange(count)
+    return np.column_stack([radii * np.cos(angles), radii * np.sin(angles), 0 * radii])
+
+
+def write_table(path, names, rows, delimiter=","):
+    np.savetxt(path, rows, "%.9g", delimiter, header=delimiter.join(names), comments="")
+    return path
+
+
+def unmatched(true_s, found_s, tolerance_s=0.06):
+    """Return how many beats were missed, and how many were invented."""
+    distance = np.abs(np.subtract.outer(np.append(true_s, -9), np.append(found_s, -9)))
+    return int((distance.min(1) > tolerance_s).sum()), int((distance.min(0) > tolerance_s).sum())
+
+
+def angle_between(first_deg, second_deg):
+    return abs((first_deg - second_deg + 180) % 360 - 180)
