@@ -54,6 +54,7 @@ class FrameMaker:
         for block in self._cleaner.poll():
             if self._cleaner.run is not self._run or self._sweep.seconds != self.seconds:
                 self._begin(self._cleaner.run)
+                fresh = False
             if block.shape[1]:
                 self._sweep.feed(block)
                 self._unmapped = [*self._unmapped[-3:], block[:, -500:]]

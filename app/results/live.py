@@ -108,7 +108,9 @@ class LiveCleaner:
             yield self._clean(self._header.to_si(piece))
         try:
             if self._adopt():
-                yield self._clean(self.recent(HISTORY_S))
+                past = np.concatenate(self._history)
+                for piece in np.array_split(past, 1 + past.size // 1_000_000):
+                    yield self._clean(self._header.to_si(piece))
         except IsofieldError as error:
             self.run = self._new_run(None, f"Not cleaned: {error}")
             self._retry_at = time.monotonic() + _RETRY_S

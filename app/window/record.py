@@ -46,7 +46,8 @@ class RecordWorkspace(QWidget):
         super().__init__()
         self._new_scan = new_scan
         self.stream: LiveStream | None = None
-        self.is_recording, self._texts_at = False, 0.0
+        self._plan: RecordingPlan | None = None
+        self._texts_at = 0.0
         self.saving = Lane(self, cancellable=False)
         self.device, self.scan, self.views = DeviceColumn(), ScanControls(), LiveViews()
         left = column(Card("Device", self.device), Card("Scan", self.scan))
@@ -79,6 +80,10 @@ class RecordWorkspace(QWidget):
         self._timer = QTimer(self)
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._tick)
+
+    @property
+    def is_recording(self) -> bool:
+        return self._plan is not None
 
     def toggle_device(self) -> None:
         if self.stream is None:
@@ -117,6 +122,7 @@ class RecordWorkspace(QWidget):
             return
         if self.is_recording:
             stream.acquisition.stop_recording()
+            self._set_plan(None)
             return
         empty_room = self.scan.empty_room.isChecked()
         try:
@@ -125,17 +131,16 @@ class RecordWorkspace(QWidget):
             self.failed.emit(str(error))
             return
         metadata |= {"empty_room": True} if empty_room else {}
-        stream.acquisition.record(
-            RecordingPlan(output, self.scan.length.value() or None, metadata=metadata)
-        )
+        plan = RecordingPlan(output, self.scan.length.value() or None, metadata=metadata)
+        stream.acquisition.record(plan)
         stream.monitor.restart(empty_room)
-        self._set_recording(True)
+        self._set_plan(plan)
         self.scan.record.setFocus()  # so that marker keys are not typed into a field
         self._show_texts(stream)
 
-    def _set_recording(self, recording: bool) -> None:
-        self.is_recording = recording
-        self.recording_changed.emit(recording)
+    def _set_plan(self, plan: RecordingPlan | None) -> None:
+        self._plan = plan
+        self.recording_changed.emit(plan is not None)
 
     def mark(self, text: str) -> None:
         if self.stream is not None and self.is_recording:
@@ -210,8 +215,9 @@ class RecordWorkspace(QWidget):
 
     def _save_stopped(self, acquisition: Acquisition) -> None:
         while not acquisition.stopped.empty():
-            self._set_recording(False)
             recorder = acquisition.stopped.get()
+            if not isinstance(recorder, Recorder) or recorder.plan is self._plan:
+                self._set_plan(None)
             if isinstance(recorder, Recorder):
                 self._save(recorder)
             else:
@@ -232,7 +238,7 @@ class RecordWorkspace(QWidget):
         self._timer.stop()
         stream.join()
         self._save_stopped(stream.acquisition)
-        self._set_recording(False)
+        self._set_plan(None)
         self.stream, message = None, stream.acquisition.message
         stream.deleteLater()
         if names := stream.acquisition.device_channels:

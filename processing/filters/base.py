@@ -38,9 +38,10 @@ def extend(edge: Array, count: int, lines: Array) -> Array:
     # Curvature is fitted so that it does not leak into the lines, but it is not continued.
     bends = np.polynomial.legendre.legvander(2 * ramp[count:] - 1, 3).T[2:]
     weights = edge @ np.linalg.pinv(np.concatenate([model[:, count:], bends]))[:, : len(model)]
-    rest = edge - weights @ model[:, count:]
-    mirrored = np.pad(rest, ((0, 0), (count, 0)), mode="reflect")[:, :count]
-    return weights @ model[:, :count] + mirrored
+    mirror = np.pad(np.arange(length), (count, 0), mode="reflect")[:count]
+    beyond = weights @ (model[:, :count] - model[:, count:][:, mirror])
+    beyond += edge[:, mirror]
+    return beyond
 
 
 class _Span:

@@ -8,8 +8,9 @@ import numpy as np
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Layout
-from isofield.processing.spans import join
 from isofield.processing.types import Array
+
+_PIECE_VALUES = 1_000_000
 
 LoadRecording = Callable[[str], tuple[Layout, Array]]
 """Gives a step the layout and [channels, samples] of a file that one of its parameters names."""
@@ -78,7 +79,14 @@ class SpatialStep(Step):
 
 
 def run_whole(steps: list[Step], span: Array) -> Array:
-    """Put one whole span through fitted steps."""
+    """Put one whole span through fitted steps, in pieces, so that little memory is needed."""
+    size = max(1024, _PIECE_VALUES // len(span))
     for step in steps:
-        span = join([step.process(span), step.flush()])
+        output, filled = np.empty_like(span), 0
+        for start in range(0, span.shape[1] + size, size):
+            piece = span[:, start : start + size]
+            piece = step.process(piece) if piece.shape[1] else step.flush()
+            output[:, filled : filled + piece.shape[1]] = piece
+            filled += piece.shape[1]
+        span = output
     return span

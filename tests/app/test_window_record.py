@@ -12,7 +12,7 @@ from isofield.recordings.header import Header
 from isofield.recordings.native.journal import Journal
 from isofield.widgets.channels_dialog import ChannelsDialog
 from support.clicking import answer, click
-from support.signals import plain_layout
+from support.signals import plain_layout, unmatched
 
 
 def start(window, until, device="sim", **settings):
@@ -57,11 +57,8 @@ def test_start_record_stop_review(window, until, qtbot):
     truth, at_r = header.metadata["truth"], dict(panel.at_cursor.rows)
     position = [float(value) for value in at_r["Dipole at"].strip("() m").split(",")]
     assert position == pytest.approx(truth["peaks"]["r"]["position_mm"], abs=2)
-    np.testing.assert_allclose(
-        window.review.findings.beat_times_s[1:4] % 100,
-        [t for t in truth["beat_times_s"] if t > window.review.findings.beat_times_s[0] + 0.1][:3],
-        atol=0.003,
-    )
+    inner = [t for t in truth["beat_times_s"] if 0.1 < t < window.review.recording.duration_s - 0.1]
+    assert len(inner) >= 6 and unmatched(inner, window.review.findings.beat_times_s, 0.003)[0] == 0
     until(lambda: window.browser.tree.topLevelItem(0).childCount() == 1)
 
 

@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import shutil
@@ -16,11 +17,16 @@ from isofield.devices.simulator.model import Simulation, SimulatorSettings
 from isofield.recordings import open_recording
 from isofield.recordings.header import Header
 from isofield.recordings.native import journal
+from isofield.recordings.native.guarded import GuardedFile
 from isofield.recordings.native.hdf5 import write_hdf5
 from support.signals import plain_layout
 from support.streams import recording, start_command, wait_until
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
+
+
+def names_in(folder):
+    return [path.name for path in folder.iterdir()]
 
 
 def assert_is_the_simulators_start(path, array="hex7"):
@@ -105,7 +111,7 @@ def test_ctrl_c_stops_cleanly(tmp_path, number):
         time.sleep(0.3)
         process.send_signal(number)
         result = json.loads(process.communicate(timeout=30)[0])
-    assert process.returncode == 0 and os.listdir(tmp_path) == ["a.h5"]
+    assert process.returncode == 0 and names_in(tmp_path) == ["a.h5"]
     assert assert_is_the_simulators_start(tmp_path / "a.h5") == result["duration_s"]
 
 
@@ -117,8 +123,8 @@ def test_kill_loses_at_most_half_a_second(cli, tmp_path, converting):
         time.sleep(1.5)
         if converting:
             process.send_signal(signal.SIGINT)
-            while not any(name.endswith((".partial", ".h5")) for name in os.listdir(tmp_path)):
-                assert process.poll() is None or os.listdir(tmp_path) == ["a.h5"]
+            while not any(name.endswith((".partial", ".h5")) for name in names_in(tmp_path)):
+                assert process.poll() is None or names_in(tmp_path) == ["a.h5"]
         else:
             assert "still being recorded" in cli.error("recover", tmp_path / "a.h5")
         process.kill()
@@ -126,7 +132,7 @@ def test_kill_loses_at_most_half_a_second(cli, tmp_path, converting):
         assert cli.json("recover")["interrupted"] == [str(tmp_path / "a.h5")]
     cli.json("recover", tmp_path / "a.h5")
     assert assert_is_the_simulators_start(tmp_path / "a.h5", "chest384") >= 1.0
-    assert os.listdir(tmp_path) == ["a.h5"] and cli.json("recover")["interrupted"] == []
+    assert names_in(tmp_path) == ["a.h5"] and cli.json("recover")["interrupted"] == []
 
 
 def test_recording_stops_while_there_is_still_room_to_convert(cli, tmp_path, monkeypatch):
@@ -143,13 +149,12 @@ def test_recording_stops_while_there_is_still_room_to_convert(cli, tmp_path, mon
         and "disk is full" in outcome.err
     )
     assert (
-        os.listdir(tmp_path) == ["a.h5"]
-        and size / 5 < (tmp_path / "a.h5").stat().st_size < size / 2
+        names_in(tmp_path) == ["a.h5"] and size / 5 < (tmp_path / "a.h5").stat().st_size < size / 2
     )
 
 
 @posix
-def test_disk_that_refuses_writes_keeps_the_journal_for_recovery_elsewhere(cli, tmp_path):
+def test_disk_that_refuses_a_write_stops_the_recording_with_its_samples_intact(tmp_path):
     limited = (
         "import resource, sys; from isofield.app.cli import main;"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (250_000, 250_000)); sys.exit(main())"
@@ -162,7 +167,20 @@ def test_disk_that_refuses_writes_keeps_the_journal_for_recovery_elsewhere(cli, 
         stdin=subprocess.DEVNULL,
         timeout=60,
     )
-    assert done.returncode == 2 and "--to FOLDER" in done.stderr and "Traceback" not in done.stderr
-    assert os.listdir(tmp_path) == ["a.h5.journal"]
+    assert done.returncode == 2 and "the disk took no more" in done.stderr
+    assert assert_is_the_simulators_start(tmp_path / "a.h5", "chest36") > 1
+
+
+def test_conversion_on_a_full_disk_keeps_the_journal_for_recovery_elsewhere(
+    cli, tmp_path, monkeypatch
+):
+    def full(_file, _view):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(GuardedFile, "_write_all", full)
+        outcome = cli("record", tmp_path / "a.h5", "--device", "sim:hex7", "--seconds", 0.3)
+    assert outcome.status == 2 and "no space left" in outcome.err and "--to FOLDER" in outcome.err
+    assert names_in(tmp_path) == ["a.h5.journal"]
     cli.json("recover", tmp_path / "a.h5", "--to", tmp_path / "usb")
-    assert assert_is_the_simulators_start(tmp_path / "usb" / "a.h5", "chest36") > 1
+    assert assert_is_the_simulators_start(tmp_path / "usb" / "a.h5") == 0.3

@@ -145,5 +145,6 @@ def test_failed_write_leaves_the_old_file_and_no_other(path, header):
 
 
 def test_public_packages_do_not_import_qt_or_mne():
-    code = "import sys, isofield.processing, isofield.recordings; print({'PySide6', 'mne'} & set(sys.modules))"
+    code = "import sys, isofield.processing, isofield.recordings;"
+    code += "print({'PySide6', 'mne'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-P", "-c", code], text=True).strip() == "set()"

@@ -1,0 +1,44 @@
+"""What the benchmarks share: a scratch home, a window, and the process's memory."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from PySide6.QtCore import QEventLoop, QTimer
+from PySide6.QtWidgets import QApplication
+
+from isofield.app.window.main import MainWindow
+
+
+@contextmanager
+def scratch_home() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="isofield-benchmark-") as folder:
+        os.environ["ISOFIELD_HOME"] = folder
+        yield Path(folder)
+
+
+@contextmanager
+def shown_window() -> Iterator[MainWindow]:
+    application = QApplication.instance() or QApplication([])
+    window = MainWindow()
+    window.resize(1366, 730)
+    window.show()
+    try:
+        yield window
+    finally:
+        window.close_without_asking()
+        application.processEvents()
+
+
+def run_for(seconds: float) -> None:
+    loop = QEventLoop()
+    QTimer.singleShot(round(1000 * seconds), loop.quit)
+    loop.exec()
+
+
+def memory_mb(key: str = "VmRSS") -> float:
+    """Return this process's resident memory, or with `VmHWM` its peak. Linux only."""
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(key)) / 1024
