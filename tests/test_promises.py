@@ -1,0 +1,60 @@
+"""The public names, and the files that users have stored, must outlive every change."""
+
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from isofield import processing, recordings
+from isofield.devices.setup import load_setup
+from isofield.recordings.cleaning import read_pipeline
+from isofield.recordings.library.session import Subject, read_session
+from isofield.recordings.native.recovery import recover
+
+ROOT = Path(__file__).parents[1]
+VERSION_1 = ROOT / "tests" / "fixtures" / "version-1"
+API = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+
+
+def test_api_page_lists_exactly_the_public_names():
+    assert set(re.findall(r"^### `(\w+)`", API, re.MULTILINE)) == {*processing.__all__, *recordings.__all__}
+
+
+def test_api_example_runs(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cli.json("simulate", "scan.h5", "--seconds", 3)
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", API, re.DOTALL)[1], names)
+    assert names["cleaned"].shape == (37, 3000)
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md")):
+        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+@pytest.mark.parametrize("name", ["recording.h5", "interrupted.h5.journal"])
+def test_version_1_recording_opens_whole(tmp_path, name):
+    path = Path(shutil.copy(VERSION_1 / name, tmp_path))
+    with recordings.open_recording(path if path.suffix == ".h5" else recover(path).path) as stored:
+        expected = np.arange(20.0).reshape(10, 2).T * [[1e-12], [1e-6]]
+        expected[:, 4:6] = np.nan
+        np.testing.assert_array_equal(stored.read(), expected)
+        assert [(c.name, c.kind, c.unit, c.bad) for c in stored.channels] == [("A1", "grad", "T", False), ("ECG", "ecg", "V", True)]
+        assert stored.channels[0].sensor.points[:, 2].max() == pytest.approx(0.06)
+        assert (stored.sampling_rate_hz, stored.layout.operator[0, 0]) == (250, 0.5)
+        assert stored._header.annotations[0].text == "Marker ü"
+        assert stored._header.metadata["subject"]["code"] == "T-1"
+
+
+def test_version_1_session_setup_and_pipeline_open_whole():
+    session = read_session(VERSION_1)
+    assert (session.subject, session.notes) == (Subject("Test subject", "T-1", "1970-12-31", "other"), "Notes")
+    assert session.log[0][1] == "changed notes"
+    setup = load_setup(str(VERSION_1 / "setup.json"))
+    assert (setup.device, setup.settings, setup.options.geometry) == ("nidaq", {"channels": "Dev1/ai0:6"}, "hex7")
+    assert (setup.names, setup.gains) == ({"ai0": "C1"}, {"*": 3.7e-10})
+    assert list(map(str, read_pipeline(VERSION_1 / "pipeline.json"))) == ["notch hz=50", "bandpass low=1 high=40"]
