@@ -57,7 +57,7 @@ def _step_options(parser: Parser) -> None:
         metavar='"NAME key=value"',
         help="a cleaning step; may be repeated",
     )
-    add("--pipeline", type=Path, metavar="FILE", help="cleaning steps saved as JSON")
+    add("--pipeline", type=Path, metavar="FILE", help="steps saved as JSON, or a preset's name")
 
 
 def _placement_option(parser: Parser) -> None:

@@ -1,6 +1,5 @@
 """A set-up: a device, with the names, gains and geometry of its channels."""
 
-import re
 import shutil
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
@@ -16,7 +15,7 @@ from isofield.processing.sensors.units import parse_unit
 from isofield.recordings.channels import kind_from_name
 from isofield.recordings.completion import complete, load_geometry
 from isofield.recordings.header import Header
-from isofield.recordings.home import home, private_folder, read_json, write_json
+from isofield.recordings.home import named_file, private_folder, read_json, saved_names, write_json
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.output import whole_file
 
@@ -101,15 +100,11 @@ class Setup:
 
 
 def _path(name: str) -> Path:
-    if not re.fullmatch(r"\w[\w .+-]{0,79}", name):
-        raise IsofieldError(
-            f"a set-up's name takes letters, digits, spaces and - . +, not '{name}'"
-        )
-    return home() / "setups" / f"{name}.json"
+    return named_file("setups", name)
 
 
 def saved_setups() -> list[str]:
-    return sorted((path.stem for path in home().glob("setups/[!.]*.json")), key=str.casefold)
+    return saved_names("setups")
 
 
 def save_setup(name: str, setup: Setup) -> None:

@@ -1,38 +1,29 @@
 """Run a pipeline over a recording, and write the result."""
 
-import json
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from isofield.processing.errors import IsofieldError
+from isofield.processing.noise.sss.corrections import CrossTalk, FineCalibration
+from isofield.processing.pipeline.gaps import longest_bridged
 from isofield.processing.pipeline.pipeline import Pipeline
-from isofield.processing.pipeline.spec import StepSpec, specs_from_json, specs_to_json
+from isofield.processing.pipeline.spec import StepSpec, specs_to_json
+from isofield.processing.pipeline.step import Files, Mark
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.spans import join
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.formats import open_with
-from isofield.recordings.header import Header
+from isofield.recordings.header import Annotation, Header
 from isofield.recordings.native.hdf5 import stored_blocks, with_history, write_hdf5
 from isofield.recordings.options import ImportOptions
-from isofield.recordings.output import describe_os_error
 from isofield.recordings.recording import Recording
-from isofield.recordings.tables.text import read_text
+from isofield.recordings.vendors.neuromag import read_crosstalk, read_fine_calibration
 
 _LEARNING_S = 30.0
 _LEARNING_VALUES = 12_000_000
-
-
-def read_pipeline(path: Path) -> list[StepSpec]:
-    try:
-        return specs_from_json(json.loads(read_text(path)))
-    except OSError as error:
-        raise IsofieldError(f"{path}: cannot read it: {describe_os_error(error)}") from None
-    except json.JSONDecodeError as error:
-        raise IsofieldError(f"{path.name}, line {error.lineno}: not JSON: {error.msg}") from None
-    except IsofieldError as error:
-        raise error.about(path.name) from None
 
 
 def learning_sample(recording: Recording) -> Array:
@@ -51,14 +42,40 @@ def learning_sample(recording: Recording) -> Array:
     return recording.read(first, min(stop, first + most))
 
 
-def make_pipeline(specs: Sequence[StepSpec], layout: Layout) -> Pipeline:
-    """Return a pipeline whose steps may load the files that they name."""
+class _DiskFiles(Files):
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
 
-    def load(name: str) -> tuple[Layout, Array]:
-        with open_with(Path(name), ImportOptions(rate_hz=layout.sampling_rate_hz)) as other:
+    def recording(self, path: str) -> tuple[Layout, Array]:
+        with open_with(Path(path), ImportOptions(rate_hz=self._rate_hz)) as other:
             return other.layout, learning_sample(other)
 
-    return Pipeline(specs, layout, _load=load)
+    def fine_calibration(self, path: str) -> dict[str, FineCalibration]:
+        return read_fine_calibration(_existing(path))
+
+    def crosstalk(self, path: str) -> CrossTalk:
+        return read_crosstalk(_existing(path))
+
+
+def _existing(path: str) -> Path:
+    if not (Path(path).is_file() and os.access(path, os.R_OK)):
+        raise IsofieldError(f"{path}: no such file, or it may not be read")
+    return Path(path)
+
+
+def make_pipeline(specs: Sequence[StepSpec], layout: Layout) -> Pipeline:
+    """Return a pipeline whose steps may load the files that they name."""
+    return Pipeline(specs, layout, _files=_DiskFiles(layout.sampling_rate_hz))
+
+
+def as_annotations(marks: list[Mark], rate_hz: float) -> tuple[Annotation, ...]:
+    """Return the steps' marks in order, with like ones that touch made one."""
+    merged: list[Mark] = []
+    for start, stop, text in sorted(marks, key=lambda mark: (mark[2], mark[0])):
+        if merged and merged[-1][2] == text and start <= merged[-1][1]:
+            start = merged.pop()[0]
+        merged.append((start, stop, text))
+    return tuple(Annotation(a / rate_hz, (b - a) / rate_hz, text) for a, b, text in sorted(merged))
 
 
 def fitted_pipeline(recording: Recording, specs: Sequence[StepSpec]) -> Pipeline:
@@ -83,15 +100,29 @@ def cleaned_blocks(
         yield pipeline.flush()
 
 
-def cleaned_span(recording: Recording, pipeline: Pipeline, start: int, stop: int) -> Array:
-    """Return some samples just as cleaning the whole recording would give them."""
-    margin = round(pipeline.latency_s * recording.sampling_rate_hz) + 1
+def cleaned_page(
+    recording: Recording, pipeline: Pipeline, start: int, stop: int
+) -> tuple[Array, list[Mark]]:
+    """Return some samples as cleaning the whole recording would give them, and the steps' marks."""
+    rate, header = recording.sampling_rate_hz, recording._header
+    margin = round(pipeline.latency_s * rate) + 1
     first, last = max(0, start - margin), min(recording.samples, stop + margin)
-    breaks = [c.start for c in recording._header.conditions if first < c.start < last]
+    # Steps that work in windows count them from the start of the unbroken span.
+    starts = [end for begin, end in header.gaps if end - begin > longest_bridged(rate) or not begin]
+    origin = max(
+        (at for at in starts + [c.start for c in header.conditions] if at <= first), default=0
+    )
+    first -= (first - origin) % pipeline._period
+    breaks = [c.start for c in header.conditions if first < c.start < last]
     blocks, pipeline = [], pipeline._fork()
     for part in zip([first, *breaks], [*breaks, last], strict=True):
         blocks += [pipeline.process(recording.read(*part)), pipeline.flush()]
-    return join(blocks)[:, start - first : stop - first]
+    marks = [(first + a, first + b, text) for a, b, text in pipeline._take_marks()]
+    return join(blocks)[:, start - first : stop - first], marks
+
+
+def cleaned_span(recording: Recording, pipeline: Pipeline, start: int, stop: int) -> Array:
+    return cleaned_page(recording, pipeline, start, stop)[0]
 
 
 def _identity(recording: Recording) -> dict[str, Any]:
@@ -131,5 +162,11 @@ def save_cleaned(
         steps=pipeline.steps,
         notes=pipeline.notes,
     )
-    blocks = (block.T for block in cleaned_blocks(recording, pipeline._fork(), progress))
-    return write_hdf5(path, header, blocks, overwrite)
+    running = pipeline._fork()
+
+    def annotated(written: Header) -> Header:
+        found = as_annotations(running._take_marks(), recording.sampling_rate_hz)
+        return replace(written, annotations=written.annotations + found)
+
+    blocks = (block.T for block in cleaned_blocks(recording, running, progress))
+    return write_hdf5(path, header, blocks, overwrite, annotated)

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,17 @@ def private_folder(path: Path) -> Path:
     except OSError as error:
         raise IsofieldError(f"{path}: cannot make the folder: {describe_os_error(error)}") from None
     return path
+
+
+def named_file(folder: str, name: str) -> Path:
+    """Return the file of a set-up or a pipeline that the user has named."""
+    if not re.fullmatch(r"\w[\w .+-]{0,79}", name):
+        raise IsofieldError(f"a name takes letters, digits, spaces and - . +, not '{name}'")
+    return home() / folder / f"{name}.json"
+
+
+def saved_names(folder: str) -> list[str]:
+    return sorted((path.stem for path in (home() / folder).glob("[!.]*.json")), key=str.casefold)
 
 
 def write_json(path: Path, kind: str, version: int, content: dict[str, Any]) -> None:

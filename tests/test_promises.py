@@ -9,9 +9,9 @@ import pytest
 
 from isofield import processing, recordings
 from isofield.devices.setup import load_setup
-from isofield.recordings.cleaning import read_pipeline
 from isofield.recordings.library.session import Subject, read_session
 from isofield.recordings.native.recovery import recover
+from isofield.recordings.pipelines import read_pipeline
 
 ROOT = Path(__file__).parents[1]
 VERSION_1 = ROOT / "tests" / "fixtures" / "version-1"
@@ -19,7 +19,10 @@ API = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
 
 
 def test_api_page_lists_exactly_the_public_names():
-    assert set(re.findall(r"^### `(\w+)`", API, re.MULTILINE)) == {*processing.__all__, *recordings.__all__}
+    assert set(re.findall(r"^### `(\w+)`", API, re.MULTILINE)) == {
+        *processing.__all__,
+        *recordings.__all__,
+    }
 
 
 def test_api_example_runs(cli, tmp_path, monkeypatch):
@@ -43,7 +46,10 @@ def test_version_1_recording_opens_whole(tmp_path, name):
         expected = np.arange(20.0).reshape(10, 2).T * [[1e-12], [1e-6]]
         expected[:, 4:6] = np.nan
         np.testing.assert_array_equal(stored.read(), expected)
-        assert [(c.name, c.kind, c.unit, c.bad) for c in stored.channels] == [("A1", "grad", "T", False), ("ECG", "ecg", "V", True)]
+        assert [(c.name, c.kind, c.unit, c.bad) for c in stored.channels] == [
+            ("A1", "grad", "T", False),
+            ("ECG", "ecg", "V", True),
+        ]
         assert stored.channels[0].sensor.points[:, 2].max() == pytest.approx(0.06)
         assert (stored.sampling_rate_hz, stored.layout.operator[0, 0]) == (250, 0.5)
         assert stored._header.annotations[0].text == "Marker ü"
@@ -52,9 +58,19 @@ def test_version_1_recording_opens_whole(tmp_path, name):
 
 def test_version_1_session_setup_and_pipeline_open_whole():
     session = read_session(VERSION_1)
-    assert (session.subject, session.notes) == (Subject("Test subject", "T-1", "1970-12-31", "other"), "Notes")
+    assert (session.subject, session.notes) == (
+        Subject("Test subject", "T-1", "1970-12-31", "other"),
+        "Notes",
+    )
     assert session.log[0][1] == "changed notes"
     setup = load_setup(str(VERSION_1 / "setup.json"))
-    assert (setup.device, setup.settings, setup.options.geometry) == ("nidaq", {"channels": "Dev1/ai0:6"}, "hex7")
+    assert (setup.device, setup.settings, setup.options.geometry) == (
+        "nidaq",
+        {"channels": "Dev1/ai0:6"},
+        "hex7",
+    )
     assert (setup.names, setup.gains) == ({"ai0": "C1"}, {"*": 3.7e-10})
-    assert list(map(str, read_pipeline(VERSION_1 / "pipeline.json"))) == ["notch hz=50", "bandpass low=1 high=40"]
+    assert list(map(str, read_pipeline(VERSION_1 / "pipeline.json"))) == [
+        "notch hz=50",
+        "bandpass low=1 high=40",
+    ]

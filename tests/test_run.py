@@ -23,7 +23,10 @@ def test_user_who_is_not_root_is_given_the_one_command(commands, monkeypatch, ca
     run.install_system_packages()
     printed = capsys.readouterr()
     assert commands == [] and printed.out == ""
-    assert printed.err.splitlines()[-1].strip() == "sudo apt-get install -y --no-install-recommends libegl1"
+    assert (
+        printed.err.splitlines()[-1].strip()
+        == "sudo apt-get install -y --no-install-recommends libegl1"
+    )
 
 
 def test_packages_are_installed_once_and_again_when_a_pin_changes(commands, monkeypatch, tmp_path):

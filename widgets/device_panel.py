@@ -9,6 +9,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QWidget
 
 from isofield.devices.protocol import Device
+from isofield.processing.pipeline.spec import as_text
 from isofield.widgets.forms import TypedChoice, form_layout
 from isofield.widgets.parts import button, column, combo, label, row
 
@@ -24,12 +25,6 @@ class _Switches(QWidget):
         layout = column(*self.boxes.values())
         layout.setSpacing(0)
         self.setLayout(layout)
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, tuple | list):
-        return ",".join(map(str, value))
-    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 class DevicePanel(QWidget):
@@ -98,7 +93,7 @@ class DevicePanel(QWidget):
         for setting in self._fields:
             editor, text = (
                 self.editors[setting.name],
-                _text(values.get(setting.name, setting.default)),
+                as_text(values.get(setting.name, setting.default)),
             )
             if isinstance(editor, _Switches):
                 for value, box in editor.boxes.items():

@@ -8,7 +8,7 @@ from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QScrollBar, QSizePolicy, QToolButton, QWidget
 
-from isofield.processing.sensors.layout import SIGNAL, Layout
+from isofield.processing.sensors.layout import SIGNAL, Channel, Layout
 from isofield.processing.sensors.units import display_unit
 from isofield.processing.sources.maps import round_up
 from isofield.processing.traces import Traces
@@ -22,6 +22,10 @@ _SECONDS = (1, 2, 5, 10, 30)
 _PAGES = {12: "12 rows", 20: "20 rows", 40: "40 rows", 0: "All rows"}
 _WIPE_PX = 14
 _MOST_MARKS = 60
+
+
+def _row_name(channel: Channel) -> str:
+    return channel.name[:14] + (" (rebuilt)" if channel.rebuilt else " (bad)" * channel.bad)
 
 
 class TraceView(Plot):
@@ -172,13 +176,10 @@ class TraceView(Plot):
 
     def _label_rows(self, layout: Layout, pitch_px: float) -> None:
         every = int(np.ceil(self.fontMetrics().height() / pitch_px))
-        names = [
-            c.name[:14] + (" (bad)" if c.bad else "")
-            for c in map(layout.channels.__getitem__, self._rows)
-        ]
+        names = [_row_name(c) for c in map(layout.channels.__getitem__, self._rows)]
         axis = self.item.getAxis("left")
         axis.setTicks([list(enumerate(names))[::every], []])
-        widest = max((c.name[:14] + (" (bad)" if c.bad else "") for c in layout.channels), key=len)
+        widest = max((_row_name(c) for c in layout.channels), key=len)
         axis.setWidth(self.fontMetrics().horizontalAdvance(widest) + 14)
 
     def _paint_sweep(self, traces: Traces, start: int, stop: int) -> None:

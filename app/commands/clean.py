@@ -10,10 +10,16 @@ from isofield.app.commands.console import (
     show,
 )
 from isofield.app.commands.info import describe
+from isofield.app.results.summary import rounded
+from isofield.app.results.text import quantity
+from isofield.processing.noise.comparison import reduction_db
 from isofield.processing.pipeline.spec import StepSpec
+from isofield.recordings import open_recording
 from isofield.recordings.cleaning import fitted_pipeline, save_cleaned
 from isofield.recordings.formats import open_with
 from isofield.recordings.output import check_output
+
+_COMPARED_S = 10.0
 
 
 def run(arguments: Namespace) -> int:
@@ -22,7 +28,18 @@ def run(arguments: Namespace) -> int:
     with open_with(arguments.source, options) as source, progress_line("Cleaning") as progress:
         pipeline = fitted_pipeline(source, [StepSpec("auto")] if steps is None else steps)
         header = save_cleaned(source, pipeline, arguments.output, arguments.overwrite, progress)
+        middle = max(0, source.samples // 2 - round(_COMPARED_S / 2 * source.sampling_rate_hz))
+        span = middle, middle + round(_COMPARED_S * source.sampling_rate_hz)
+        with open_recording(arguments.output) as cleaned:
+            fall_db = reduction_db(
+                source.read(*span), cleaned.read(*span), source.layout, cleaned.layout
+            )
     result, lines = describe(arguments.output, header, source.warnings)
-    result |= {"steps": pipeline.steps, "notes": pipeline.notes}
+    result |= {
+        "steps": pipeline.steps,
+        "notes": pipeline.notes,
+        "reduction_db": rounded(fall_db, 1),
+    }
     rows = [("Step", step) for step in pipeline.steps] + [("Note", note) for note in pipeline.notes]
+    rows.append(("Reduction", quantity(fall_db, "dB", 1)))
     return show(result, lines + as_lines("Cleaning", rows), arguments)

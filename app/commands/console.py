@@ -11,8 +11,8 @@ from typing import Any
 from isofield.processing.errors import IsofieldError
 from isofield.processing.pipeline.spec import StepSpec
 from isofield.processing.types import Progress, no_progress
-from isofield.recordings.cleaning import read_pipeline
 from isofield.recordings.options import ImportOptions
+from isofield.recordings.pipelines import find_pipeline
 
 Result = dict[str, Any]
 BAD_INPUT = 2
@@ -27,7 +27,7 @@ def import_options(arguments: Namespace) -> ImportOptions:
 
 def chosen_steps(arguments: Namespace) -> list[StepSpec] | None:
     if arguments.pipeline:
-        return read_pipeline(arguments.pipeline)
+        return find_pipeline(arguments.pipeline)
     return [StepSpec.parse(text) for text in arguments.step] if arguments.step else None
 
 

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 from isofield.processing.cardiac.analysis import CardiacAnalysis, analyse_beats, localiser_for
 from isofield.processing.cardiac.tracker import BeatTracker
 from isofield.processing.errors import IsofieldError
+from isofield.processing.noise.sss.spatial import UNRELIABLE
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.pipeline.spec import StepSpec
 from isofield.processing.sensors.layout import MEASURING
 from isofield.processing.sources.localiser import Localiser
 from isofield.processing.sources.model import chest_under
 from isofield.processing.types import Array, Progress, no_progress
-from isofield.recordings.cleaning import cleaned_blocks
+from isofield.recordings.cleaning import as_annotations, cleaned_blocks
 from isofield.recordings.recording import Recording
 
 
@@ -47,8 +48,15 @@ def analyse_recording(
         except IsofieldError as error:
             raise error.about(recording._path.name) from None
     localiser, tracker = localiser_for(layout, chest), BeatTracker(layout)
+    running, rate = pipeline._fork(remask=False), recording.sampling_rate_hz
     if not recording._header.conditions:  # averages laid end to end would mimic a rhythm
-        for block in cleaned_blocks(recording, pipeline._fork(remask=False), progress):
+        for block in cleaned_blocks(recording, running, progress):
             tracker.feed(block)
         tracker.finish()
-    return CardiacResult(analyse_beats(tracker.beats(), layout, localiser), localiser)
+    analysis = analyse_beats(tracker.beats(), layout, localiser)
+    marks = recording._header.annotations + as_annotations(running._take_marks(), rate)
+    if doubtful_s := sum(mark.duration_s for mark in marks if mark.text == UNRELIABLE):
+        analysis.warnings.append(
+            f"The outside field was too strong for SSS during {doubtful_s:.0f} s."
+        )
+    return CardiacResult(analysis, localiser)

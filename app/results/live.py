@@ -3,15 +3,17 @@
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from isofield.devices.ring import Ring
 from isofield.processing.errors import IsofieldError
+from isofield.processing.noise.comparison import Comparison, compare
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.pipeline.spec import StepSpec
 from isofield.processing.sensors.layout import Layout
+from isofield.processing.spans import Fifo, join
 from isofield.processing.types import Array
 from isofield.recordings.cleaning import make_pipeline
 from isofield.recordings.header import Header
@@ -19,6 +21,7 @@ from isofield.recordings.header import Header
 HISTORY_S = 4.2
 _LONGEST_GAP_S = 12.0
 _RETRY_S = 2.0
+_COMPARED_S = 3.0
 
 
 class Continuous:
@@ -57,6 +60,8 @@ class Run:
     ring: Ring
     pipeline: Pipeline | None
     message: str
+    marks: deque[tuple[float, str]] = field(default_factory=lambda: deque(maxlen=100))
+    """The steps' latest repairs and warnings, placed in samples of the stream."""
 
 
 class LiveCleaner:
@@ -72,8 +77,10 @@ class LiveCleaner:
         self._held = self._given = self._waiting = 0
         self._wanted: Sequence[StepSpec] | None = specs
         self._learner: Pipeline | None = None
-        self._retry_at = 0.0
-        self.specs = specs
+        self._retry_at, self._history_s = 0.0, HISTORY_S
+        self.specs, self.layout = specs, header.layout
+        self._wants_pairs_until = 0.0
+        self._pairs: deque[tuple[Array, Array]] = deque()
         self.run = self._new_run(None, "")
 
     def choose(self, specs: Sequence[StepSpec]) -> None:
@@ -103,13 +110,15 @@ class LiveCleaner:
                 continue
             self._history.append(piece)
             self._held += len(piece)
-            while self._held - len(self._history[0]) > HISTORY_S * self._rate:
+            while self._held - len(self._history[0]) > self._history_s * self._rate:
                 self._held -= len(self._history.popleft())
             yield self._clean(self._header.to_si(piece))
         try:
             if self._adopt():
                 past = np.concatenate(self._history)
+                self._stream.end = (self._stream.end or 0) - len(past)
                 for piece in np.array_split(past, 1 + past.size // 1_000_000):
+                    self._stream.end += len(piece)
                     yield self._clean(self._header.to_si(piece))
         except IsofieldError as error:
             self.run = self._new_run(None, f"Not cleaned: {error}")
@@ -117,8 +126,10 @@ class LiveCleaner:
 
     def _new_run(self, pipeline: Pipeline | None, message: str) -> Run:
         self._given = self._waiting = 0
+        self._uncleaned, self._pairs = Fifo(), deque()
         layout = pipeline.layout if pipeline else self._header.layout
-        return Run(layout, Ring(round(HISTORY_S * self._rate) + 1), pipeline, message)
+        burst = 2 * pipeline._period if pipeline else 0
+        return Run(layout, Ring(round(HISTORY_S * self._rate) + burst + 1), pipeline, message)
 
     def _adopt(self) -> bool:
         """Start the chosen pipeline if it has enough to learn from, and return whether it did."""
@@ -129,12 +140,13 @@ class LiveCleaner:
         learner = self._learner
         if learner is None or time.monotonic() < self._retry_at:
             return False
+        self._history_s = max(HISTORY_S, learner.learning_s + 0.2)
         if self._held < max(1, learner.learning_s * self._rate):
             if self.run.pipeline is not None or not self.run.message:
                 self.run = self._new_run(None, "Learning the noise; the traces are still raw")
             return False
         if learner.learning_s:
-            learner.fit(self.recent(HISTORY_S))
+            learner.fit(self.recent(self._history_s))
         self.run, self._learner = self._new_run(learner._fork(remask=False), ""), None
         return True
 
@@ -143,7 +155,29 @@ class LiveCleaner:
             return block
         cleaned = self.run.pipeline.process(block)
         self._waiting += block.shape[1] - cleaned.shape[1]
+        self._keep_pair(block, cleaned)
         if cleaned.shape[1]:
             self.run.ring.put(self._given, cleaned.T)
             self._given += cleaned.shape[1]
+        first = self.position - self._given
+        self.run.marks.extend((first + at, text) for at, _, text in self.run.pipeline._take_marks())
         return cleaned
+
+    def _keep_pair(self, block: Array, cleaned: Array) -> None:
+        """While someone compares, keep the raw samples until their cleaned ones come out."""
+        if time.monotonic() > self._wants_pairs_until:
+            self._uncleaned, self._pairs = Fifo(), deque()
+            return
+        self._uncleaned.push(block)
+        if (count := min(cleaned.shape[1], self._uncleaned.samples - self._waiting)) > 0:
+            self._pairs.append((self._uncleaned.pop(count), cleaned[:, -count:]))
+            while sum(raw.shape[1] for raw, _ in list(self._pairs)[1:]) > _COMPARED_S * self._rate:
+                self._pairs.popleft()
+
+    def compare(self) -> Comparison | None:
+        """Return the last seconds before and after. They are kept only while this is called."""
+        self._wants_pairs_until, run, pairs = time.monotonic() + 5, self.run, list(self._pairs)
+        if not pairs:
+            return None
+        before, after = (join(list(blocks)) for blocks in zip(*pairs, strict=True))
+        return compare(before, after, self.layout, run.layout)

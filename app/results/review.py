@@ -11,11 +11,12 @@ from isofield.app.results.evoked import FitOptions, find_responses, prepare
 from isofield.app.results.views import ResponseView, beat_view, evoked_view
 from isofield.processing.cardiac.analysis import localiser_for
 from isofield.processing.errors import IsofieldError
+from isofield.processing.noise.comparison import Comparison, compare
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.sensors.layout import MEASURING
 from isofield.processing.traces import COLUMNS, Traces, baselines_and_sizes, to_columns
 from isofield.processing.types import Array, Progress
-from isofield.recordings.cleaning import cleaned_span
+from isofield.recordings.cleaning import cleaned_page, cleaned_span
 from isofield.recordings.formats import TABLE, format_of, open_with
 from isofield.recordings.options import ImportOptions, MissingRateError
 from isofield.recordings.recording import Recording
@@ -100,6 +101,7 @@ class Page:
     """Some seconds of traces. `unaveraged` lets the cursor and the map work on them too."""
 
     traces: Traces
+    marks: list[tuple[float, str]]
     unaveraged: ResponseView | None
 
 
@@ -114,12 +116,23 @@ class Pager:
         except IsofieldError:  # the analysis meets the same cause, and reports it
             self._localiser = None
 
+    def _span(self, start_s: float, seconds: float) -> tuple[int, int]:
+        rate, samples = self._recording.sampling_rate_hz, self._recording.samples
+        start = min(round(start_s * rate), samples - 1)
+        return start, min(start + max(2, round(seconds * rate)), samples)
+
+    def compare(self, start_s: float, seconds: float) -> Comparison | None:
+        recording, span = self._recording, self._span(start_s, seconds)
+        after = cleaned_span(recording, self._pipeline, *span)
+        return compare(
+            recording.read(*span), after, recording.layout, self._pipeline.layout, start_s
+        )
+
     def page(self, start_s: float, seconds: float) -> Page:
         recording, layout = self._recording, self._pipeline.layout
-        rate = recording.sampling_rate_hz
-        start = min(round(start_s * rate), recording.samples - 1)
-        stop = min(start + max(2, round(seconds * rate)), recording.samples)
-        block = cleaned_span(recording, self._pipeline, start, stop)
+        rate, (start, stop) = recording.sampling_rate_hz, self._span(start_s, seconds)
+        block, found = cleaned_page(recording, self._pipeline, start, stop)
+        marks = [(max(a, start) / rate, text) for a, b, text in found if a < stop and b >= start]
         extremes = to_columns(block, COLUMNS)
         levels, sizes = baselines_and_sizes(extremes, layout)
         self._sizes = (
@@ -127,11 +140,12 @@ class Pager:
         )
         traces = Traces(layout, extremes, levels, self._sizes, start / rate, stop / rate)
         if not len(layout.pick((*MEASURING, "ecg"))) or stop - start < 2:
-            return Page(traces, None)
+            return Page(traces, marks, None)
         times, values = np.arange(start, stop) / rate, block - levels[:, None]
         middle = float(times[len(times) // 2])
         return Page(
             traces,
+            marks,
             ResponseView(
                 "This page, not averaged", times, values, layout, self._localiser, middle, []
             ),

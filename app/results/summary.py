@@ -31,6 +31,7 @@ def recording_json(header: Header) -> Json:
         "sampling_rate_hz": rate,
         "samples": header.samples,
         "duration_s": header.samples / rate,
+        "rebuilt": [channel.name for channel in layout.channels if channel.rebuilt],
         "gaps": [{"start_s": a / rate, "duration_s": (b - a) / rate} for a, b in header.gaps],
         "annotations": [vars(annotation) for annotation in header.annotations],
         "conditions": [condition.name for condition in header.conditions],

@@ -80,6 +80,7 @@ def recording_rows(info: Json) -> Rows:
         ("Length", f"{info['duration_s']:.2f} s, {info['samples']} samples"),
         ("Geometry", "yes" if info["has_geometry"] else "none"),
         ("Bad", ", ".join(channel["name"] for channel in info["channels"] if channel["bad"])),
+        ("Rebuilt", ", ".join(info["rebuilt"])),
         ("Gaps", f"{len(info['gaps'])}, {missing_s:.3g} s in all" if info["gaps"] else ""),
         ("Annotations", str(len(info["annotations"]) or "")),
         ("Conditions", ", ".join(info["conditions"])),

@@ -12,7 +12,7 @@ from isofield.app.results.text import labelled_name
 from isofield.app.window.review import ReviewWorkspace
 from isofield.app.window.workers import Lane
 from isofield.processing.types import Progress
-from isofield.recordings.cleaning import read_pipeline, save_cleaned, save_copy
+from isofield.recordings.cleaning import save_cleaned, save_copy
 from isofield.recordings.formats import FORMATS, open_with
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.output import check_output
@@ -147,10 +147,6 @@ class Files(QObject):
             )
 
         self._save("Save a picture", ".png", write)
-
-    def load_pipeline(self) -> None:
-        if path := self._ask_existing("Load a pipeline", "Pipelines (*.json);;All files (*)"):
-            self.lane.submit(lambda _: read_pipeline(path), self._review.cleaning.choose)
 
     def load_noise(self) -> None:
         if path := self._ask_existing("Noise covariance for dipole fits", "FIF (*.fif *.fif.gz)"):

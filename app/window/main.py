@@ -14,6 +14,7 @@ from isofield.app.window.browser import SessionBrowser
 from isofield.app.window.files import Files
 from isofield.app.window.menus import build_menus
 from isofield.app.window.notices import JobBar, Notice
+from isofield.app.window.pipeline_panel import PipelinePanel
 from isofield.app.window.record import RecordWorkspace
 from isofield.app.window.recovery import Recovery
 from isofield.app.window.review import ReviewWorkspace
@@ -21,6 +22,7 @@ from isofield.devices.setup import Setup
 from isofield.recordings.home import home, private_folder
 from isofield.recordings.library.library import Library
 from isofield.recordings.native.recovery import Saved
+from isofield.recordings.pipelines import presets
 from isofield.widgets.dialogs import confirm
 from isofield.widgets.parts import column, holder, row, splitter
 from isofield.widgets.theme import THEMES, apply_theme
@@ -50,6 +52,11 @@ class MainWindow(QMainWindow):
         )
         lanes = [self.record.saving, self.files.lane, self.review.analysis, self.browser.lane]
         self.jobs = JobBar([*lanes, self.record.device.lane])
+        self.panels = {
+            self.record: PipelinePanel(self, self.record.views.cleaning, self.record.cleaned),
+            self.review: PipelinePanel(self, self.review.cleaning, self.review.cleaned),
+        }
+        self._list_presets()
         self._lay_out()
         self._connect()
         build_menus(self)
@@ -85,6 +92,8 @@ class MainWindow(QMainWindow):
     def _connect(self) -> None:
         for source in (self.browser, self.record, self.files, self.review.response.lane):
             source.failed.connect(self.notice.complain)
+        for panel in self.panels.values():
+            panel.preset_saved.connect(self._list_presets)
         self.files.done.connect(self.notice.tell)
         self.files.opened.connect(lambda: self.show_page(self.review))
         self.files.opened.connect(self.notice.hide)
@@ -104,6 +113,15 @@ class MainWindow(QMainWindow):
 
     def show_page(self, page: Welcome | RecordWorkspace | ReviewWorkspace) -> None:
         self.tabs.setCurrentIndex(self.pages.indexOf(page))
+
+    def _list_presets(self) -> None:
+        for choice in (self.record.views.cleaning, self.review.cleaning):
+            choice.set_presets(presets())
+
+    def show_pipeline_panel(self) -> None:
+        self.panels[
+            self.record if self.pages.currentWidget() is self.record else self.review
+        ].show()
 
     def set_theme(self, name: str) -> None:
         self.theme = name if name in THEMES else "light"
@@ -198,6 +216,8 @@ class MainWindow(QMainWindow):
             self._settings.sync()
             self.jobs.timer.stop()
             self._collector.stop()
+            for panel in self.panels.values():
+                panel.shut_down()
             self.record.shut_down()
             for lane in (self.files.lane, self.browser.lane):
                 lane.close()

@@ -40,8 +40,8 @@ def build_menus(window: "MainWindow") -> None:
     menu.addAction("Start or stop &recording", "Ctrl+R", window.record.toggle_recording)
 
     menu = bar.addMenu("&Analysis")
+    menu.addAction("&Cleaning…", "Ctrl+L", window.show_pipeline_panel)
     on_file += [
-        menu.addAction("Load a &pipeline…", files.load_pipeline),
         menu.addAction("Load the array's p&lacement…", files.load_placement),
         menu.addAction("Load a &noise covariance…", files.load_noise),
         menu.addAction("Head &sphere…", files.ask_sphere),

@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QWidget
 from isofield.app.results.text import clock, lasting
 from isofield.app.window.device_column import DeviceColumn
 from isofield.app.window.live_views import LiveViews
+from isofield.app.window.pipeline_panel import Cleaned
 from isofield.app.window.scan_controls import ScanControls
 from isofield.app.window.stream import LiveStream
 from isofield.app.window.workers import Lane
@@ -159,6 +160,12 @@ class RecordWorkspace(QWidget):
             if self.stream.monitor is not None and changed - {"faults"}:
                 self.stream.monitor.relearn_soon()
 
+    def cleaned(self) -> Cleaned | None:
+        if self.stream is None or (cleaner := self.stream.cleaner) is None:
+            return None
+        run = cleaner.run
+        return Cleaned(cleaner.layout, run.pipeline, run.message, cleaner.position, cleaner.compare)
+
     def _choose_steps(self, specs: list[StepSpec]) -> None:
         if self.stream is not None and self.stream.cleaner is not None:
             self.stream.cleaner.choose(specs)
@@ -171,7 +178,9 @@ class RecordWorkspace(QWidget):
         self._save_stopped(acquisition)
         if stream.frames and stream.frames.frame and acquisition.header and self.isVisible():
             self.views.show_frame(
-                stream.frames.frame, list(acquisition.markers), acquisition.header.is_simulated
+                stream.frames.frame,
+                [*acquisition.markers, *stream.frames.frame.run.marks],
+                acquisition.header.is_simulated,
             )
         if not running:
             self._end(stream)

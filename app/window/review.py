@@ -13,6 +13,7 @@ from isofield.app.results.cardiac import default_steps
 from isofield.app.results.evoked import FitOptions
 from isofield.app.results.review import Findings, Page, Pager, find, marks_between
 from isofield.app.results.text import describe_briefly
+from isofield.app.window.pipeline_panel import Cleaned
 from isofield.app.window.response_panel import ResponsePanel
 from isofield.app.window.workers import Lane
 from isofield.processing.pipeline.pipeline import Pipeline
@@ -39,6 +40,7 @@ class ReviewWorkspace(QWidget):
         self.findings: Findings | None = None
         self.import_options, self.fit_options = ImportOptions(), FitOptions()
         self._pager: Pager | None = None
+        self._problem = ""
         self.analysis, self.paging = Lane(self), Lane(self)
         self.name, self.details = Line(role="heading"), Line(role="muted")
         self.warnings, self.cleaning = Banner(), CleaningChoice()
@@ -91,6 +93,19 @@ class ReviewWorkspace(QWidget):
             self.traces.setFocus()
         self.changed.emit()
 
+    def cleaned(self) -> Cleaned | None:
+        if self.recording is None:
+            return None
+        pager, span = self._pager, (self.position.value() / _TICKS_PER_S, self.traces.seconds)
+        key = (pager, span)
+        return Cleaned(
+            self.recording.layout,
+            self.pipeline,
+            self._problem,
+            key,
+            lambda: pager.compare(*span) if pager else None,
+        )
+
     def set_fit_options(self, **changes: Any) -> None:
         self.fit_options = replace(self.fit_options, **changes)
         self._clean()
@@ -100,7 +115,7 @@ class ReviewWorkspace(QWidget):
             return
         specs = self.cleaning.specs
         self.analysis.cancel()
-        self.findings = None
+        self.findings, self._problem = None, ""
         self._show_no_average("Working…")
 
         def failed(message: str) -> None:
@@ -124,7 +139,8 @@ class ReviewWorkspace(QWidget):
         self.changed.emit()
 
     def _refuse(self, message: str) -> None:
-        self.warnings.say(sentence(message), "danger")
+        self._problem = sentence(message)
+        self.warnings.say(self._problem, "danger")
         self._show_no_average("")
 
     def _show_no_average(self, text: str) -> None:
@@ -164,7 +180,8 @@ class ReviewWorkspace(QWidget):
         beats = self.findings.beat_times_s if self.findings else ()
         self.traces.show_traces(page.traces)
         self.traces.show_marks(
-            marks_between(self.recording, beats, page.traces.start_s, page.traces.stop_s)
+            page.marks
+            + marks_between(self.recording, beats, page.traces.start_s, page.traces.stop_s)
         )
         if self.findings and not self.findings.responses and page.unaveraged:
             self.response.show_responses([page.unaveraged])

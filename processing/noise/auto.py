@@ -1,28 +1,35 @@
 """The `auto` step: choose the cleaning from the array and the measured noise."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from isofield.processing.errors import name_some
+from isofield.processing.errors import IsofieldError
 from isofield.processing.filters.bandpass import Bandpass
 from isofield.processing.filters.notch import Notch
-from isofield.processing.noise.bad_channels import find_bad_channels
+from isofield.processing.noise.artifacts import Artifacts
+from isofield.processing.noise.bad_channels import BadChannels
 from isofield.processing.noise.hfc import Hfc
+from isofield.processing.noise.reference import Reference
 from isofield.processing.noise.spectrum import find_mains
 from isofield.processing.noise.ssp import Ssp
 from isofield.processing.pipeline.step import Step, run_whole
 from isofield.processing.sensors.layout import MEASURING
 from isofield.processing.types import Array
 
+_S = TypeVar("_S", bound=Step)
 _DRIFT_HZ = 0.5
 _CARDIAC_BAND_HZ = 150.0
-_DISTANT_OVER_REST = 2.5
+_WORTH_A_PROJECTION = 2.5
+_LARGE_ARRAY = 60
 
 
 class Auto(Step):
-    """Adds a step only for a disturbance that it measures, so a clean recording stays as it is."""
+    """Adds a step only for a disturbance that it measures, so a clean recording stays as it is.
+
+    Faults of single channels come first, because every projection would spread them.
+    """
 
     name = "auto"
     learning_s = 4.0
@@ -34,17 +41,32 @@ class Auto(Step):
         return self._chosen
 
     def fit(self, sample: Array) -> None:
-        self._mark_bad_channels(sample)
-        sample = self._remove_mains(sample)
+        marking = self._make(BadChannels)
+        marking.fit(sample)
+        self.output, self.note = marking.output, marking.note and marking.note + "\n"
+        sample = self._subtract_references(self._repair(sample))
         if any(not projector.active for projector in self.output.projectors):
             sample = self._add(self._make(Ssp), sample, "the file stores projectors")
-        self._remove_distant_fields(sample)
-        self._limit_band(run_whole([s for s in self._chosen if isinstance(s, Hfc)], sample))
-        if not self.note:
-            self.note = "auto: found nothing to remove"
+        learnt = self._fitted(Ssp, sample, learn="yes")
+        if disturbed := learnt is not None and learnt.removed > 0:
+            assert learnt is not None
+            reason = f"{learnt.removed} patterns are too strong or too distant to be the subject's"
+            sample = self._add(learnt, sample, reason)
+        sample = self._remove_distant_fields(self._remove_mains(sample), disturbed)
+        self._limit_band(sample)
+        self.note = self.note or "auto: found nothing to remove"
 
-    def _make(self, kind: type[Step], **settings: Any) -> Step:
-        return kind(kind.Settings(**settings), self.output, self.load)
+    def _make(self, kind: type[_S], **settings: Any) -> _S:
+        return kind(kind.Settings(**settings), self.output, self.files)
+
+    def _fitted(self, kind: type[_S], sample: Array, **settings: Any) -> _S | None:
+        """Return a fitted step, or None where it cannot work on this array."""
+        try:
+            step = self._make(kind, **settings)
+            step.fit(sample)
+        except IsofieldError:
+            return None
+        return step
 
     def _choose(self, step: Step, reason: str) -> None:
         self._chosen.append(step)
@@ -55,11 +77,29 @@ class Auto(Step):
         self._choose(step, reason)
         return run_whole([step], sample)
 
-    def _mark_bad_channels(self, sample: Array) -> None:
-        if bad := find_bad_channels(sample, self.output):
-            names = (f"{self.output.names[row]} ({reason})" for row, reason in bad.items())
-            self.note += f"bad channels: {name_some(names, 8)}\n"
-            self.output = self.output.with_bad(bad)
+    def _repair(self, sample: Array) -> Array:
+        # After a projection, a fault is no longer in one channel.
+        step = self._fitted(Artifacts, sample) if self.output.operator is None else None
+        if step is None or not step.found:
+            return sample
+        return self._add(step, sample, f"single channels leap in {step.found} samples")
+
+    def _usual_size(self, sample: Array) -> float:
+        rows = self.output.pick(MEASURING)
+        centred = sample[rows] - np.median(sample[rows], axis=1, keepdims=True)
+        size = np.linalg.norm(centred / self.output.equal_noise(rows)[:, None], axis=0)
+        return max(float(np.median(size)), 1e-300)
+
+    def _subtract_references(self, sample: Array) -> Array:
+        step, thinned = self._fitted(Reference, sample), sample[:, :: 1 + sample.shape[1] // 997]
+        if step is None:
+            return sample
+        gain = self._usual_size(thinned) / self._usual_size(step.process(thinned))
+        if gain < _WORTH_A_PROJECTION:
+            return sample
+        return self._add(
+            step, sample, f"the reference sensors explain {20 * np.log10(gain):.0f} dB"
+        )
 
     def _remove_mains(self, sample: Array) -> Array:
         mains = find_mains(sample, self.output)
@@ -69,28 +109,25 @@ class Auto(Step):
         reason = f"mains at {mains.hz:g} Hz stands {mains.prominence_db:.0f} dB above the floor"
         return self._add(self._make(Notch, hz=mains.hz, harmonics=mains.harmonics), sample, reason)
 
-    def _remove_distant_fields(self, sample: Array) -> None:
-        rows = self.output.pick(MEASURING, placed=True)
-        if len(rows) < 12 or self.output.sampling_rate_hz < 20:
-            return
+    def _remove_distant_fields(self, sample: Array, disturbed: bool) -> Array:
+        count, rate = len(self.output.pick(MEASURING, placed=True)), self.output.sampling_rate_hz
+        if disturbed and count >= _LARGE_ARRAY:
+            return self._add(self._make(Hfc, order=2), sample, "distant sources may move or appear")
+        if count < 12 or rate < 20:
+            return sample
         # Drift is left out, because the high-pass removes it at no cost to the field's pattern.
-        rate = self.output.sampling_rate_hz
         band = self._make(Bandpass, low=2.0, high=min(35.0, 0.4 * rate))
-        sample = run_whole([band], sample[:, : round(10 * rate)])[:, :: max(1, int(rate / 100))]
-        spread = self.output.equal_noise(rows)[:, None]
-
-        def usual_size(data: Array) -> float:
-            return float(np.median(np.linalg.norm(data[rows] / spread, axis=0)))
-
-        before = best = usual_size(sample)
+        in_band = run_whole([band], sample[:, : round(10 * rate)])[:, :: max(1, int(rate / 100))]
+        before = best = self._usual_size(in_band)
         chosen = None
-        for order in (1, 2) if len(rows) >= 19 else (1,):
+        for order in (1, 2) if count >= 19 else (1,):
             step = self._make(Hfc, order=order)
-            if (left := usual_size(step.process(sample))) * _DISTANT_OVER_REST < best:
+            if (left := self._usual_size(step.process(in_band))) * _WORTH_A_PROJECTION < best:
                 chosen, best = step, left
-        if chosen is not None:
-            gain_db = 20 * np.log10(before / max(best, 1e-9 * before))
-            self._choose(chosen, f"distant sources stand {gain_db:.0f} dB above the rest")
+        if chosen is None:
+            return sample
+        gain_db = 20 * np.log10(before / max(best, 1e-9 * before))
+        return self._add(chosen, sample, f"distant sources stand {gain_db:.0f} dB above the rest")
 
     def _limit_band(self, sample: Array) -> None:
         rate, reasons = self.output.sampling_rate_hz, []

@@ -1,8 +1,13 @@
 """Channels that measure nothing, or nothing but their own noise."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from isofield.processing.errors import IsofieldError, name_some
+from isofield.processing.noise.covariance import leave_one_out_residual
 from isofield.processing.noise.spectrum import mains_share, power_spectrum
+from isofield.processing.pipeline.step import Step
 from isofield.processing.sensors.layout import MAGNETIC, Layout
 from isofield.processing.types import Array
 
@@ -24,14 +29,6 @@ def is_saturated(sample: Array) -> Array:
     return flags
 
 
-def leave_one_out_residual(covariance: Array) -> Array:
-    """Return the matrix that leaves of each channel what all the others cannot predict."""
-    spread = np.sqrt(np.maximum(np.diag(covariance), 1e-200))
-    correlation = covariance / np.outer(spread, spread)
-    precision = np.linalg.inv(correlation + 1e-8 * np.eye(len(spread)))
-    return precision / np.diag(precision)[:, None] * (spread[:, None] / spread)
-
-
 def find_bad_channels(sample: Array, layout: Layout) -> dict[int, str]:
     """Return `flat`, `saturated`, `noisy` or `mains` for each good channel that is not good."""
     bad: dict[int, str] = {}
@@ -48,7 +45,7 @@ def find_bad_channels(sample: Array, layout: Layout) -> dict[int, str]:
             if (clipped := is_saturated(signals)).sum() < len(group) / 2:
                 bad |= dict.fromkeys(group[clipped].tolist(), "saturated")
             live = ~flat & ~clipped
-            if live.sum() >= FEWEST_TO_COMPARE:
+            if FEWEST_TO_COMPARE <= live.sum() < sample.shape[1] / 1.5:
                 faults = _lone_noise(signals[live, -_MOST_SAMPLES:], span[live], layout)
                 bad |= {int(group[live][index]): fault for index, fault in faults.items()}
         bad |= dict.fromkeys(group[flat].tolist(), "flat")
@@ -67,3 +64,33 @@ def _lone_noise(signals: Array, span: Array, layout: Layout) -> dict[int, str]:
         spectrum = power_spectrum(own[index : index + 1], layout.sampling_rate_hz, 1.0)
         faults[index] = "mains" if mains_share(*spectrum, layout)[0] > 0.7 else "noisy"
     return faults
+
+
+@dataclass(frozen=True)
+class BadChannelsSettings:
+    names: tuple[str, ...] = ()
+    detect: str = "yes"
+
+
+class BadChannels(Step):
+    """Marks the named channels bad, and those that it finds flat, saturated or noisy."""
+
+    name = "bad-channels"
+    Settings = BadChannelsSettings
+
+    def prepare(self) -> None:
+        if self.settings.detect not in ("yes", "no"):
+            raise IsofieldError("detect must be yes or no")
+        self.output = self.layout.with_bad(self.layout.rows_named(self.settings.names))
+        self.learning_s = 2.0 if self.settings.detect == "yes" else 0.0
+
+    def members(self) -> list[Step]:
+        return []
+
+    def fit(self, sample: Array) -> None:
+        if bad := find_bad_channels(sample, self.output):
+            names = (f"{self.output.names[row]} ({reason})" for row, reason in bad.items())
+            self.note, self.output = (
+                f"bad channels: {name_some(names, 8)}",
+                self.output.with_bad(bad),
+            )

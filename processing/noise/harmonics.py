@@ -1,4 +1,8 @@
-"""Fields of distant sources, as gradients of harmonic polynomials."""
+"""Fields of sources outside and inside an array, from harmonic polynomials.
+
+A harmonic polynomial p of degree l is an outer potential, and p / r^(2l+1) an inner one. They
+span the same space as the spherical harmonics, and need no angles.
+"""
 
 from functools import cache
 
@@ -8,10 +12,15 @@ from isofield.processing.sensors.array import SensorArray
 from isofield.processing.types import Array
 
 
+def term_count(order: int) -> int:
+    return order * (order + 2)
+
+
 def _powers(degree: int) -> list[tuple[int, int, int]]:
     return [(i, j, degree - i - j) for i in range(degree + 1) for j in range(degree + 1 - i)]
 
 
+@cache
 def _differentiate(degree: int, axis: int) -> Array:
     """Return the matrix that differentiates a homogeneous polynomial's coefficients."""
     lower = {power: row for row, power in enumerate(_powers(degree - 1))}
@@ -32,16 +41,43 @@ def _harmonic(degree: int) -> Array:
     return np.linalg.svd(laplacian)[2][-(2 * degree + 1) :].T
 
 
+def _basis(array: SensorArray, points: Array, order: int, inner: bool) -> Array:
+    normals, terms = array.weighted_normals, [np.empty((0, len(array)))]
+    square = (points**2).sum(1, keepdims=True)
+    ladder = points[:, :, None] ** np.arange(order + 1)
+    lower = np.ones((len(points), 1))
+    for degree in range(1, order + 1):
+        x, y, z = np.transpose(_powers(degree))
+        monomials, harmonic = ladder[:, 0, x] * ladder[:, 1, y] * ladder[:, 2, z], _harmonic(degree)
+        slope = sum(
+            normals[:, i, None] * (lower @ (_differentiate(degree, i) @ harmonic)) for i in range(3)
+        )
+        if inner:
+            outward = (points * normals).sum(1, keepdims=True) / square
+            slope = (slope - (2 * degree + 1) * outward * (monomials @ harmonic)) / square ** (
+                degree + 0.5
+            )
+        terms.append(array.total(np.transpose(slope)))
+        lower = monomials
+    return np.concatenate(terms).T
+
+
 def outer_basis(array: SensorArray, order: int) -> Array:
     """Return the [sensors, terms] readings of a uniform field (order 1) and its gradients.
 
     Each term is about 1 T at the array's rim.
     """
     points = array.points - array.positions.mean(0)
-    points = points / max(np.linalg.norm(points, axis=1).max(), 0.01)
-    terms = []
-    for degree in range(1, order + 1):
-        monomials = np.prod(points[:, None] ** np.array(_powers(degree - 1)), axis=2)
-        field = [monomials @ _differentiate(degree, i) @ _harmonic(degree) for i in range(3)]
-        terms.append(array.read(np.stack(field, axis=-1).swapaxes(0, 1)))
-    return np.concatenate(terms).T
+    return _basis(array, points / max(np.linalg.norm(points, axis=1).max(), 0.01), order, False)
+
+
+def inner_basis(array: SensorArray, origin: Array, order: int) -> Array:
+    """Return the [sensors, terms] readings of multipoles at `origin`, in arbitrary sizes."""
+    points = array.points - origin
+    return _basis(array, points / np.linalg.norm(points, axis=1).min(), order, True)
+
+
+def visible_span(basis: Array) -> Array:
+    """Return orthonormal columns for what the sensors see of an outer basis."""
+    patterns, sizes, _ = np.linalg.svd(basis, full_matrices=False)
+    return patterns[:, sizes > 1e-4 * np.sqrt(len(basis))]

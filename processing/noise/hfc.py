@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.noise.harmonics import outer_basis
+from isofield.processing.noise.harmonics import outer_basis, visible_span
+from isofield.processing.noise.ssp import without_patterns
 from isofield.processing.pipeline.step import SpatialStep
 from isofield.processing.sensors.array import SensorArray
 from isofield.processing.sensors.layout import MEASURING
@@ -21,6 +22,7 @@ class Hfc(SpatialStep):
 
     name = "hfc"
     Settings = HfcSettings
+    spreads_faults = True
 
     def prepare(self) -> None:
         order, layout = self.settings.order, self.layout
@@ -33,12 +35,9 @@ class Hfc(SpatialStep):
         basis = outer_basis(SensorArray(layout.sensors(rows)), order)
         if layout.operator is not None:
             basis = layout.operator[np.ix_(rows, rows)] @ basis
-        patterns, sizes, _ = np.linalg.svd(basis / spread[:, None], full_matrices=False)
-        patterns = patterns[:, sizes > 1e-4 * np.sqrt(len(rows))]
+        patterns = visible_span(basis / spread[:, None])
         if not patterns.size:
             self.note = f"hfc: these channels already see no field of order {order}"
         if patterns.shape[1] >= len(rows):
             raise IsofieldError(f"order {order} would leave nothing of {len(rows)} channels")
-        matrix = np.eye(len(layout.channels))
-        matrix[np.ix_(rows, rows)] -= (patterns * spread[:, None]) @ (patterns.T / spread)
-        self.use(matrix)
+        self.use(without_patterns(layout, rows, patterns))

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isofield.processing.errors import IsofieldError, name_some
-from isofield.processing.pipeline.step import SpatialStep
+from isofield.processing.errors import IsofieldError
+from isofield.processing.noise.interference import foreign_patterns
+from isofield.processing.pipeline.step import SpatialStep, Step
 from isofield.processing.sensors.layout import MEASURING, Layout, Projector
 from isofield.processing.types import Array
 
@@ -29,6 +30,13 @@ def projection_matrix(projectors: Sequence[Projector], layout: Layout) -> Array:
     return matrix
 
 
+def without_patterns(layout: Layout, rows: Array, patterns: Array) -> Array:
+    """Return the matrix that removes orthonormal [rows, n] patterns, given in equal-noise units."""
+    matrix, spread = np.eye(len(layout.channels)), layout.equal_noise(rows)
+    matrix[np.ix_(rows, rows)] -= (patterns * spread[:, None]) @ (patterns.T / spread)
+    return matrix
+
+
 def with_projectors_applied(layout: Layout) -> tuple[Array, Layout]:
     """Return the matrix of all the layout's projectors, and the layout of data put through it."""
     matrix = projection_matrix(layout.projectors, layout)
@@ -40,41 +48,60 @@ def with_projectors_applied(layout: Layout) -> tuple[Array, Layout]:
 class SspSettings:
     empty_room: str | None = None
     vectors: int | None = None
+    learn: str = "no"
+
+
+def empty_room_sample(step: Step, path: str, rows: Array) -> Array:
+    """Return an empty room's [rows, samples], centred, and projected as the step's input is."""
+    room, sample = step.files.recording(path)
+    try:
+        sample = sample[room.rows_named([step.layout.names[row] for row in rows])]
+    except IsofieldError as error:
+        raise error.about(path) from None
+    sample = np.where(np.isfinite(sample).any(1, keepdims=True), sample, 0)
+    sample = sample[:, np.isfinite(sample).all(0)]
+    if sample.shape[1] < 10:
+        raise IsofieldError(f"{path} has too few complete samples")
+    sample = sample - sample.mean(1, keepdims=True)
+    if step.layout.operator is not None and room.operator is None:
+        return step.layout.operator[np.ix_(rows, rows)] @ sample
+    return sample
 
 
 class Ssp(SpatialStep):
-    """Projects out the leading patterns of an empty room, or the file's stored projectors."""
+    """Projects out the file's stored projectors, an empty room's patterns, or learnt ones."""
 
     name = "ssp"
     Settings = SspSettings
+    spreads_faults = True
+    removed = 0
 
     def prepare(self) -> None:
-        if self.settings.empty_room:
-            learnt = self._learn(*self.load(self.settings.empty_room))
-            self.output = replace(self.layout, projectors=(*self.layout.projectors, learnt))
+        settings, rows = self.settings, self.layout.pick(MEASURING)
+        if settings.learn not in ("yes", "no") or (settings.learn == "yes" and settings.empty_room):
+            raise IsofieldError("learn must be yes or no, and cannot go with empty_room")
+        if (settings.empty_room or settings.learn == "yes") and len(rows) < 2:
+            raise IsofieldError(f"it needs two or more good magnetic channels, not {len(rows)}")
+        if settings.learn == "yes":
+            self.learning_s = 4.0
+        elif settings.empty_room:
+            learnt = self._learn(empty_room_sample(self, settings.empty_room, rows), rows)
             self.use(projection_matrix([learnt], self.layout))
             self.note = f"ssp: removed {len(learnt.vectors)} patterns of the empty room"
         elif self.layout.projectors:
             self.matrix, self.output = with_projectors_applied(self.layout)
         else:
-            raise IsofieldError("this recording stores no projectors; give empty_room=FILE")
+            raise IsofieldError(
+                "this recording stores no projectors; give empty_room=FILE or learn=yes"
+            )
 
-    def _learn(self, room: Layout, sample: Array) -> Projector:
-        rows = self.layout.pick(MEASURING)
-        if len(rows) < 2:
-            raise IsofieldError(f"it needs two or more good magnetic channels, not {len(rows)}")
-        places = {name.casefold(): index for index, name in enumerate(room.names)}
-        names = [self.layout.names[row] for row in rows]
-        if absent := [name for name in names if name.casefold() not in places]:
-            raise IsofieldError(f"{self.settings.empty_room} has no channel {name_some(absent)}")
-        sample = sample[[places[name.casefold()] for name in names]]
-        sample = np.where(np.isfinite(sample).any(1, keepdims=True), sample, 0)
-        sample = sample[:, np.isfinite(sample).all(0)]
-        if sample.shape[1] < 10:
-            raise IsofieldError(f"{self.settings.empty_room} has too few complete samples")
-        sample = sample - sample.mean(1, keepdims=True)
-        if self.layout.operator is not None and room.operator is None:
-            sample = self.layout.operator[np.ix_(rows, rows)] @ sample
+    def fit(self, sample: Array) -> None:
+        rows, patterns = foreign_patterns(sample, self.layout)
+        self.removed = patterns.shape[1]
+        self.use(without_patterns(self.layout, rows, patterns))
+        self.note = f"ssp: removed {self.removed} patterns that cannot be the subject's"
+
+    def _learn(self, sample: Array, rows: Array) -> Projector:
         vectors = []
         for group in self.layout.by_unit(rows):
             values, patterns = np.linalg.eigh(sample[group] @ sample[group].T)

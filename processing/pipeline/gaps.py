@@ -1,15 +1,18 @@
 """Keep missing samples away from the steps, and keep them missing in the output."""
 
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
-from isofield.processing.pipeline.step import Step
+from isofield.processing.pipeline.step import Mark, Step
 from isofield.processing.sensors.layout import SIGNAL, Layout
 from isofield.processing.spans import join, true_runs
 from isofield.processing.types import Array
 
-BRIDGED_S = 0.01
+
+def longest_bridged(rate_hz: float) -> int:
+    return max(2, round(0.01 * rate_hz))
 
 
 class GapRunner:
@@ -20,12 +23,19 @@ class GapRunner:
     from bad channels are NaN again in the output.
     """
 
-    def __init__(self, steps: list[Step], layout: Layout, remask: bool) -> None:
-        self._steps, self._remask = steps, remask
+    def __init__(
+        self, steps: list[Step], layout: Layout, remask: bool, rebuilt: Sequence[int] = ()
+    ) -> None:
+        self._steps, self._remask, self._rebuilt = steps, remask, list(rebuilt)
+        self._marks: list[Mark] = []
+        self._pending: list[Mark] = []
+        for step in steps:
+            step.marks = self._pending
+        self._span_start = self._fed = 0
         self._needed = layout.pick(SIGNAL)
         self._signals = layout.pick(SIGNAL, bad=True)
         self._optional = np.setdiff1d(np.arange(len(layout.channels)), self._needed)
-        self._longest = max(2, round(BRIDGED_S * layout.sampling_rate_hz))
+        self._longest = longest_bridged(layout.sampling_rate_hz)
         self._nothing = np.empty((len(layout.channels), 0))
         self._held = self._nothing
         self._last: Array | None = None
@@ -38,7 +48,9 @@ class GapRunner:
             return self._masked(self._run(block))
         missing = ~np.isfinite(block)
         if self._remask and missing.any():
-            self._masks.append((self._taken - block.shape[1], missing))
+            mask = missing.copy()
+            mask[self._rebuilt] &= missing[self._needed].any(0)
+            self._masks.append((self._taken - block.shape[1], mask))
         block = np.where(missing, np.nan, block)
         block[self._optional] = np.nan_to_num(block[self._optional])
         block, self._held = join([self._held, block]), self._nothing
@@ -59,8 +71,20 @@ class GapRunner:
         held, self._held = self._held, self._nothing
         return self._masked(join([self._end_span(), self._blank(held)]))
 
+    def take_marks(self) -> list[Mark]:
+        self._place_marks()
+        marks, self._marks = self._marks, []
+        return marks
+
+    def _place_marks(self) -> None:
+        first = self._span_start
+        self._marks += [(first + start, first + stop, text) for start, stop, text in self._pending]
+        self._pending.clear()
+
     def _run(self, block: Array) -> Array:
         if block.shape[1]:
+            self._span_start = self._fed if self._last is None else self._span_start
+            self._fed += block.shape[1]
             self._last = block[:, -1].copy()
         for step in self._steps:
             if block.shape[1]:
@@ -71,9 +95,11 @@ class GapRunner:
         block, self._last = self._nothing, None
         for step in self._steps:
             block = join([step.process(block) if block.shape[1] else block, step.flush()])
+        self._place_marks()
         return block
 
     def _blank(self, block: Array) -> Array:
+        self._fed += block.shape[1]
         block = block.copy()
         block[self._signals] = np.nan
         return block

@@ -1,6 +1,7 @@
 """The one pipeline that the live view, the review view and the command line all run."""
 
 import copy
+import math
 from collections.abc import Iterable
 from dataclasses import asdict
 
@@ -8,9 +9,9 @@ import numpy as np
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.pipeline.gaps import GapRunner, longest_span
-from isofield.processing.pipeline.registry import make_step
+from isofield.processing.pipeline.registry import STEPS, make_step
 from isofield.processing.pipeline.spec import StepSpec
-from isofield.processing.pipeline.step import LoadRecording, SpatialStep, Step, no_files, run_whole
+from isofield.processing.pipeline.step import Files, Mark, SpatialStep, Step, run_whole
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.types import Array
 
@@ -23,10 +24,10 @@ class Pipeline:
     """
 
     def __init__(
-        self, steps: Iterable[str | StepSpec], layout: Layout, *, _load: LoadRecording = no_files
+        self, steps: Iterable[str | StepSpec], layout: Layout, *, _files: Files | None = None
     ) -> None:
         self._specs = [StepSpec.parse(step) if isinstance(step, str) else step for step in steps]
-        self._input, self._load = layout, _load
+        self._input, self._files = layout, _files or Files()
         self._build(None)
 
     @property
@@ -47,7 +48,7 @@ class Pipeline:
     @property
     def steps(self) -> list[str]:
         """The steps that run, with `auto` and defaults spelled out."""
-        return [str(_spec_of(member)) for member in self._members()]
+        return [str(_spec_of(member)) for member in self._members() if member.name]
 
     @property
     def notes(self) -> list[str]:
@@ -80,6 +81,14 @@ class Pipeline:
         twin._start(remask)
         return twin
 
+    @property
+    def _period(self) -> int:
+        return math.lcm(*(member.period for member in self._members()))
+
+    def _take_marks(self) -> list[Mark]:
+        """Return the repairs and warnings so far, in samples of this stream, and forget them."""
+        return self._runner.take_marks()
+
     def _checked(self, block: Array) -> Array:
         block = np.asarray(block, float)
         if block.ndim != 2 or len(block) != len(self._input.channels):
@@ -90,8 +99,8 @@ class Pipeline:
     def _build(self, sample: Array | None) -> None:
         steps: list[Step] = []
         pending: list[Step] = []
-        for spec in self._specs:
-            step = make_step(spec, steps[-1].output if steps else self._input, self._load)
+        for spec in _with_fault_finding(self._specs):
+            step = make_step(spec, steps[-1].output if steps else self._input, self._files)
             if step.learning_s and sample is not None:
                 sample, pending = run_whole(pending, sample), []
                 try:
@@ -115,9 +124,22 @@ class Pipeline:
                 stages[-1].matrix = member.matrix @ stages[-1].matrix
             else:
                 stages.append(member)
+        rebuilt = [row for row, channel in enumerate(self.layout.channels) if channel.rebuilt]
         needed = self._input.with_bad([i for i, c in enumerate(self.layout.channels) if c.bad])
-        self._runner = GapRunner(stages, needed, remask)
+        self._runner = GapRunner(stages, needed, remask, rebuilt)
+
+
+def _with_fault_finding(specs: list[StepSpec]) -> list[StepSpec]:
+    """Return the enabled steps, with `bad-channels` ahead of the first that would spread one."""
+    enabled = [spec for spec in specs if spec.enabled]
+    for index, spec in enumerate(enabled):
+        if spec.name in ("auto", "bad-channels"):
+            break
+        if spec.name in STEPS and STEPS[spec.name].spreads_faults:
+            return [*enabled[:index], StepSpec("bad-channels"), *enabled[index:]]
+    return enabled
 
 
 def _spec_of(step: Step) -> StepSpec:
-    return StepSpec(step.name, {k: v for k, v in asdict(step.settings).items() if v is not None})
+    defaults = asdict(step.Settings())
+    return StepSpec(step.name, {k: v for k, v in asdict(step.settings).items() if v != defaults[k]})

@@ -4,11 +4,18 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.filters.bandpass import Bandpass
 from isofield.processing.filters.derivative import Derivative
 from isofield.processing.filters.notch import Notch
+from isofield.processing.noise.artifacts import Artifacts
 from isofield.processing.noise.auto import Auto
+from isofield.processing.noise.bad_channels import BadChannels
 from isofield.processing.noise.hfc import Hfc
+from isofield.processing.noise.reference import Reference
+from isofield.processing.noise.sensor_noise import SensorNoise
 from isofield.processing.noise.ssp import Ssp
+from isofield.processing.noise.sss.spatial import Sss
+from isofield.processing.noise.sss.subsets import Subsets
+from isofield.processing.noise.sss.temporal import Tsss
 from isofield.processing.pipeline.spec import StepSpec, make_settings
-from isofield.processing.pipeline.step import LoadRecording, Step
+from isofield.processing.pipeline.step import Files, Step
 from isofield.processing.sensors.layout import Layout
 
 STEPS: dict[str, type[Step]] = {
@@ -18,17 +25,24 @@ STEPS: dict[str, type[Step]] = {
         Bandpass,
         Notch,
         Derivative,
+        BadChannels,
+        Artifacts,
+        Reference,
         Hfc,
         Ssp,
+        Sss,
+        Tsss,
+        SensorNoise,
+        Subsets,
     )
 }
 
 
-def make_step(spec: StepSpec, layout: Layout, load: LoadRecording) -> Step:
+def make_step(spec: StepSpec, layout: Layout, files: Files) -> Step:
     kind = STEPS.get(spec.name)
     if kind is None:
         raise IsofieldError(f"no step is called '{spec.name}'; the steps are {', '.join(STEPS)}")
     try:
-        return kind(make_settings(kind.Settings, spec.parameters), layout, load)
+        return kind(make_settings(kind.Settings, spec.parameters), layout, files)
     except IsofieldError as error:
         raise IsofieldError(f"step {spec.name}: {error}") from None

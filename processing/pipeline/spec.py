@@ -21,6 +21,7 @@ class StepSpec:
 
     name: str
     parameters: Mapping[str, Any] = field(default_factory=dict)
+    enabled: bool = True
 
     @classmethod
     def parse(cls, text: str) -> "StepSpec":
@@ -38,18 +39,25 @@ class StepSpec:
         return cls(name.lower(), {key.lower().replace("-", "_"): value for key, _, value in split})
 
     def __str__(self) -> str:
-        pairs = (f"{key}={_as_text(value)}" for key, value in self.parameters.items())
+        pairs = (f"{key}={shlex.quote(as_text(value))}" for key, value in self.parameters.items())
         return " ".join([self.name, *pairs])
 
 
-def _as_text(value: Any) -> str:
+def as_text(value: Any) -> str:
+    """Return a setting as a user would type it."""
     if isinstance(value, list | tuple):
-        return ",".join(_as_text(item) for item in value)
-    return f"{value:g}" if isinstance(value, float) else shlex.quote(str(value))
+        return ",".join(map(as_text, value))
+    return (
+        "" if value is None else f"{value + 0.0:.10g}" if isinstance(value, float) else str(value)
+    )
 
 
 def specs_to_json(specs: Sequence[StepSpec]) -> dict[str, Any]:
-    steps = [{"name": spec.name, "parameters": dict(spec.parameters)} for spec in specs]
+    steps = [
+        {"name": spec.name, "parameters": dict(spec.parameters)}
+        | ({} if spec.enabled else {"enabled": False})
+        for spec in specs
+    ]
     return {"format": "isofield-pipeline", "format_version": PIPELINE_VERSION, "steps": steps}
 
 
@@ -70,8 +78,8 @@ def _spec_from_json(step: Any) -> StepSpec:
         return StepSpec.parse(step)
     if isinstance(step, dict) and isinstance(step.get("name"), str):
         parameters = step.get("parameters", {})
-        if step.keys() <= {"name", "parameters"} and isinstance(parameters, dict):
-            return StepSpec(step["name"], parameters)
+        if step.keys() <= {"name", "parameters", "enabled"} and isinstance(parameters, dict):
+            return StepSpec(step["name"], parameters, bool(step.get("enabled", True)))
     raise IsofieldError(f"expected a step with 'name' and 'parameters', found {step!r}")
 
 

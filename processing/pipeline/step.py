@@ -1,23 +1,37 @@
 """What every step offers the pipeline."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
 from isofield.processing.errors import IsofieldError
+from isofield.processing.noise.sss.corrections import CrossTalk, FineCalibration
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.types import Array
 
 _PIECE_VALUES = 1_000_000
 
-LoadRecording = Callable[[str], tuple[Layout, Array]]
-"""Gives a step the layout and [channels, samples] of a file that one of its parameters names."""
+Mark = tuple[int, int, str]
+"""The start and stop sample of something that a step did or found, and its text."""
 
 
-def no_files(path: str) -> tuple[Layout, Array]:
-    raise IsofieldError(f"cannot open {path}: this pipeline was given no way to read files")
+class Files:
+    """How a step gets at a file that one of its parameters names. `recordings` has a real one."""
+
+    def recording(self, path: str) -> tuple[Layout, Array]:
+        """Return a recording's layout, and some [channels, samples] of it."""
+        self._refuse(path)
+
+    def fine_calibration(self, path: str) -> dict[str, FineCalibration]:
+        self._refuse(path)
+
+    def crosstalk(self, path: str) -> CrossTalk:
+        self._refuse(path)
+
+    @staticmethod
+    def _refuse(path: str) -> NoReturn:
+        raise IsofieldError(f"cannot open {path}: this pipeline was given no way to read files")
 
 
 @dataclass(frozen=True)
@@ -38,11 +52,16 @@ class Step:
     learning_s = 0.0
     """How much data `fit` needs on a live stream. Zero where there is nothing to learn."""
     latency_s = 0.0
+    period = 1
+    """The length in samples of the windows that the step works in, counted from a span's start."""
+    spreads_faults = False
+    """Whether a faulty channel would spoil the others, so that the pipeline must find it first."""
+    marks: list[Mark] | None = None
     note = ""
     """What the step chose or found, for the user."""
 
-    def __init__(self, settings: Any, layout: Layout, load: LoadRecording) -> None:
-        self.settings, self.layout, self.load = settings, layout, load
+    def __init__(self, settings: Any, layout: Layout, files: Files) -> None:
+        self.settings, self.layout, self.files = settings, layout, files
         self.output = layout
         self.prepare()
 
@@ -51,6 +70,11 @@ class Step:
 
     def fit(self, sample: Array) -> None:
         """Learn from an unbroken span of the step's input."""
+
+    def report(self, start: int, stop: int, text: str) -> None:
+        """Annotate some samples, counted from the start of the unbroken span."""
+        if self.marks is not None:
+            self.marks.append((start, stop, text))
 
     def members(self) -> list["Step"]:
         """Return the steps that do this one's work."""

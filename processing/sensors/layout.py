@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.coils import Sensor
 from isofield.processing.types import Array
 
@@ -23,6 +24,8 @@ class Channel:
     unit: str
     bad: bool = False
     sensor: Sensor | None = None
+    rebuilt: bool = False
+    """A bad channel whose samples were rebuilt from the others. It stays bad."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +80,12 @@ class Layout:
             for c in self.channels
         ]
         return np.flatnonzero(wanted)
+
+    def rows_named(self, names: Collection[str]) -> list[int]:
+        places = {name.casefold(): row for row, name in enumerate(self.names)}
+        if absent := [name for name in names if name.strip().casefold() not in places]:
+            raise IsofieldError(f"no channel is called {name_some(absent)}")
+        return [places[name.strip().casefold()] for name in names]
 
     def by_unit(self, rows: Array) -> list[Array]:
         """Group the positions within `rows` whose channels have comparable amplitudes."""

@@ -130,9 +130,15 @@ def _whitener(model: SourceModel, noise: Array | None) -> Array:
     spread = np.sqrt(np.diag(covariance))
     if not (spread > 0).all():
         raise IsofieldError("the noise estimate is zero or missing in a good channel")
+    kept = np.eye(len(spread))
     if model.layout.operator is not None:
-        operator = model.layout.operator[np.ix_(model.rows, model.rows)]
-        covariance = operator @ covariance @ operator.T
+        # Leave out the patterns that the operator removed or all but removed.
+        units = model.layout.equal_noise(model.rows)
+        operator = model.layout.operator[np.ix_(model.rows, model.rows)] / units[:, None] * units
+        patterns, sizes, _ = np.linalg.svd(operator)
+        kept = patterns[:, sizes > 0.05].T / units
+    covariance = kept @ covariance @ kept.T
+    spread = np.sqrt(np.diag(covariance))
     values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
-    keep = values > 1e-7 * values[-1]  # below this lies the rounding of a float32 covariance
-    return (vectors[:, keep] / np.sqrt(values[keep])).T / spread
+    keep = values > 1e-7 * values.max(initial=0)  # below this lies a float32 covariance's rounding
+    return (vectors[:, keep] / np.sqrt(values[keep])).T / spread @ kept

@@ -74,15 +74,22 @@ def with_history(header: Header, action: str, **details: Any) -> Header:
     return header.with_metadata(id=str(uuid.uuid4()), history=history)
 
 
-def write_hdf5(path: Path, header: Header, blocks: Iterable[Array], overwrite: bool) -> Header:
+def write_hdf5(
+    path: Path,
+    header: Header,
+    blocks: Iterable[Array],
+    overwrite: bool,
+    complete: Callable[[Header], Header] = lambda header: header,
+) -> Header:
     """Write [samples, channels] blocks, read them back to verify them, and only then name the file.
 
+    `complete` adds what is known only after the last block.
     Returns the header with the samples counted and each run of NaN listed as a gap.
     """
     with whole_file(path, overwrite, private="subject" in header.metadata) as partial:
         with GuardedFile(partial) as target, h5py.File(target, "w") as file:
             header, checksum = _write_samples(file, header, blocks, target)
-            write_header(file, header)
+            write_header(file, header := complete(header))
         with open_hdf5(partial) as written:
             found = 0
             for span in written._spans():

@@ -39,7 +39,7 @@ def write_header(file: h5py.File, header: Header) -> None:
     file.attrs["sampling_rate_hz"] = float(layout.sampling_rate_hz)
     if layout.mains_hz:
         file.attrs["mains_hz"] = float(layout.mains_hz)
-    _put_table(file, "channels", layout.channels, "name", "kind", "unit", "bad")
+    _put_table(file, "channels", layout.channels, "name", "kind", "unit", "bad", "rebuilt")
     file["channels/scale"] = header.scale
     placed = [(row, c.sensor) for row, c in enumerate(layout.channels) if c.sensor is not None]
     if placed:
@@ -107,9 +107,12 @@ def read_header(file: h5py.File) -> Header:
     listed = list(
         zip(*(_values(file, f"channels/{c}") for c in ("name", "kind", "unit")), strict=True)
     )
-    bad = _values(file, "channels/bad") if "channels/bad" in file else [False] * len(listed)
+    bad, rebuilt = (
+        _values(file, key) if key in file else [False] * len(listed)
+        for key in ("channels/bad", "channels/rebuilt")
+    )
     channels = tuple(
-        Channel(name, kind, unit, bool(bad[row]), sensors.get(row))
+        Channel(name, kind, unit, bool(bad[row]), sensors.get(row), bool(rebuilt[row]))
         for row, (name, kind, unit) in enumerate(listed)
     )
     scale, rate = np.asarray(file["channels/scale"], float), float(file.attrs["sampling_rate_hz"])

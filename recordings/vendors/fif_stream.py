@@ -19,7 +19,8 @@ _CHANNEL_STRUCT, _CHANNEL_NAME_AT = 30, 80
 _DIG_POINT, _TRANSFORM, _EXTRA_POINT = 213, 222, 4
 
 
-def _tags(content: bytes, order: str) -> Iterator[tuple[int, int, int, bytes]]:
+def tags(content: bytes, order: str) -> Iterator[tuple[int, int, int, bytes]]:
+    """Yield each tag's kind, type, pointer to the next, and data."""
     position = 0
     while position + 16 <= len(content):
         kind, code, size, following = struct.unpack_from(f"{order}iIii", content, position)
@@ -39,7 +40,7 @@ def to_big_endian(content: bytes) -> bytes:
     if content[:4] == struct.pack(">i", 100):
         return content
     parts = []
-    for kind, code, following, data in _tags(content, "<"):
+    for kind, code, following, data in tags(content, "<"):
         end, rest_width = len(data), 1
         if code == _CHANNEL_STRUCT:
             end = _CHANNEL_NAME_AT
@@ -59,14 +60,14 @@ def layout_from_chunks(header: bytes, isotrak: bytes, hpi_result: bytes) -> tupl
         path = Path(folder, "header.fif")
         path.write_bytes(to_big_endian(header))
         layout, scale = read_info(path)
-    for kind, _, _, data in _tags(hpi_result, ">"):
+    for kind, _, _, data in tags(hpi_result, ">"):
         if kind == _TRANSFORM and len(data) >= 56 and struct.unpack_from(">ii", data) == (1, 4):
             placement, numbers = np.eye(4), np.frombuffer(data, ">f4", 12, 8)
             placement[:3, :3], placement[:3, 3] = numbers[:9].reshape(3, 3), numbers[9:]
             layout = replace(layout, placement=placement, body="head")
     points = [
         struct.unpack(">ii3f", d)
-        for k, _, _, d in _tags(isotrak, ">")
+        for k, _, _, d in tags(isotrak, ">")
         if k == _DIG_POINT and len(d) == 20
     ]
     if scalp := [point[2:] for point in points if point[0] == _EXTRA_POINT]:

@@ -63,7 +63,7 @@ def test_pole_beyond_the_array_gives_no_angle():
 def test_projection_biases_neither_the_dipole_nor_the_map(order):
     position = np.array([0.025, -0.02, -0.08])
     field = normal_field(POINTS, position, current(30))
-    pipeline = Pipeline([f"hfc order={order}"], LAYOUT)
+    pipeline = Pipeline(["bad-channels detect=no", f"hfc order={order}"], LAYOUT)
     projected = through(pipeline, field[:, None] + 2e-8)[:, 0]
     aware, true = Localiser(pipeline.layout).at(projected), LOCALISER.at(field)
     assert np.linalg.norm(aware.dipole.position - position) < 1e-4

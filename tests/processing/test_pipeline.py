@@ -64,7 +64,9 @@ def test_missing_bad_channel_spoils_no_other():
     layout = preset_layout("hex19").with_bad([4])
     samples = np.random.default_rng(0).normal(size=(19, 2000))
     samples[4] = np.nan
-    cleaned = through(Pipeline(["hfc", "bandpass high=40"], layout), samples)
+    cleaned = through(
+        Pipeline(["bad-channels detect=no", "hfc", "bandpass high=40"], layout), samples
+    )
     assert np.isnan(cleaned).any(1).tolist() == [row == 4 for row in range(19)]
 
 
@@ -80,7 +82,10 @@ def test_hfc_removes_a_uniform_field_and_with_order_two_a_gradient():
     sensors = [channel.sensor for channel in layout.channels]
     gradient = np.array([[1, 2, 0], [2, -3, 1], [0, 1, 2.0]])
     fields = np.array([[s.normal @ (1, 2, 3), s.normal @ gradient @ s.position] for s in sensors])
-    first, second = (through(Pipeline([f"hfc order={n}"], layout), fields) for n in (1, 2))
+    first, second = (
+        through(Pipeline(["bad-channels detect=no", f"hfc order={n}"], layout), fields)
+        for n in (1, 2)
+    )
     assert rms(first[:, 0]) < 1e-12 and rms(second) < 1e-12
     assert rms(first[:, 1]) > 0.5 * rms(fields[:, 1])
 
@@ -115,6 +120,11 @@ def test_auto_marks_exactly_the_faulty_channels(environment):
         ("notch hz=700", "cannot remove 700 Hz"),
         ("hfc", "needs the sensor geometry"),
         ("ssp", "stores no projectors"),
+        ("sss", "needs the sensor geometry"),
+        ("reference", "no channel is of kind ref"),
+        ("reference channels=C1,X", "no channel is called X"),
+        ("artifacts", "8 or more good magnetic channels"),
+        ("sensor-noise", "8 or more good magnetic or EEG"),
     ],
 )
 def test_step_that_cannot_work_says_why_before_it_runs(step, cause):

@@ -1,0 +1,1 @@
+"""Signal-space separation, and the steps that build on it."""
