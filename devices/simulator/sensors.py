@@ -102,7 +102,7 @@ class Faults:
             if fault == "dead":
                 column[:] = 0
             elif fault == "noisy":
-                column += 3 * size * self._hiss.standard_normal(len(block))
+                column += 10 * size * self._hiss.standard_normal(len(block))
             else:
                 times = (start + np.arange(len(block))) / self._rate_hz
                 if fault == "hum":

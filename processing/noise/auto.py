@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
+import scipy
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.filters.bandpass import Bandpass
@@ -12,7 +13,7 @@ from isofield.processing.noise.artifacts import Artifacts
 from isofield.processing.noise.bad_channels import BadChannels
 from isofield.processing.noise.hfc import Hfc
 from isofield.processing.noise.reference import Reference
-from isofield.processing.noise.spectrum import find_mains
+from isofield.processing.noise.spectrum import Mains, find_mains
 from isofield.processing.noise.ssp import Ssp
 from isofield.processing.pipeline.step import Step, run_whole
 from isofield.processing.sensors.layout import MEASURING
@@ -47,13 +48,16 @@ class Auto(Step):
         sample = self._subtract_references(self._repair(sample))
         if any(not projector.active for projector in self.output.projectors):
             sample = self._add(self._make(Ssp), sample, "the file stores projectors")
+        # What a projection hides of mains and drift today, it may not hide when their sources move.
+        mains, drifts = find_mains(sample, self.output), self._drifts(sample)
         learnt = self._fitted(Ssp, sample, learn="yes")
         if disturbed := learnt is not None and learnt.removed > 0:
             assert learnt is not None
             reason = f"{learnt.removed} patterns are too strong or too distant to be the subject's"
             sample = self._add(learnt, sample, reason)
-        sample = self._remove_distant_fields(self._remove_mains(sample), disturbed)
-        self._limit_band(sample)
+        self._remove_distant_fields(sample, disturbed)
+        self._remove_mains(mains)
+        self._limit_band(drifts or (disturbed and self._drifts(sample)))
         self.note = self.note or "auto: found nothing to remove"
 
     def _make(self, kind: type[_S], **settings: Any) -> _S:
@@ -101,20 +105,19 @@ class Auto(Step):
             step, sample, f"the reference sensors explain {20 * np.log10(gain):.0f} dB"
         )
 
-    def _remove_mains(self, sample: Array) -> Array:
-        mains = find_mains(sample, self.output)
-        if mains is None:
-            return sample
-        self.output = replace(self.output, mains_hz=mains.hz)
-        reason = f"mains at {mains.hz:g} Hz stands {mains.prominence_db:.0f} dB above the floor"
-        return self._add(self._make(Notch, hz=mains.hz, harmonics=mains.harmonics), sample, reason)
+    def _remove_mains(self, mains: Mains | None) -> None:
+        if mains is not None:
+            self.output = replace(self.output, mains_hz=mains.hz)
+            reason = f"mains at {mains.hz:g} Hz stands {mains.prominence_db:.0f} dB above the floor"
+            self._choose(self._make(Notch, hz=mains.hz, harmonics=mains.harmonics), reason)
 
-    def _remove_distant_fields(self, sample: Array, disturbed: bool) -> Array:
+    def _remove_distant_fields(self, sample: Array, disturbed: bool) -> None:
         count, rate = len(self.output.pick(MEASURING, placed=True)), self.output.sampling_rate_hz
         if disturbed and count >= _LARGE_ARRAY:
-            return self._add(self._make(Hfc, order=2), sample, "distant sources may move or appear")
+            self._choose(self._make(Hfc, order=2), "distant sources may move or appear")
+            return
         if count < 12 or rate < 20:
-            return sample
+            return
         # Drift is left out, because the high-pass removes it at no cost to the field's pattern.
         band = self._make(Bandpass, low=2.0, high=min(35.0, 0.4 * rate))
         in_band = run_whole([band], sample[:, : round(10 * rate)])[:, :: max(1, int(rate / 100))]
@@ -124,15 +127,14 @@ class Auto(Step):
             step = self._make(Hfc, order=order)
             if (left := self._usual_size(step.process(in_band))) * _WORTH_A_PROJECTION < best:
                 chosen, best = step, left
-        if chosen is None:
-            return sample
-        gain_db = 20 * np.log10(before / max(best, 1e-9 * before))
-        return self._add(chosen, sample, f"distant sources stand {gain_db:.0f} dB above the rest")
+        if chosen is not None:
+            gain_db = 20 * np.log10(before / max(best, 1e-9 * before))
+            self._choose(chosen, f"distant sources stand {gain_db:.0f} dB above the rest")
 
-    def _limit_band(self, sample: Array) -> None:
+    def _limit_band(self, drifts: bool) -> None:
         rate, reasons = self.output.sampling_rate_hz, []
         low = high = None
-        if self._drifts(sample):
+        if drifts:
             low = _DRIFT_HZ
             reasons.append("the baseline drifts")
         if self.output.body == "chest" and rate > 2.5 * _CARDIAC_BAND_HZ:
@@ -144,13 +146,20 @@ class Auto(Step):
     def _drifts(self, sample: Array) -> bool:
         """Whether the baseline moves, within two seconds, by a good part of the signal's size."""
         rate = self.output.sampling_rate_hz
+        frame = max(1, round(rate / 50))
+        second = round(rate / frame)
         if sample.shape[1] < 3 * rate or rate < 20:
             return False
-        fast = run_whole([self._make(Bandpass, low=_DRIFT_HZ)], sample)
-        lag, rows = round(2 * rate), self.output.pick((*MEASURING, "ecg"))
+        rows = self.output.pick((*MEASURING, "ecg"))
+        # Means over 20 ms are blind to mains, and quick to work with.
+        means = (
+            np.add.reduceat(sample, np.arange(0, sample.shape[1], frame), axis=1)[:, :-1] / frame
+        )
         for group in (rows[members] for members in self.output.by_unit(rows)):
-            slow = sample[group] - fast[group]
-            moves = np.percentile(np.linalg.norm(slow[:, lag:] - slow[:, :-lag], axis=0), 75)
-            if moves > 0.25 * np.percentile(np.linalg.norm(fast[group], axis=0), 99):
+            slow = scipy.ndimage.gaussian_filter1d(means[group], 0.5 * second)
+            moves = np.linalg.norm(slow[:, 2 * second :] - slow[:, : -2 * second], axis=0)
+            if np.percentile(moves, 75) > 0.25 * np.percentile(
+                np.linalg.norm(means[group] - slow, axis=0), 99
+            ):
                 return True
         return False

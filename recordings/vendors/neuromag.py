@@ -29,7 +29,7 @@ def read_fine_calibration(path: Path) -> dict[str, FineCalibration]:
                 raise IsofieldError(
                     f"{path.name}, line {number}: expected a name and 13 or 15 numbers"
                 )
-            channels[name_key(name)] = FineCalibration(values[3:12].reshape(3, 3), values[12:])
+            channels[name_key(name)] = FineCalibration(values[9:12], values[12:])
     return channels
 
 

@@ -51,16 +51,16 @@ def test_beats_agree_with_the_mit_bih_cardiologists(data, cli):
     assert 1 - missed / len(true) >= 0.995 and 1 - invented / len(found) >= 0.995
 
 
-@pytest.mark.parametrize("condition", ["Right visual", "Left visual"])
-def test_dipoles_agree_with_mne(data, cli, tmp_path, condition):
+@pytest.mark.parametrize(("condition", "from_ms"), [("Right visual", 80), ("Left visual", 135)])
+def test_dipoles_agree_with_mne(data, cli, tmp_path, condition, from_ms):
     path, noise = data / "meg/test-ave.fif.gz", data / "meg/test-cov.fif"
     span = (
         "--condition",
         condition,
         "--from-ms",
-        80,
+        from_ms,
         "--to-ms",
-        110,
+        from_ms + 30,
         "--map",
         tmp_path / "map.png",
     )

@@ -3,11 +3,15 @@
 from pathlib import Path
 
 import numpy as np
+import scipy.signal
 
 from isofield.app.results.cardiac import analyse_recording
 from isofield.devices.simulator.model import Simulation, SimulatorSettings
 from isofield.processing import Channel, Layout
 from isofield.processing.pipeline.spec import StepSpec
+from isofield.processing.sensors.array import SensorArray
+from isofield.processing.sensors.presets import preset_layout
+from isofield.processing.sources.forward import Sphere
 from isofield.recordings import Recording
 from isofield.recordings.cleaning import fitted_pipeline
 from isofield.recordings.header import Header
@@ -26,6 +30,30 @@ def analysed(samples, layout, steps=("auto",)):
     recording = in_memory(samples, layout)
     pipeline = fitted_pipeline(recording, [StepSpec.parse(step) for step in steps])
     return analyse_recording(recording, pipeline).analysis
+
+
+def cleaned(samples, layout, *steps):
+    """Return the cleaned samples, the fitted pipeline, and its marks."""
+    pipeline = fitted_pipeline(in_memory(samples, layout), [StepSpec.parse(step) for step in steps])
+    running = pipeline._fork()
+    return through(running, samples), pipeline, running._take_marks()
+
+
+def brain_and_noise(seconds):
+    """Return a helmet, the field of five dipoles, and white noise half as strong."""
+    layout, random = preset_layout("helmet306"), np.random.default_rng(0)
+    centre, spread = np.array([0, 0, 0.04]), layout.equal_noise(range(306))[:, None]
+    places = centre + random.uniform((-0.04, -0.04, 0.01), (0.04, 0.04, 0.04), (5, 3))
+    lead = Sphere(centre, 0.08).lead_field(SensorArray(layout.sensors(range(306))), places)
+    courses = scipy.signal.lfilter(
+        *scipy.signal.butter(4, 40, fs=1000), random.normal(size=(5, 1000 * seconds))
+    )
+    signal = (lead * random.normal(size=(5, 3, 1))).sum(1).T @ courses
+    return (
+        layout,
+        2e-13 * signal / rms(signal / spread),
+        1e-13 * spread * random.normal(size=signal.shape),
+    )
 
 
 def simulated(seconds, *, ecg=False, **settings):

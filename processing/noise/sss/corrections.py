@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from isofield.processing.errors import IsofieldError, name_some
-from isofield.processing.sensors.coils import Sensor
+from isofield.processing.sensors.coils import Sensor, local_axes
 from isofield.processing.types import Array
 
 _T = TypeVar("_T")
@@ -28,16 +28,17 @@ def look_up(entries: Mapping[str, _T], names: list[str], file: str) -> list[_T]:
 
 @dataclass(frozen=True, eq=False)
 class FineCalibration:
-    """One channel's measured `axes` (rows x, y, z), and its gain or its 1 or 3 imbalances."""
+    """One channel's measured normal, and its gain or its imbalances along x, or x, y and z."""
 
-    axes: Array
+    normal: Array
     numbers: Array
 
     def turned(self, sensor: Sensor) -> Sensor:
-        """Return the sensor as it really points."""
-        nominal = np.array([sensor.tangent, np.cross(sensor.normal, sensor.tangent), sensor.normal])
+        """Return the sensor tilted onto its measured normal, the only axis that was measured."""
+        old, new = (normal / np.linalg.norm(normal) for normal in (sensor.normal, self.normal))
+        cross = np.outer(new, old) - np.outer(old, new)
         transform = np.eye(4)
-        transform[:3, :3] = self.axes.T @ np.linalg.inv(nominal.T)
+        transform[:3, :3] += cross + cross @ cross / max(1 + old @ new, 1e-9)
         transform[:3, 3] = sensor.position - transform[:3, :3] @ sensor.position
         return sensor.moved(transform)
 
@@ -45,7 +46,7 @@ class FineCalibration:
         """Add the gain of a magnetometer, or what a gradiometer sees of a uniform field."""
         if not turned.is_gradiometer:
             return replace(turned, weights=turned.weights / self.numbers[0])
-        axes = self.axes[: len(self.numbers)]
+        axes = local_axes(turned.normal, turned.tangent)[: len(self.numbers)]
         return replace(
             turned,
             points=np.concatenate([turned.points, np.tile(turned.position, (len(axes), 1))]),

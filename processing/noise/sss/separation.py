@@ -101,8 +101,7 @@ class Separation:
         inside = both[:, outer.shape[1] :].T @ data
         noise = ((data - both @ (both.T @ data)) ** 2).sum() / (len(data) - both.shape[1])
         signal = max((inside**2).sum() - noise * len(inside), 1e-300) / len(data)
-        # A beat or a response is brief, and far stronger than the signal's mean power says.
-        self._noise_share = float(np.clip(noise / signal / 10, *_NOISE_SHARES[self._layout.body]))
+        self._noise_share = float(np.clip(noise / signal, *_NOISE_SHARES[self._layout.body]))
 
     def inverse(self, good: Array | None = None) -> Array:
         """Return the [inner terms, rows] matrix for the data, from all good channels or some."""

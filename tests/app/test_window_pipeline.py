@@ -1,0 +1,71 @@
+import numpy as np
+from PySide6.QtCore import Qt
+
+from isofield.app.results.live import LiveCleaner
+from isofield.devices.ring import Ring
+from isofield.devices.setup import Setup
+from isofield.devices.simulator.model import Simulation, SimulatorSettings, simulate_file
+from isofield.processing.pipeline.spec import StepSpec
+from support.clicking import click
+from support.signals import through
+
+
+def test_steps_are_added_tuned_reordered_switched_and_saved(window, until, cli, tmp_path):
+    simulate_file(tmp_path / "a.h5", SimulatorSettings(environment="ward", rate=500), 8)
+    window.files.open(tmp_path / "a.h5")
+    review, panel = window.review, window.panels[window.review]
+    until(lambda: review.findings)
+    click(review.cleaning.edit)
+    until(lambda: panel.view.comparison)
+    assert panel.view.comparison.reduction_db > 30 and "dB less" in panel.view.reduction.text()
+
+    editor, before = panel.editor, review.pipeline
+    editor.add("sss")
+    until(lambda: "needs 48 or more good channels" in panel.message.message.text())
+    assert review.pipeline is before
+    click(editor.remove)
+    editor.add("notch")
+    editor.fields["hz"].setText("60")
+    editor.fields["hz"].editingFinished.emit()
+    click(editor.up)
+    editor.list.item(1).setCheckState(Qt.CheckState.Unchecked)
+    until(lambda: review.pipeline.steps == ["notch hz=60 harmonics=4"])
+    until(lambda: panel.view.comparison.reduction_db < 1)
+
+    panel.save("mine")
+    until(lambda: window.record.views.cleaning.box.findText("mine") >= 0)
+    assert (
+        cli.json("clean", tmp_path / "a.h5", tmp_path / "b.h5", "--pipeline", "mine")["steps"]
+        == review.pipeline.steps
+    )
+
+
+def test_live_panel_compares_and_repairs_are_marked_on_the_traces(window, until):
+    record, panel = window.record, window.panels[window.record]
+    window.show_page(record)
+    record.device.use(Setup("sim", {"environment": "light", "faults": "spikes,jumps"}))
+    record.start_device()
+    click(record.views.cleaning.edit)
+    for name in ("artifacts", "sensor-noise", "hfc"):
+        panel.editor.add(name)
+    panel.editor.list.setCurrentRow(0)
+    click(panel.editor.remove)
+    until(
+        lambda: (
+            "artifacts; sensor-noise; hfc" in record.views.traces.note.text()
+            and panel.view.comparison
+        )
+    )
+    until(lambda: any(text.startswith("Repaired") for _, text in record.views.traces._marks))
+
+
+def test_live_stream_gives_what_the_same_fitted_pipeline_gives_from_a_file():
+    simulation = Simulation(SimulatorSettings(environment="ward", faults=("jumps",), rate=500))
+    stored, ring, header = simulation.generate(6000), Ring(10_000), simulation.header()
+    cleaner, live = LiveCleaner(header, ring, [StepSpec("auto")]), []
+    for first in range(0, 6000, 25):
+        ring.put(first, stored[first : first + 25])
+        live += [block for block in cleaner.poll() if cleaner.run.pipeline]
+    live = np.concatenate(live, axis=1)[:36]
+    from_file = through(cleaner.run.pipeline._fork(), header.to_si(stored))[:36, : live.shape[1]]
+    assert live.shape[1] > 4000 and np.abs(live - from_file).max() < 1e-5 * from_file.std()
