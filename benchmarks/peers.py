@@ -112,9 +112,7 @@ def main() -> None:
             peak_kb = subprocess.check_output([sys.executable, "-P", "-c", PEAK, *words]).split()[
                 -1
             ]
-            print(
-                f"  tsss, sensor-noise on a {times * SECONDS} s file: peak {int(peak_kb) // 1024} MB"
-            )
+            print(f"  tsss, sensor-noise, {times * SECONDS} s file: peak {int(peak_kb) // 1024} MB")
 
 
 if __name__ == "__main__":

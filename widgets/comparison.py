@@ -49,15 +49,15 @@ class ComparisonView(QWidget):
             "Removed": _Curves("cursor"),
         }
         self._spectra = _Curves("muted", "trace")
-        traces = Card(
-            "One channel, over time in seconds",
+        self._card = Card(
+            "One channel",
             holder(column(*self._traces.values())),
             self.channel,
         )
         spectra = Card(
             "Its spectrum, before (grey) and after (blue)", self._spectra, self.reduction
         )
-        layout = column(traces, spectra)
+        layout = column(self._card, spectra)
         layout.setStretch(0, 9)
         layout.setStretch(1, 5)
         self.setLayout(layout)
@@ -92,15 +92,14 @@ class ComparisonView(QWidget):
             for layout in (found.source, found.cleaned)
         ]
         before, after = found.before[row] * units[0][1], found.after[row] * units[1][1]
-        shown = {
-            "Before": (before, units[0][0]),
-            "After": (after, units[1][0]),
-            "Removed": (before - after, units[0][0]),
-        }
+        shown = {"Before": before, "After": after, "Removed": before - after}
         x = np.linspace(found.times_s[0], found.times_s[-1], 1200).repeat(2)
-        for name, (values, unit) in shown.items():
+        self._card.title.setText(
+            f"One channel in {' and '.join(dict.fromkeys(u for u, _ in units))}, over seconds"
+        )
+        for name, values in shown.items():
             extremes = to_columns(values[None], 1200)[:, 0].T.reshape(1, -1)
-            self._traces[name].show_curves(x, extremes, f"{name} ({unit})")
+            self._traces[name].show_curves(x, extremes, name)
         if units[0] != units[1]:
             self._traces["Removed"].show_nothing(
                 "The units differ, so there is no difference to show."
@@ -109,8 +108,5 @@ class ComparisonView(QWidget):
             [d[row, 1:] * unit[1] for d, unit in zip(found.densities, units, strict=True)]
         )
         decades = np.log10(np.maximum(densities, max(1e-7 * densities.max(), 1e-30)))
-        ticks = np.arange(np.floor(decades.min()), decades.max() + 1, 1 + np.ptp(decades) // 5)
-        self._spectra.item.getAxis("left").setTicks(
-            [[(tick, f"{10**tick:g}") for tick in ticks], []]
-        )
         self._spectra.show_curves(found.frequencies[1:], decades, f"{units[1][0]}/√Hz", "Hz")
+        self._spectra.show_decades(decades.min(), decades.max())

@@ -1,6 +1,7 @@
 """What the pyqtgraph views share."""
 
 import html
+import math
 from typing import Any
 
 import pyqtgraph as pg
@@ -67,6 +68,13 @@ class Plot(QWidget):
     def name_axis(self, side: str, text: str) -> None:
         if self.item.getAxis(side).labelText != html.escape(text):
             self.item.setLabel(side, html.escape(text))
+
+    def show_decades(self, low: float, high: float) -> None:
+        """Label the left axis, whose values are logarithms, over whole powers of ten."""
+        low, high = math.floor(low), math.ceil(high)
+        ticks = range(low, high + 1, 1 + (high - low) // 6)
+        self.item.getAxis("left").setTicks([[(tick, f"{10.0**tick:g}") for tick in ticks], []])
+        self.item.setYRange(low, high, padding=0.05)
 
     def decorate(self, items: list[Any]) -> None:
         """Replace the markers and labels that lie over the data."""

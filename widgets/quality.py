@@ -111,11 +111,7 @@ class SpectrumView(Plot):
         )
         self._median.setData(quality.frequencies[shown], decades[0])
         self._loudest.setData(quality.frequencies[shown], decades[1])
-        low, high = np.floor(np.percentile(decades[0], 3)), np.ceil(decades.max())
-        ticks = np.arange(low, high + 1, 1 + (high - low) // 6)
-        self.item.getAxis("left").setTicks([[(tick, f"{10**tick:g}") for tick in ticks], []])
-        self.item.setRange(
-            xRange=(0, quality.frequencies[shown][-1]), yRange=(low, high), padding=0.04
-        )
+        self.show_decades(float(np.percentile(decades[0], 3)), decades.max())
+        self.item.setXRange(0, quality.frequencies[shown][-1], padding=0.04)
         self.name_axis("left", f"{unit}/√Hz")
         self.show_plot()

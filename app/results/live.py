@@ -20,6 +20,7 @@ from isofield.recordings.header import Header
 
 HISTORY_S = 4.2
 _LONGEST_GAP_S = 12.0
+_BLOCK_VALUES = 300_000
 _RETRY_S = 2.0
 _COMPARED_S = 3.0
 
@@ -33,17 +34,17 @@ class Continuous:
         """The number in the stream of the next sample."""
 
     def take(self) -> Iterator[Array | int]:
-        run: list[Array] = []
-        for first, block in self._ring.take():
+        """Yield blocks that are joined for speed, but stay small when a backlog is worked off."""
+        waiting, run = deque(self._ring.take()), list[Array]()
+        while waiting:
+            first, block = waiting.popleft()
             if self.end is not None and first > self.end:
-                if run:
-                    yield np.concatenate(run)
-                run = []
                 yield min(first - self.end, self._longest_gap)
             run.append(block)
             self.end = first + len(block)
-        if run:
-            yield np.concatenate(run)
+            if not waiting or waiting[0][0] > self.end or sum(b.size for b in run) > _BLOCK_VALUES:
+                yield run[0] if len(run) == 1 else np.concatenate(run)
+                run = []
 
 
 def blank(channels: int, samples: int) -> Iterator[Array]:
@@ -115,9 +116,10 @@ class LiveCleaner:
             yield self._clean(self._header.to_si(piece))
         try:
             if self._adopt():
-                past = np.concatenate(self._history)
-                self._stream.end = (self._stream.end or 0) - len(past)
-                for piece in np.array_split(past, 1 + past.size // 1_000_000):
+                past = list(self._history)
+                self._stream.end = (self._stream.end or 0) - self._held
+                for count in range(0, len(past), 8):
+                    piece = np.concatenate(past[count : count + 8])
                     self._stream.end += len(piece)
                     yield self._clean(self._header.to_si(piece))
         except IsofieldError as error:

@@ -44,7 +44,7 @@ class Brain:
         code, lag = self._since_stimulus(times_s)
         return code * (lag < _PULSE_S)
 
-    def truth(self, _start_s: float, _stop_s: float) -> dict[str, Any]:
+    def truth(self, _start_s: float, _stop_s: float, _slopes: bool) -> dict[str, Any]:
         return {
             "evoked": {
                 f"Event {index + 1}": {

@@ -123,7 +123,8 @@ class Heart:
         """Return the ECG, in volts."""
         return self._dipole(times_s)[0] @ _VOLTS_PER_MOMENT
 
-    def truth(self, start_s: float, stop_s: float) -> dict[str, Any]:
+    def truth(self, start_s: float, stop_s: float, slopes: bool) -> dict[str, Any]:
+        """With `slopes`, the peaks are the steepest rises to R and T, as induction coils see."""
         self._schedule(stop_s)
         beats = [beat for beat in self._beats if start_s <= beat < stop_s]
         lags = np.arange(-0.1, 0.5, 0.0005)
@@ -131,14 +132,21 @@ class Heart:
         strength = np.hypot(*shape[:, :2].T)
         r, t = strength.argmax(), (strength * (lags > 0.1)).argmax()
 
+        moments, peaks = shape[:, :2], [r, t]
+        if slopes:
+            moments = np.gradient(moments, lags, axis=0)
+            rises = (moments @ shape[r, :2] > 0) & (lags < lags[r])
+            toward_t = moments @ shape[t, :2] * (lags > 0.1)
+            peaks = [(np.hypot(*moments.T) * rises).argmax(), toward_t.argmax()]
+
         def peak(index: np.intp) -> dict[str, Any]:
-            x, y, activity, placed = shape[index]
+            (x, y), (activity, placed) = moments[index], shape[index, 2:]
             position = self._centre + placed / activity * _BASE_TO_APEX
             return {
-                "time_ms": 1e3 * (lags[index] - lags[r]),
+                "time_ms": 1e3 * (lags[index] - lags[peaks[0]]),
                 "map_angle_deg": float(np.degrees(np.arctan2(-x, -y))),
                 "position_mm": (1e3 * position).tolist(),
-                "moment_nam": [1e9 * x, 1e9 * y, 0.0],
+                "moment_nam_per_s" if slopes else "moment_nam": [1e9 * x, 1e9 * y, 0.0],
             }
 
         return {
@@ -147,5 +155,5 @@ class Heart:
                 beat + lags[r] - start_s for beat in beats if beat in self._ectopic
             ],
             "heart_rate_bpm": 60 / np.diff(beats).mean() if len(beats) > 1 else None,
-            "peaks": {"r": peak(r), "t": peak(t)},
+            "peaks": {"r": peak(peaks[0]), "t": peak(peaks[1])},
         }

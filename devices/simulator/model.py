@@ -119,7 +119,9 @@ class Simulation:
         }
         if self._subject is None:
             return known
-        return known | self._subject.truth(start / settings.rate, stop / settings.rate)
+        return known | self._subject.truth(
+            start / settings.rate, stop / settings.rate, self._layout.is_derivative
+        )
 
     def _courses(self, times_s: Array) -> Array:
         return np.column_stack([source.courses(times_s) for source in self._sources])

@@ -85,13 +85,11 @@ class Filter(Step):
         signals -= span.offset
         span.recent.push(signals)
         span.untouched.push(block[self._others])
-        if not span.started:
-            if span.recent.samples < self._edge:
-                return block[:, :0]
-            signals = self._start(span)
-        if span.recent.samples > self._edge:
-            span.recent.drop(span.recent.samples - self._edge)
-        return self._run(span, signals)
+        if not span.started and span.recent.samples < self._edge:
+            return block[:, :0]
+        output = self._run(span, signals) if span.started else self._start(span)
+        span.recent.drop(span.recent.samples - self._edge)
+        return output
 
     def flush(self) -> Array:
         span, self._span = self._span, None
@@ -100,13 +98,14 @@ class Filter(Step):
         head = [] if span.started else [self._start(span)]
         last = span.recent.pop(span.recent.samples)[:, ::-1]
         beyond = extend(last, self._reach + self._slack, self._lines)[:, ::-1]
-        return self._run(span, join([*head, beyond]))
+        return join([*head, self._run(span, beyond)])
 
     def _start(self, span: _Span) -> Array:
         signals = span.recent.pop(span.recent.samples)
         span.recent.push(signals)
         span.started = True
-        return join([extend(signals[:, : self._edge], self._reach, self._lines), signals])
+        self._run(span, extend(signals[:, : self._edge], self._reach, self._lines))
+        return self._run(span, signals)
 
     def _run(self, span: _Span, signals: Array) -> Array:
         for stream in span.streams:

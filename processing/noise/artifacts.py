@@ -17,6 +17,7 @@ _QUIET = 6
 _LONGEST_EPISODE_S = 0.06
 _LEVEL_SAMPLES = np.array([1, 2, 4, 8, 16, 32, 64])
 _JUMP = 4.0
+_FIT_SAMPLES = 8000
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,9 @@ class Artifacts(Step):
                 "there are too few samples, or too few live channels, to learn from"
             )
         signals = sample[self._rows]
-        self._model = Outliers(np.diff(signals), self.settings.threshold)
-        self.found = len(self._model.find(np.diff(signals)))
+        self._model = Outliers(np.diff(signals[:, :_FIT_SAMPLES]), self.settings.threshold)
+        pieces = (signals[:, at : at + 2001] for at in range(0, signals.shape[1] - 1, 2000))
+        self.found = sum(len(self._model.find(np.diff(piece))) for piece in pieces)
         # White noise is best averaged over many samples on each side of a jump, 1/f noise over few.
         precision = self._model.precision
         own = np.cumsum(

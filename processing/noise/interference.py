@@ -24,7 +24,8 @@ def foreign_patterns(sample: Array, layout: Layout) -> tuple[Array, Array]:
     """
     rows = layout.pick(MEASURING)
     spread = layout.equal_noise(rows)[:, None]
-    data = sample[rows] / spread
+    data = sample[rows]
+    data /= spread
     data -= data.mean(1, keepdims=True)
     power, patterns = np.linalg.eigh(data @ data.T / data.shape[1])
     most = min(_MOST, len(rows) // 2)

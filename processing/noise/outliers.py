@@ -6,7 +6,6 @@ from isofield.processing.noise.covariance import own_noise, shared_part
 from isofield.processing.types import Array
 
 _MAD = 0.6745
-_FIT_SAMPLES = 12_000
 
 
 def _spread(values: Array) -> Array:
@@ -22,7 +21,6 @@ class Outliers:
     def __init__(self, steps: Array, threshold: float) -> None:
         """Learn from [channels, samples] that may themselves hold spikes and jumps."""
         self._threshold, self._most = threshold, int(np.clip(len(steps) // 4, 1, 24))
-        steps = steps[:, : max(_FIT_SAMPLES, 10 * len(steps))]
         sizes = np.abs(steps) / _spread(steps)[:, None]
         tall = np.flatnonzero(sizes.max(0) > threshold)
         # Several channels that jump together would otherwise be learnt as a field.
@@ -63,11 +61,10 @@ class Outliers:
         found: list[int] = []
         while len(found) <= self._most:
             sizes = np.abs(scores)
-            worst = int(sizes.argmax())
-            if sizes[worst] <= self._threshold * max(1, np.median(sizes) / _MAD / 1.5):
-                quiet = np.median(sizes) < 3 * _MAD
-                if quiet or sizes[worst] <= self._threshold:
-                    return found
+            worst, usual = int(sizes.argmax()), np.median(sizes) / _MAD
+            # The model's own error is greatest during a strong field, in all channels at once.
+            if sizes[worst] <= self._threshold * (max(1, usual / 1.5) if usual < 3 else 1):
+                return found
             found.append(worst)
             repaired = step.copy()
             repaired[found] -= self.departures(np.array(found), step)

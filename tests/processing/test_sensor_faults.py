@@ -112,7 +112,8 @@ def test_noisy_channel_is_found_before_a_projection_spreads_it():
     samples, layout, truth = simulated(4, array="opm192", faults=("noisy",))
     output, pipeline, _ = cleaned(samples, layout, "hfc order=2")
     assert [c.name for c in pipeline.layout.channels if c.bad] == [truth["faults"]["noisy"]]
-    assert rms(output[pipeline.layout.pick(("mag",))]) < 3e-13
+    good, sound = pipeline.layout.pick(("mag",)), simulated(4, array="opm192")[0]
+    np.testing.assert_allclose(output[good], through(pipeline, sound)[good], atol=1e-18)
 
 
 @pytest.mark.parametrize(

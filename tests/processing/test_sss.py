@@ -6,7 +6,7 @@ from isofield.processing import IsofieldError, Pipeline
 from isofield.processing.sensors.presets import preset_layout
 from isofield.processing.sources.forward import magnetic_dipole_field
 from isofield.recordings import open_recording
-from support.signals import analysed, cleaned, rms, simulated
+from support.signals import analysed, cleaned, rms, simulated, through
 
 PLAIN = "origin_mm=0,13,-6 regularize=none"
 FINE_CAL, CROSSTALK = "fine_cal='{0}/sss_cal_3053.dat'", "crosstalk='{0}/ct_sparse.fif'"
@@ -86,11 +86,14 @@ def test_sss_removes_a_distant_source_and_rebuilds_a_dead_channel(array):
         np.abs(subject[::3]).max(1).argmax() * 3,
     )
     size = np.abs(subject / spread).max()
-    samples = subject + pattern_of(layout, (3, 2, 4), 100 * size) * np.sin(np.arange(1500) / 7)
+    distant = pattern_of(layout, (3, 2, 4), 100 * size) * np.sin(np.arange(1500) / 7)
+    samples = subject + distant
     samples += 1e-3 * size * spread * np.random.default_rng(0).normal(size=subject.shape)
     samples[dead], samples[-1] = 0, 0
     output, pipeline, _ = cleaned(samples, layout, "sss")
-    assert rms((output - subject) / spread) < 0.1 * rms(subject / spread)
+    kept = through(pipeline, subject * (np.arange(len(subject)) != dead)[:, None])
+    assert rms((output - kept) / spread) < 1e-3 * rms(distant / spread)
+    assert rms((kept - subject) / spread) < 0.05 * rms(subject / spread)
     assert rms(output[dead] - subject[dead]) < 0.15 * rms(subject[dead])
     assert [(row, c.bad) for row, c in enumerate(pipeline.layout.channels) if c.rebuilt] == [
         (dead, True)

@@ -19,7 +19,7 @@ from isofield.processing.types import Array
 
 _MAGNETOMETER_WEIGHT = 100.0
 """Against planar gradiometers, in T/m. MaxFilter's output depends on exactly this."""
-_NOISE_SHARES = {"chest": (1e-6, 0.3), "head": (1e-6, 0.01)}
+_NOISE_SHARES = {"chest": (3e-3, 0.3), "head": (1e-6, 0.01)}
 """Beyond the upper limits, regularising would bend a body's field by more than a few per cent."""
 _UNMEASURED_SHARE = 1e-4
 _WORST_DISTORTION = 0.35
