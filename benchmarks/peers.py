@@ -1,6 +1,6 @@
 """Time Isofield beside MNE-Python on the same data, and check that they agree.
 
-    python benchmarks/peers.py
+    python benchmarks/peers.py [sss] [tsss] [sensor-noise] [memory]
 
 Needs `../shared/data` for a real 306-channel helmet. Isofield's time includes its learning.
 """
@@ -17,11 +17,10 @@ import mne
 import numpy as np
 import scipy.signal
 
-from isofield.processing.pipeline.spec import StepSpec
+from isofield.processing import Pipeline
 from isofield.processing.sensors.array import SensorArray
 from isofield.processing.sources.forward import Sphere
-from isofield.recordings import Recording
-from isofield.recordings.cleaning import cleaned_blocks, fitted_pipeline
+from isofield.processing.spans import join
 from isofield.recordings.header import Header
 from isofield.recordings.native.hdf5 import write_hdf5
 from isofield.recordings.vendors.mne_info import layout_from_info
@@ -45,7 +44,7 @@ def timed(action: Callable[[], np.ndarray], repeats: int = 2) -> tuple[float, np
     return best, result
 
 
-def main() -> None:
+def main(*chosen: str) -> None:
     mne.set_log_level("error")
     info = mne.io.read_info(HELMET)
     with info._unlock():
@@ -62,11 +61,11 @@ def main() -> None:
     noise = 1e-13 * spread * random.normal(size=signal.shape)
     samples = signal + noise
     raw, header = mne.io.RawArray(samples, info), Header.in_si(layout, samples=samples.shape[1])
-    recording = Recording(Path("memory"), header, lambda start, stop: samples[:, start:stop].T)
 
     def ours(step: str) -> np.ndarray:
-        pipeline = fitted_pipeline(recording, [StepSpec.parse(step)])
-        return np.concatenate(list(cleaned_blocks(recording, pipeline)), axis=1)
+        pipeline = Pipeline([step], layout)
+        pipeline.fit(samples[:, 15 * RATE_HZ : 45 * RATE_HZ])
+        return join([pipeline.process(samples), pipeline.flush()])
 
     def maxwell(**more: object) -> np.ndarray:
         frame = {"origin": (0, 0.013, -0.006), "coord_frame": "meg", "bad_condition": "ignore"}
@@ -74,10 +73,12 @@ def main() -> None:
 
     print(f"306 channels, {SECONDS} s at {RATE_HZ} Hz; MNE-Python {mne.__version__}")
     for step, peer, repeats in (
-        (f"sss {PLAIN}", maxwell, 2),
+        (f"sss {PLAIN}", maxwell, 3),
         (f"tsss {PLAIN}", lambda: maxwell(st_duration=10, st_overlap=False), 1),
         ("sensor-noise", lambda: mne.preprocessing.oversampled_temporal_projection(raw)._data, 1),
     ):
+        if chosen and step.split()[0] not in chosen:
+            continue
         (our_s, found), (their_s, theirs) = (
             timed(lambda step=step: ours(step), 3),
             timed(peer, repeats),
@@ -97,7 +98,7 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory() as folder:
         source, output = Path(folder, "in.h5"), Path(folder, "out.h5")
-        for times in (1, 10):
+        for times in (1, 10) if "memory" in chosen or not chosen else ():
             write_hdf5(source, header, [samples.T] * times, overwrite=True)
             words = [
                 "clean",
@@ -116,4 +117,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -16,6 +16,7 @@ _NOISIER = 8.0
 _QUIETER = 1e-3
 _AT_THE_RAIL = 0.02
 _MOST_SAMPLES = 5000
+_COMPARED_SAMPLES = 2000
 
 
 def is_saturated(sample: Array) -> Array:
@@ -36,8 +37,9 @@ def find_bad_channels(sample: Array, layout: Layout) -> dict[int, str]:
     if sample.shape[1] < 20:
         return bad
     for group in (rows[members] for members in layout.by_unit(rows)):
-        signals = sample[group]
+        signals = sample[group, -_MOST_SAMPLES:]
         span = np.ptp(signals, axis=1)
+        span[span == 0] = np.ptp(sample[group[span == 0]], axis=1)
         if not span.any():
             continue  # nothing tells these apart; the signal may begin later
         flat = span == 0
@@ -46,7 +48,7 @@ def find_bad_channels(sample: Array, layout: Layout) -> dict[int, str]:
                 bad |= dict.fromkeys(group[clipped].tolist(), "saturated")
             live = ~flat & ~clipped
             if FEWEST_TO_COMPARE <= live.sum() < sample.shape[1] / 1.5:
-                faults = _lone_noise(signals[live, -_MOST_SAMPLES:], span[live], layout)
+                faults = _lone_noise(signals[live, -_COMPARED_SAMPLES:], span[live], layout)
                 bad |= {int(group[live][index]): fault for index, fault in faults.items()}
         bad |= dict.fromkeys(group[flat].tolist(), "flat")
     return dict(sorted(bad.items()))
@@ -57,7 +59,7 @@ def _lone_noise(signals: Array, span: Array, layout: Layout) -> dict[int, str]:
     steps = np.diff(signals)
     own = leave_one_out_residual(steps @ steps.T) @ steps
     # Medians, so that a channel is not given up for a few spikes or jumps.
-    noise, size = (np.median(np.abs(x[:, :: 1 + x.shape[1] // 1000]), axis=1) for x in (own, steps))
+    noise, size = (np.median(np.abs(x[:, :: 1 + x.shape[1] // 500]), axis=1) for x in (own, steps))
     usual, high = np.percentile(noise, [50, 75])
     faults = dict.fromkeys(np.flatnonzero(span < _QUIETER * usual).tolist(), "flat")
     for index in np.flatnonzero((noise > _NOISIER * high) & (noise > 0.005 * size)).tolist():

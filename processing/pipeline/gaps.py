@@ -123,6 +123,8 @@ def _bridge(before: Array, gap_and_next: Array) -> Array:
 
 def longest_span(sample: Array, layout: Layout) -> Array:
     """Return the longest part of `sample` that has no gap, with short ones bridged."""
+    if np.isfinite(sample.sum()):
+        return sample
     runner = GapRunner([], layout, remask=False)
     sample = join([runner.process(sample), runner.flush()])
     spans = true_runs(np.isfinite(sample).all(0))

@@ -28,7 +28,9 @@ class Pipeline:
     ) -> None:
         self._specs = [StepSpec.parse(step) if isinstance(step, str) else step for step in steps]
         self._input, self._files = layout, _files or Files()
+        self._checked_steps: list[Step] = []
         self._build(None)
+        self._checked_steps = [] if self._fitted else self._steps
 
     @property
     def layout(self) -> Layout:
@@ -99,8 +101,12 @@ class Pipeline:
     def _build(self, sample: Array | None) -> None:
         steps: list[Step] = []
         pending: list[Step] = []
-        for spec in _with_fault_finding(self._specs):
-            step = make_step(spec, steps[-1].output if steps else self._input, self._files)
+        # Steps that were made only to be checked can be fitted, if their layout stays the same.
+        checked, self._checked_steps = self._checked_steps, []
+        for index, spec in enumerate(_with_fault_finding(self._specs)):
+            layout = steps[-1].output if steps else self._input
+            reusable = checked and checked[index].layout is layout
+            step = checked[index] if reusable else make_step(spec, layout, self._files)
             if step.learning_s and sample is not None:
                 sample, pending = run_whole(pending, sample), []
                 try:
@@ -121,7 +127,7 @@ class Pipeline:
         stages: list[Step] = []
         for member in map(copy.copy, self._members() if self._fitted else []):
             if isinstance(member, SpatialStep) and stages and isinstance(stages[-1], SpatialStep):
-                stages[-1].matrix = member.matrix @ stages[-1].matrix
+                stages[-1].matrix, stages[-1].factors = member.matrix @ stages[-1].matrix, None
             else:
                 stages.append(member)
         rebuilt = [row for row, channel in enumerate(self.layout.channels) if channel.rebuilt]

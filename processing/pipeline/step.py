@@ -93,13 +93,17 @@ class SpatialStep(Step):
     """A step that mixes channels with one matrix. The pipeline fuses neighbouring ones."""
 
     matrix: Array
+    factors: tuple[Array, Array] | None = None
+    """Two thin matrices whose product is `matrix`, where that makes for less work."""
 
     def use(self, matrix: Array) -> None:
         self.matrix = matrix
         self.output = self.output.after(matrix)
 
     def process(self, block: Array) -> Array:
-        return self.matrix @ block
+        if self.factors is None:
+            return self.matrix @ block
+        return self.factors[0] @ (self.factors[1] @ block)
 
 
 def run_whole(steps: list[Step], span: Array) -> Array:

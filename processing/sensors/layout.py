@@ -110,6 +110,8 @@ class Layout:
 
     def with_bad(self, rows: Collection[int]) -> "Layout":
         """Return this layout with more channels marked bad."""
+        if not len(rows):
+            return self
         marked = (replace(c, bad=True) if i in rows else c for i, c in enumerate(self.channels))
         return replace(self, channels=tuple(marked))
 

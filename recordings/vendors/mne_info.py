@@ -16,6 +16,8 @@ from isofield.processing.types import Array
 _KINDS = {1: "mag", 301: "ref", 2: "eeg", 3: "trigger", 402: "ecg", 201: "mag"}
 _UNITS = {112: "T", 201: "T/m", 107: "V"}
 _HEAD_FRAME, _EXTRA_POINT, _EEG_POINT = 4, 4, 3
+# Neuromag's software labels the smaller loops as the older ones. Their calibration gives them away.
+_LARGE_MAGNETOMETERS, _SMALL_MAGNETOMETER = (3022, 3023), 3024
 
 
 @cache
@@ -34,6 +36,8 @@ def _coil_definitions() -> dict[int, Array]:
 
 def _sensor(description: dict[str, Any], cells: dict[bytes, str]) -> Sensor | None:
     coil_type = int(description["coil_type"]) & 0xFFFF  # CTF keeps its compensation grade above
+    if coil_type in _LARGE_MAGNETOMETERS and description["cal"] > 3e-11:
+        coil_type = _SMALL_MAGNETOMETER
     definition, pose = _coil_definitions().get(coil_type), np.array(description["loc"][:12], float)
     if definition is None or not np.isfinite(pose).all() or not pose[9:].any():
         return None

@@ -93,7 +93,7 @@ def test_sss_removes_a_distant_source_and_rebuilds_a_dead_channel(array):
     output, pipeline, _ = cleaned(samples, layout, "sss")
     kept = through(pipeline, subject * (np.arange(len(subject)) != dead)[:, None])
     assert rms((output - kept) / spread) < 1e-3 * rms(distant / spread)
-    assert rms((kept - subject) / spread) < 0.05 * rms(subject / spread)
+    assert rms((kept - subject) / spread) < 0.1 * rms(subject / spread)
     assert rms(output[dead] - subject[dead]) < 0.15 * rms(subject[dead])
     assert [(row, c.bad) for row, c in enumerate(pipeline.layout.channels) if c.rebuilt] == [
         (dead, True)

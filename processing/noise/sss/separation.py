@@ -22,6 +22,7 @@ _MAGNETOMETER_WEIGHT = 100.0
 _NOISE_SHARES = {"chest": (3e-3, 0.3), "head": (1e-6, 0.01)}
 """Beyond the upper limits, regularising would bend a body's field by more than a few per cent."""
 _UNMEASURED_SHARE = 1e-4
+_WATCHED_CHANNELS = 40
 _WORST_DISTORTION = 0.35
 
 
@@ -90,8 +91,6 @@ class Separation:
 
     def fit(self, sample: Array) -> None:
         """Measure the noise against the signal, which sets how strongly to regularise."""
-        if self._sources is None:
-            return
         outer, both = self.measured.spans(self.good)
         data = (
             sample[self.rows[self.good], :: 1 + sample.shape[1] // 4000]
@@ -114,11 +113,12 @@ class Separation:
         rest = np.linalg.qr(both, mode="complete")[0][:, both.shape[1] :]
         return (rest.T * self.measured.weights[self.good]) @ self._decoupler[self.good]
 
-    def outer_terms(self) -> Array:
-        """Return the [terms, rows] matrix that gives the outer field's terms, in tesla."""
-        weights = self.measured.weights[self.good]
-        fit = np.linalg.pinv(self.measured.outer[self.good] * weights[:, None], rcond=1e-4)
-        return (fit * weights) @ self._decoupler[self.good]
+    def outer_terms(self) -> tuple[Array, Array]:
+        """Return a few channels, and the matrix that gives the outer terms from them, in T."""
+        few = np.sort(np.random.default_rng(0).permutation(self.good)[:_WATCHED_CHANNELS])
+        weights = self.measured.weights[few]
+        fit = np.linalg.pinv(self.measured.outer[few] * weights[:, None], rcond=1e-3)
+        return self.rows[few], fit * weights
 
     def on_all_channels(self, matrix: Array) -> Array:
         full = np.eye(len(self._layout.channels))

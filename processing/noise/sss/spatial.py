@@ -22,11 +22,9 @@ class OuterWatch(Step):
     _marked = -1
 
     def watch(self, separation: Separation, sample: Array) -> "OuterWatch":
-        self._terms = np.zeros((separation.measured.outer.shape[1], len(self.layout.channels)))
-        self._terms[:, separation.rows] = separation.outer_terms()
-        self._usual = np.median(self._terms @ sample[:, :: 1 + sample.shape[1] // 500], axis=1)[
-            :, None
-        ]
+        self._rows, self._terms = separation.outer_terms()
+        thinned = sample[self._rows, :: 1 + sample.shape[1] // 500]
+        self._usual = np.median(self._terms @ thinned, axis=1)[:, None]
         # A slope is judged as the field that has it at 50 Hz.
         self._limit = (
             1e-9 * self.settings.outer_limit_nt * (314 if self.layout.is_derivative else 1)
@@ -36,7 +34,7 @@ class OuterWatch(Step):
     def process(self, block: Array) -> Array:
         second = max(1, round(self.layout.sampling_rate_hz))
         strong = np.flatnonzero(
-            np.linalg.norm(self._terms @ block - self._usual, axis=0) > self._limit
+            np.linalg.norm(self._terms @ block[self._rows] - self._usual, axis=0) > self._limit
         )
         for number in np.unique((self._position + strong) // second).tolist():
             if number > self._marked:
@@ -63,8 +61,9 @@ class Separating(Step):
         self.separation.describe(self)
 
     def fit(self, sample: Array) -> None:
-        self.separation.fit(sample)
-        self.separation.describe(self)
+        if self.settings.regularize == "auto":
+            self.separation.fit(sample)
+            self.separation.describe(self)
         if self.layout.channels[self.separation.rows[0]].unit.startswith("T"):
             self._watch = OuterWatch(self.settings, self.layout, self.files).watch(
                 self.separation, sample
@@ -81,5 +80,15 @@ class Sss(Separating, SpatialStep):
 
     def fit(self, sample: Array) -> None:
         super().fit(sample)
-        separation = self.separation
-        self.matrix = separation.on_all_channels(separation.ideal.inner @ separation.inverse())
+        rows, inner = self.separation.rows, self.separation.ideal.inner
+        others = np.delete(np.eye(len(sample)), rows, axis=0)
+        left, right = (
+            np.zeros((len(sample), inner.shape[1])),
+            np.zeros((inner.shape[1], len(sample))),
+        )
+        left[rows], right[:, rows] = inner, self.separation.inverse()
+        left, right = np.hstack([left, others.T]), np.vstack([right, others])
+        self.matrix, self.factors = (
+            left @ right,
+            (left, right) if 2 * len(right) < len(left) else None,
+        )

@@ -11,7 +11,7 @@ import numpy as np
 from isofield.processing.errors import IsofieldError
 from isofield.processing.noise.sss.separation import SssSettings
 from isofield.processing.noise.sss.spatial import Separating
-from isofield.processing.spans import Fifo, join
+from isofield.processing.spans import Fifo
 from isofield.processing.types import Array
 
 _SAMPLES_PER_CHANNEL = 2
@@ -65,12 +65,18 @@ class Windowed(Separating):
         raise NotImplementedError
 
     def process(self, block: Array) -> Array:
-        self._waiting = self._waiting or Fifo()
-        self._waiting.push(block.copy())
-        done = [block[:, :0]]
-        while self._waiting.samples >= self._look_ahead:
-            done.append(self._clean(self._waiting.pop(self.period)))
-        return join(done)
+        waiting = self._waiting = self._waiting or Fifo()
+        windows = max(0, (waiting.samples + block.shape[1] - self._look_ahead) // self.period + 1)
+        # One array for all that is ready, which each window is cleaned in.
+        ready = np.empty((len(block), windows * self.period))
+        held = min(waiting.samples, ready.shape[1])
+        if held:
+            ready[:, :held] = waiting.pop(held)
+        ready[:, held:] = block[:, : ready.shape[1] - held]
+        waiting.push(block[:, ready.shape[1] - held :].copy())
+        for start in range(0, ready.shape[1], self.period):
+            self._clean(ready[:, start : start + self.period])
+        return ready
 
     def flush(self) -> Array:
         waiting, self._waiting = self._waiting, None
