@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from isofield.processing.sensors.array import SensorArray
+from isofield.processing.sensors.layout import Layout
 from isofield.processing.types import Array
 
 
@@ -81,3 +82,18 @@ def visible_span(basis: Array) -> Array:
     """Return orthonormal columns for what the sensors see of an outer basis."""
     patterns, sizes, _ = np.linalg.svd(basis, full_matrices=False)
     return patterns[:, sizes > 1e-4 * np.sqrt(len(basis))]
+
+
+def distant_patterns(layout: Layout, rows: Array, order: int) -> Array:
+    """Return orthonormal [rows, n] patterns of distant fields, in units of `equal_noise`.
+
+    A pattern that an earlier projection has mostly removed is left out. What remains of it is
+    that projection's error, and for a learnt one that is the subject's own field.
+    """
+    spread = layout.equal_noise(rows)[:, None]
+    patterns = visible_span(outer_basis(SensorArray(layout.sensors(rows)), order) / spread)
+    if layout.operator is None or not patterns.size:
+        return patterns
+    projected = layout.operator[np.ix_(rows, rows)] @ (patterns * spread) / spread
+    patterns, sizes, _ = np.linalg.svd(projected, full_matrices=False)
+    return patterns[:, sizes > 0.5]

@@ -2,13 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from isofield.processing.errors import IsofieldError
-from isofield.processing.noise.harmonics import outer_basis, visible_span
+from isofield.processing.noise.harmonics import distant_patterns
 from isofield.processing.noise.ssp import without_patterns
 from isofield.processing.pipeline.step import SpatialStep
-from isofield.processing.sensors.array import SensorArray
 from isofield.processing.sensors.layout import MEASURING
 
 
@@ -31,11 +28,7 @@ class Hfc(SpatialStep):
         rows = layout.pick(MEASURING, placed=True)
         if not len(rows):
             raise IsofieldError("it needs the sensor geometry, and this recording has none")
-        spread = layout.equal_noise(rows)
-        basis = outer_basis(SensorArray(layout.sensors(rows)), order)
-        if layout.operator is not None:
-            basis = layout.operator[np.ix_(rows, rows)] @ basis
-        patterns = visible_span(basis / spread[:, None])
+        patterns = distant_patterns(layout, rows, order)
         if not patterns.size:
             self.note = f"hfc: these channels already see no field of order {order}"
         if patterns.shape[1] >= len(rows):

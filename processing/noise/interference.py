@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from isofield.processing.noise.harmonics import outer_basis, visible_span
-from isofield.processing.sensors.array import SensorArray
+from isofield.processing.noise.harmonics import distant_patterns
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.types import Array
 
@@ -37,10 +36,8 @@ def foreign_patterns(sample: Array, layout: Layout) -> tuple[Array, Array]:
         limit = _TOO_STRONG[layout.body] * (_SLOPE_PER_S if layout.is_derivative else 1)
         foreign = power > len(rows) * limit**2
     if len(rows) >= 12 and len(layout.pick(MEASURING, placed=True)) == len(rows):
-        basis = outer_basis(SensorArray(layout.sensors(rows)), 3 if len(rows) >= 60 else 2)
-        if layout.operator is not None:
-            basis = layout.operator[np.ix_(rows, rows)] @ basis
-        distant = ((visible_span(basis / spread).T @ patterns) ** 2).sum(0) > _DISTANT
+        outer = distant_patterns(layout, rows, 3 if len(rows) >= 60 else 2)
+        distant = ((outer.T @ patterns) ** 2).sum(0) > _DISTANT
         # To a small array a heart is distant too, but it comes in pulses.
         slopes = np.diff((patterns.T @ data)[:, :: max(1, int(layout.sampling_rate_hz / 100))])
         pulsed = (slopes**4).mean(1) > _PULSED * (slopes**2).mean(1) ** 2

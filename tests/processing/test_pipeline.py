@@ -98,6 +98,20 @@ def test_auto_leaves_a_clean_recording_alone():
     np.testing.assert_array_equal(through(pipeline, noise), noise)
 
 
+@pytest.mark.parametrize("array", ["chest36", "hex37", "chest384"])
+@pytest.mark.parametrize("environment", ["light", "ward"])
+def test_auto_keeps_the_r_wave_when_it_learns_from_only_four_seconds(array, environment):
+    for seed in range(1 if array == "chest384" else 6):
+        settings = {"array": array, "seed": seed, "rate": 400}
+        samples, layout, _ = simulated(4, environment=environment, **settings)
+        quiet = simulated(4, **settings)[0][:-1]
+        r_wave = quiet[:, np.linalg.norm(quiet, axis=0).argmax()]
+        pipeline = Pipeline(["auto"], layout)
+        pipeline.fit(samples)
+        operator = pipeline.layout.operator
+        assert operator is None or rms(operator[:-1, :-1] @ r_wave) > 0.5 * rms(r_wave), seed
+
+
 @pytest.mark.parametrize("environment", ["shielded", "ward"])
 def test_auto_marks_exactly_the_faulty_channels(environment):
     faults = ("dead", "noisy", "saturated", "hum")
