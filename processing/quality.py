@@ -6,7 +6,7 @@ import numpy as np
 
 from isofield.processing.cardiac.analysis import CardiacAnalysis
 from isofield.processing.errors import name_some
-from isofield.processing.noise.bad_channels import (
+from isofield.processing.noise.faults.bad_channels import (
     FEWEST_TO_COMPARE,
     find_bad_channels,
     is_saturated,

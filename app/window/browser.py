@@ -17,8 +17,8 @@ from isofield.recordings.library.library import Library
 from isofield.recordings.library.session import Session, Subject
 from isofield.widgets.dialogs import confirm
 from isofield.widgets.parts import button, column, label, row
-from isofield.widgets.session_dialog import MoveDialog, SessionDialog
-from isofield.widgets.session_tree import SessionTree
+from isofield.widgets.sessions.dialogs import MoveDialog, SessionDialog
+from isofield.widgets.sessions.tree import SessionTree
 
 _PAGE = 100
 

@@ -11,13 +11,13 @@ from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabBar
 from isofield import resources
 from isofield.app.results.text import clock
 from isofield.app.window.browser import SessionBrowser
-from isofield.app.window.files import Files
 from isofield.app.window.menus import build_menus
 from isofield.app.window.notices import JobBar, Notice
 from isofield.app.window.pipeline_panel import PipelinePanel
-from isofield.app.window.record import RecordWorkspace
+from isofield.app.window.record.workspace import RecordWorkspace
 from isofield.app.window.recovery import Recovery
-from isofield.app.window.review import ReviewWorkspace
+from isofield.app.window.review.files import Files
+from isofield.app.window.review.workspace import ReviewWorkspace
 from isofield.devices.setup import Setup
 from isofield.recordings.home import home, private_folder
 from isofield.recordings.library.library import Library

@@ -15,11 +15,11 @@ from isofield.processing.pipeline.spec import StepSpec
 from isofield.processing.sensors.layout import Layout
 from isofield.recordings.cleaning import make_pipeline
 from isofield.recordings.pipelines import presets, read_pipeline, save_preset, write_pipeline
-from isofield.widgets.cleaning_choice import CleaningChoice
-from isofield.widgets.comparison import ComparisonView
 from isofield.widgets.dialogs import confirm, sentence
 from isofield.widgets.parts import Banner, Card, button, column, holder, row
-from isofield.widgets.step_editor import StepEditor
+from isofield.widgets.plots.comparison import ComparisonView
+from isofield.widgets.settings.cleaning_choice import CleaningChoice
+from isofield.widgets.settings.step_editor import StepEditor
 
 _REFRESH_MS = 700
 _FILES = "Pipelines (*.json);;All files (*)"

@@ -9,8 +9,8 @@ import scipy
 from isofield.processing.errors import IsofieldError
 from isofield.processing.filters.bandpass import Bandpass
 from isofield.processing.filters.notch import Notch
-from isofield.processing.noise.artifacts import Artifacts
-from isofield.processing.noise.bad_channels import BadChannels
+from isofield.processing.noise.faults.artifacts import Artifacts
+from isofield.processing.noise.faults.bad_channels import BadChannels
 from isofield.processing.noise.hfc import Hfc
 from isofield.processing.noise.reference import Reference
 from isofield.processing.noise.spectrum import Mains, find_mains

@@ -4,12 +4,12 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.filters.bandpass import Bandpass
 from isofield.processing.filters.derivative import Derivative
 from isofield.processing.filters.notch import Notch
-from isofield.processing.noise.artifacts import Artifacts
 from isofield.processing.noise.auto import Auto
-from isofield.processing.noise.bad_channels import BadChannels
+from isofield.processing.noise.faults.artifacts import Artifacts
+from isofield.processing.noise.faults.bad_channels import BadChannels
+from isofield.processing.noise.faults.sensor_noise import SensorNoise
 from isofield.processing.noise.hfc import Hfc
 from isofield.processing.noise.reference import Reference
-from isofield.processing.noise.sensor_noise import SensorNoise
 from isofield.processing.noise.ssp import Ssp
 from isofield.processing.noise.sss.spatial import Sss
 from isofield.processing.noise.sss.subsets import Subsets

@@ -10,7 +10,7 @@ from isofield.processing.pipeline.spec import StepSpec
 from isofield.recordings import open_recording
 from isofield.recordings.header import Header
 from isofield.recordings.native.journal import Journal
-from isofield.widgets.channels_dialog import ChannelsDialog
+from isofield.widgets.settings.channels_dialog import ChannelsDialog
 from support.clicking import answer, click
 from support.signals import plain_layout, unmatched
 

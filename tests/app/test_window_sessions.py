@@ -3,7 +3,7 @@ from PySide6.QtWidgets import QFileDialog, QMessageBox
 
 from isofield.devices.simulator.model import SimulatorSettings, simulate_file
 from isofield.recordings.library.session import Subject
-from isofield.widgets.session_dialog import MoveDialog, SessionDialog
+from isofield.widgets.sessions.dialogs import MoveDialog, SessionDialog
 from support.clicking import answer, click
 
 

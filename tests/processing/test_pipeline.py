@@ -108,8 +108,11 @@ def test_auto_keeps_the_r_wave_when_it_learns_from_only_four_seconds(array, envi
         r_wave = quiet[:, np.linalg.norm(quiet, axis=0).argmax()]
         pipeline = Pipeline(["auto"], layout)
         pipeline.fit(samples)
-        operator = pipeline.layout.operator
-        assert operator is None or rms(operator[:-1, :-1] @ r_wave) > 0.5 * rms(r_wave), seed
+        operator = pipeline.layout.after(np.eye(len(samples))).operator
+        # Removing the gradients has its price, and the learnt patterns may cost no more than that.
+        plain = Pipeline(["bad-channels detect=no", "hfc order=2"], layout).layout.operator
+        kept, unavoidable = (rms(matrix[:-1, :-1] @ r_wave) for matrix in (operator, plain))
+        assert kept > 0.9 * unavoidable, seed
 
 
 @pytest.mark.parametrize("environment", ["shielded", "ward"])

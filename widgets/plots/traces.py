@@ -13,9 +13,9 @@ from isofield.processing.sensors.units import display_unit
 from isofield.processing.sources.maps import round_up
 from isofield.processing.traces import Traces
 from isofield.processing.types import Array
-from isofield.widgets import raster
 from isofield.widgets.parts import Line, combo, row
-from isofield.widgets.plot import Plot, marker_line
+from isofield.widgets.plots import raster
+from isofield.widgets.plots.plot import Plot, marker_line
 from isofield.widgets.theme import colour
 
 _SECONDS = (1, 2, 5, 10, 30)

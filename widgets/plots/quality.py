@@ -10,7 +10,7 @@ from isofield.processing.sensors.layout import Layout
 from isofield.processing.sources.drawing import channel_places
 from isofield.processing.traces import butterfly
 from isofield.widgets.parts import label
-from isofield.widgets.plot import Plot, pen
+from isofield.widgets.plots.plot import Plot, pen
 from isofield.widgets.theme import colour
 
 # A state has its own shape as well as a colour, for those who cannot tell red from green.

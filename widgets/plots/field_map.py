@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QWidget
 from isofield import resources
 from isofield.processing.sources.drawing import MapDrawing
 from isofield.processing.types import Array
-from isofield.widgets.plot import Plot
+from isofield.widgets.plots.plot import Plot
 from isofield.widgets.theme import colour
 
 _STYLE = resources.load_json("maps.json")

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QFileDialog, QInputDialog, QWidget
 
 from isofield.app.results.review import Question, open_or_ask, preview_of
 from isofield.app.results.text import labelled_name
-from isofield.app.window.review import ReviewWorkspace
+from isofield.app.window.review.workspace import ReviewWorkspace
 from isofield.app.window.workers import Lane
 from isofield.processing.types import Progress
 from isofield.recordings.cleaning import save_cleaned, save_copy

@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QKeyEvent
 
 from isofield.processing.types import Array
-from isofield.widgets.plot import Plot, marker_line, pen
+from isofield.widgets.plots.plot import Plot, marker_line, pen
 from isofield.widgets.theme import colour
 
 

@@ -10,10 +10,10 @@ from isofield.app.window.workers import Lane
 from isofield.devices.registry import DEVICES, make_device
 from isofield.devices.setup import Setup, delete_setup, load_setup, save_setup, saved_setups
 from isofield.processing.errors import IsofieldError
-from isofield.widgets.channels_dialog import ChannelsDialog
-from isofield.widgets.device_panel import DevicePanel
 from isofield.widgets.dialogs import confirm, sentence
 from isofield.widgets.parts import button, column, combo, label, row, scrolling
+from isofield.widgets.settings.channels_dialog import ChannelsDialog
+from isofield.widgets.settings.device_panel import DevicePanel
 from isofield.widgets.theme import set_role
 
 

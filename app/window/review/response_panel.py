@@ -5,9 +5,9 @@ from PySide6.QtWidgets import QWidget
 
 from isofield.app.results.views import InstantView, ResponseView
 from isofield.app.window.workers import Lane
-from isofield.widgets.butterfly import ButterflyView
-from isofield.widgets.field_map import FieldMapView
 from isofield.widgets.parts import Card, Table, column, combo, label, scrolling, splitter
+from isofield.widgets.plots.butterfly import ButterflyView
+from isofield.widgets.plots.field_map import FieldMapView
 
 
 class ResponsePanel(QWidget):

@@ -10,7 +10,7 @@ from isofield.processing.sensors.units import display_unit
 from isofield.processing.traces import to_columns
 from isofield.processing.types import Array
 from isofield.widgets.parts import Card, column, combo, holder, label
-from isofield.widgets.plot import Plot, pen
+from isofield.widgets.plots.plot import Plot, pen
 
 _WAITING = "Waiting for cleaned samples."
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from isofield.processing.noise.covariance import own_noise, shared_part
+from isofield.processing.noise.faults.covariance import own_noise, shared_part
 from isofield.processing.types import Array
 
 _MAD = 0.6745

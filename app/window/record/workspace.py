@@ -10,11 +10,11 @@ from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QWidget
 
 from isofield.app.results.text import clock, lasting
-from isofield.app.window.device_column import DeviceColumn
-from isofield.app.window.live_views import LiveViews
 from isofield.app.window.pipeline_panel import Cleaned
-from isofield.app.window.scan_controls import ScanControls
-from isofield.app.window.stream import LiveStream
+from isofield.app.window.record.device_column import DeviceColumn
+from isofield.app.window.record.live_views import LiveViews
+from isofield.app.window.record.scan_controls import ScanControls
+from isofield.app.window.record.stream import LiveStream
 from isofield.app.window.workers import Lane
 from isofield.devices.acquisition import Acquisition, State
 from isofield.devices.recorder import Recorder, RecordingPlan

@@ -14,16 +14,16 @@ from isofield.app.results.evoked import FitOptions
 from isofield.app.results.review import Findings, Page, Pager, find, marks_between
 from isofield.app.results.text import describe_briefly
 from isofield.app.window.pipeline_panel import Cleaned
-from isofield.app.window.response_panel import ResponsePanel
+from isofield.app.window.review.response_panel import ResponsePanel
 from isofield.app.window.workers import Lane
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.recordings.cleaning import fitted_pipeline
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
-from isofield.widgets.cleaning_choice import CleaningChoice
 from isofield.widgets.dialogs import sentence
 from isofield.widgets.parts import Banner, Card, Line, column, row, splitter
-from isofield.widgets.traces import TraceView
+from isofield.widgets.plots.traces import TraceView
+from isofield.widgets.settings.cleaning_choice import CleaningChoice
 
 _TICKS_PER_S = 100
 _NOTHING_OPEN = "Open a file (Ctrl+O), drop one here, or double-click a scan in a session."

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.noise.outliers import Outliers
+from isofield.processing.noise.faults.outliers import Outliers
 from isofield.processing.pipeline.step import Step
 from isofield.processing.sensors.layout import MEASURING
 from isofield.processing.types import Array

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from isofield.processing.errors import IsofieldError, name_some
-from isofield.processing.noise.covariance import leave_one_out_residual
+from isofield.processing.noise.faults.covariance import leave_one_out_residual
 from isofield.processing.noise.spectrum import mains_share, power_spectrum
 from isofield.processing.pipeline.step import Step
 from isofield.processing.sensors.layout import MAGNETIC, Layout

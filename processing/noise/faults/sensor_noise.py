@@ -6,7 +6,11 @@ import numpy as np
 import scipy
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.noise.covariance import leave_one_out_residual, own_noise, shared_part
+from isofield.processing.noise.faults.covariance import (
+    leave_one_out_residual,
+    own_noise,
+    shared_part,
+)
 from isofield.processing.noise.ssp import empty_room_sample
 from isofield.processing.noise.sss.separation import Separation, SssSettings
 from isofield.processing.pipeline.step import SpatialStep

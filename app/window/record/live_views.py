@@ -7,12 +7,12 @@ from isofield.app.results.frames import Frame
 from isofield.app.results.monitor import Status
 from isofield.app.results.text import NOT_MEASURED
 from isofield.app.results.views import InstantView
-from isofield.widgets.butterfly import ButterflyView
-from isofield.widgets.cleaning_choice import CleaningChoice
-from isofield.widgets.field_map import FieldMapView
 from isofield.widgets.parts import Banner, Card, Line, Table, column, combo, holder, splitter
-from isofield.widgets.quality import ArrayView, SpectrumView
-from isofield.widgets.traces import TraceView
+from isofield.widgets.plots.butterfly import ButterflyView
+from isofield.widgets.plots.field_map import FieldMapView
+from isofield.widgets.plots.quality import ArrayView, SpectrumView
+from isofield.widgets.plots.traces import TraceView
+from isofield.widgets.settings.cleaning_choice import CleaningChoice
 
 _IDLE = "Pick a device and press Start."
 _NO_AVERAGE = "The average appears after the first few beats."

@@ -1,0 +1,1 @@
+"""The Review workspace, and the files that it opens and saves."""

@@ -1,0 +1,1 @@
+"""The session browser's list and dialogs."""

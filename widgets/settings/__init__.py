@@ -1,0 +1,1 @@
+"""Editors for devices, their channels, and cleaning steps."""
