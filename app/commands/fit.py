@@ -13,7 +13,7 @@ from isofield.app.results.evoked import (
     prepare,
 )
 from isofield.app.results.summary import dipole_json, rounded
-from isofield.app.results.text import dipole_rows, quantity
+from isofield.app.results.text import dipole_rows, labelled_name, quantity
 from isofield.processing.errors import IsofieldError
 from isofield.processing.evoked import Evoked
 from isofield.processing.sources.forward import Sphere
@@ -64,9 +64,7 @@ def run(arguments: Namespace) -> int:
                 prepared.localiser.at(evoked.values[:, samples[best]]),
             )
         }
-        title = (
-            f"{arguments.file.name}{' (simulated)' if result['simulated'] else ''}: {evoked.name}"
-        )
+        title = f"{labelled_name(recording)}: {evoked.name}"
         pictures.draw_response(
             arguments.map,
             evoked.times_s,

@@ -51,8 +51,9 @@ class Auto(Step):
         # What a projection hides of mains and drift today, it may not hide when their sources move.
         mains, drifts = find_mains(sample, self.output), self._drifts(sample)
         learnt = self._fitted(Ssp, sample, learn="yes")
-        if disturbed := learnt is not None and learnt.removed > 0:
-            assert learnt is not None
+        disturbed = False
+        if learnt is not None and learnt.removed:
+            disturbed = True
             reason = f"{learnt.removed} patterns are too strong or too distant to be the subject's"
             sample = self._add(learnt, sample, reason)
         self._remove_distant_fields(sample, disturbed)
