@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from isofield import resources
-from isofield.app.arguments import command_parser, window_parser
+from isofield.app.arguments.parser import command_parser, window_parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:

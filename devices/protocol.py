@@ -103,6 +103,9 @@ class Device:
         """Ask, from any thread, for one of `actions` to be done at the next `read`."""
         raise NotImplementedError
 
+    def move_to(self, offset: Array) -> None:
+        """Hear, from any thread, where on a grid the array goes. A real one is moved by hand."""
+
     def truth(self, start: int, stop: int) -> dict[str, Any] | None:
         """Return what a simulator knows about these samples of its stream."""
         return None

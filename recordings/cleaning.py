@@ -89,11 +89,14 @@ def fitted_pipeline(recording: Recording, specs: Sequence[StepSpec]) -> Pipeline
 
 
 def cleaned_blocks(
-    recording: Recording, pipeline: Pipeline, progress: Progress = no_progress
+    recording: Recording,
+    pipeline: Pipeline,
+    progress: Progress = no_progress,
+    spans: Sequence[tuple[int, int]] = (),
 ) -> Iterator[Array]:
-    """Yield the whole recording, cleaned. Each evoked response is cleaned on its own."""
-    parts = [(c.start, c.stop) for c in recording._header.conditions] or [(0, recording.samples)]
-    for part in parts:
+    """Yield these spans or else the whole recording. Each evoked response is cleaned on its own."""
+    conditions = [(c.start, c.stop) for c in recording._header.conditions]
+    for part in spans or conditions or [(0, recording.samples)]:
         for start, stop in recording._spans(*part):
             progress(start / recording.samples)
             yield pipeline.process(recording.read(start, stop))
@@ -125,7 +128,7 @@ def cleaned_span(recording: Recording, pipeline: Pipeline, start: int, stop: int
     return cleaned_page(recording, pipeline, start, stop)[0]
 
 
-def _identity(recording: Recording) -> dict[str, Any]:
+def identity(recording: Recording) -> dict[str, Any]:
     path = recording._path
     identity = {"name": path.name, "bytes": path.stat().st_size}
     return identity | {key: v for key, v in recording._header.metadata.items() if key == "id"}
@@ -135,7 +138,7 @@ def save_copy(
     recording: Recording, path: Path, overwrite: bool, progress: Progress = no_progress
 ) -> Header:
     """Write a recording in the Isofield format, with its samples as they are stored."""
-    details = {"source": _identity(recording), "warnings": recording.warnings}
+    details = {"source": identity(recording), "warnings": recording.warnings}
     return write_hdf5(
         path,
         with_history(recording._header, "import", **details),
@@ -157,7 +160,7 @@ def save_cleaned(
     header = with_history(
         header,
         "clean",
-        source=_identity(recording),
+        source=identity(recording),
         pipeline=specs_to_json(pipeline._specs),
         steps=pipeline.steps,
         notes=pipeline.notes,

@@ -7,12 +7,13 @@ from pathlib import Path
 
 from isofield.processing.errors import IsofieldError
 from isofield.recordings.completion import complete
+from isofield.recordings.edits import with_stored_edits
 from isofield.recordings.native import hdf5
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.output import describe_os_error
 from isofield.recordings.recording import Recording
 from isofield.recordings.tables import samples
-from isofield.recordings.vendors import fif, physionet
+from isofield.recordings.vendors import ctf, fif, physionet
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ TABLE = Format("Sample tables", "*.csv *.tsv *.txt", lambda *_: True, samples.op
 FORMATS = (
     Format("Isofield recordings", "*.h5 *.hdf5", hdf5.recognises, hdf5.open_hdf5),
     Format("FIF", "*.fif *.fif.gz", fif.recognises, fif.open_fif),
+    Format("CTF", "*.meg4", ctf.recognises, ctf.open_ctf),
     Format("WFDB", "*.hea", physionet.recognises, physionet.open_wfdb),
     TABLE,
 )
@@ -41,7 +43,7 @@ def format_of(path: Path) -> Format:
             start = file.read(512)
         if not start:
             raise IsofieldError(f"{path.name}: the file is empty")
-    elif physionet.header_of(path) is None:
+    elif physionet.header_of(path) is None and not (path.is_dir() and ctf.recognises(path, b"")):
         cause = "this is a folder, not a recording" if path.is_dir() else "no such file"
         raise IsofieldError(f"{path}: {cause}")
     return next(kind for kind in FORMATS if kind.recognises(path, start))
@@ -53,7 +55,9 @@ def open_with(path: Path, options: ImportOptions) -> Recording:
         try:
             if not recording.samples:
                 raise IsofieldError(f"{path.name}: the recording holds no samples")
-            recording._header, warnings = complete(recording._header, options, path.name)
+            as_read = recording._header
+            recording._header, warnings = complete(as_read, options, path.name)
+            recording._header = with_stored_edits(recording, as_read)
         except BaseException:
             recording.close()
             raise

@@ -22,7 +22,10 @@ class Annotation:
 
 @dataclass(frozen=True)
 class Condition:
-    """An evoked response, stored as the samples `start` to `stop` of the recording."""
+    """An evoked response, stored as the samples `start` to `stop` of the recording.
+
+    One with no trials `averaged` is an estimate of the noise, and no response.
+    """
 
     name: str
     start: int
@@ -59,6 +62,15 @@ class Header:
     @property
     def is_cleaned(self) -> bool:
         return any(entry.get("action") == "clean" for entry in self.metadata.get("history", []))
+
+    @property
+    def spoilt_s(self) -> list[tuple[float, float]]:
+        """The spans that no average may use: those whose annotation starts with "bad"."""
+        return [
+            (mark.start_s, mark.start_s + mark.duration_s)
+            for mark in self.annotations
+            if mark.text.casefold().startswith("bad")
+        ]
 
     def to_si(self, stored: Array) -> Array:
         """Return float64 [channels, samples] for stored [samples, channels]."""

@@ -3,6 +3,7 @@
 import operator
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from types import TracebackType
 
@@ -30,6 +31,8 @@ class Recording:
         self._path, self._header, self._warnings = path, header, list(warnings)
         self._source, self._close = read_stored, close
         self._lock, self._open = threading.Lock(), True
+        self._reopen: Callable[[], Recording] | None = None
+        """Given for an Isofield file, which is replaced when it is edited."""
 
     @property
     def sampling_rate_hz(self) -> float:
@@ -89,6 +92,20 @@ class Recording:
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
         self.close()
+
+    @contextmanager
+    def _released(self) -> Iterator[None]:
+        """Let go of the file while it is replaced, since Windows cannot replace an open one."""
+        assert self._reopen is not None
+        with self._lock:
+            was_open, self._open = self._open, False
+            self._close()
+            try:
+                yield
+            finally:
+                if was_open:
+                    again = self._reopen()
+                    self._source, self._close, self._open = again._source, again._close, True
 
     def _read_stored(self, start: int, stop: int) -> Array:
         """Return [samples, channels] as they are stored."""

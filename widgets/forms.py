@@ -3,7 +3,15 @@
 from pathlib import Path
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QComboBox, QFileDialog, QFormLayout, QLineEdit, QToolButton, QWidget
+from PySide6.QtWidgets import (
+    QComboBox,
+    QDoubleSpinBox,
+    QFileDialog,
+    QFormLayout,
+    QLineEdit,
+    QToolButton,
+    QWidget,
+)
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.presets import preset_titles
@@ -27,6 +35,18 @@ def parse_decimal(text: str, what: str) -> float | None:
         return float(text.replace(",", ".")) if text.strip() else None
     except ValueError:
         raise IsofieldError(f"{what} must be a number, not '{text}'") from None
+
+
+def number_box(
+    value: float, low: float, high: float, unit: str = "", digits: int = 0
+) -> QDoubleSpinBox:
+    box = QDoubleSpinBox()
+    box.setDecimals(digits)
+    box.setRange(low, high)
+    box.setSuffix(f" {unit}".replace(" °", "°").rstrip())
+    box.setValue(value)
+    box.setKeyboardTracking(False)
+    return box
 
 
 class TypedChoice(QWidget):

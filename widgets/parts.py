@@ -13,10 +13,12 @@ from PySide6.QtWidgets import (
     QHBoxLayout,
     QLabel,
     QLayout,
+    QMenu,
     QPushButton,
     QScrollArea,
     QSizePolicy,
     QSplitter,
+    QToolButton,
     QVBoxLayout,
     QWidget,
 )
@@ -64,6 +66,15 @@ def button(text: str, action: Callable[[], object], role: str = "", tip: str = "
     widget.setToolTip(tip)
     widget.setAutoDefault(False)
     widget.clicked.connect(lambda: action())
+    return widget
+
+
+def menu_button(text: str, menu: QMenu, tip: str = "") -> QToolButton:
+    widget = QToolButton()
+    widget.setText(f"{text} ")
+    widget.setToolTip(tip)
+    widget.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+    widget.setMenu(menu)
     return widget
 
 

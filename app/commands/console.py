@@ -3,7 +3,7 @@
 import json
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -44,7 +44,11 @@ def report_error(error: IsofieldError) -> int:
 def show(result: Result, lines: list[str], arguments: Namespace) -> int:
     """Print a result as JSON or as its readable lines, and its warnings on standard error."""
     for warning in result.get("warnings", []):
-        say(f"warning: {Path(result['file']).name}: {warning}")
+        say(
+            f"warning: {Path(result['file']).name}: {warning}"
+            if "file" in result
+            else f"warning: {warning}"
+        )
     print(json.dumps(result, allow_nan=False) if arguments.json else "\n".join(lines), flush=True)
     return 0
 
@@ -65,6 +69,12 @@ def each_file(arguments: Namespace, job: Callable[[Path], tuple[Result, list[str
 def as_lines(title: str, rows: list[tuple[str, str]]) -> list[str]:
     width = max((len(label) for label, _ in rows), default=0)
     return [title, *(f"  {label:<{width}}  {value}" for label, value in rows)]
+
+
+def as_table(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Return columns of text: the first aligned to the left, and the others to the right."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return ["   ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows]
 
 
 @contextmanager

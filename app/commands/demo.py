@@ -7,15 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
+from isofield.app.commands.acquire.record import record
 from isofield.app.commands.console import Result, say, show
-from isofield.app.commands.record import record
-from isofield.app.results import pictures
-from isofield.app.results.cardiac import analyse_recording
-from isofield.app.results.summary import cardiac_json
+from isofield.app.results.cardiac.analysis import analyse_recording
+from isofield.app.results.cardiac.summary import cardiac_json
+from isofield.app.results.cardiac.views import beat_views, peak_maps
+from isofield.app.results.pictures.canvas import save_panels
 from isofield.app.results.text import dipole_rows, quantity
 from isofield.devices.recorder import RecordingPlan
 from isofield.devices.setup import Setup
 from isofield.devices.simulator.model import SimulatorSettings, simulate_file
+from isofield.processing.charts import Panel
 from isofield.processing.errors import IsofieldError
 from isofield.processing.pipeline.spec import StepSpec
 from isofield.recordings import open_recording
@@ -54,9 +56,10 @@ def run(arguments: Namespace) -> int:
         pipeline = fitted_pipeline(recording, [StepSpec("auto")])
         save_cleaned(recording, pipeline, cleaned, arguments.overwrite)
     with open_recording(cleaned) as recording:
-        analysis = analyse_recording(recording, fitted_pipeline(recording, [])).analysis
-    if analysis.average:
-        pictures.draw_beat(picture, analysis, "Simulated heart", arguments.overwrite)
+        analysis = analyse_recording(recording, fitted_pipeline(recording, []))
+    for view in beat_views(analysis)[:1]:
+        panels: list[Panel] = [view.chart(), *peak_maps(analysis).items()]
+        save_panels(picture, "Simulated heart", panels, arguments.overwrite)
 
     result = {"file": str(cleaned), "simulated": True, **cardiac_json(analysis), "truth": truth}
     lines = [*_comparison(result, truth), "", f"Cleaning: {'; '.join(pipeline.steps)}"]

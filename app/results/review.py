@@ -1,24 +1,34 @@
-"""All that the Review workspace shows of a recording. Free of Qt."""
+"""Open a recording for review, and find what it has to average."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from isofield.app.results.cardiac import analyse_recording
+from isofield.app.results.cardiac.analysis import (
+    CardiacResult,
+    Tracked,
+    default_steps,
+    measure,
+    track,
+)
+from isofield.app.results.cardiac.findings import finding_json
+from isofield.app.results.cardiac.views import beat_views
 from isofield.app.results.evoked import FitOptions, find_responses, prepare
-from isofield.app.results.views import ResponseView, beat_view, evoked_view
-from isofield.processing.cardiac.analysis import localiser_for
+from isofield.app.results.summary import Json
+from isofield.app.results.views import ResponseView, evoked_view
 from isofield.processing.errors import IsofieldError
-from isofield.processing.noise.comparison import Comparison, compare
+from isofield.processing.evoked import Epoching
 from isofield.processing.pipeline.pipeline import Pipeline
+from isofield.processing.pipeline.spec import StepSpec
 from isofield.processing.sensors.layout import MEASURING
-from isofield.processing.traces import COLUMNS, Traces, baselines_and_sizes, to_columns
 from isofield.processing.types import Array, Progress
-from isofield.recordings.cleaning import cleaned_page, cleaned_span
-from isofield.recordings.formats import TABLE, format_of, open_with
+from isofield.recordings.cleaning import fitted_pipeline
+from isofield.recordings.edits import Edits
+from isofield.recordings.formats import FORMATS, TABLE, format_of, open_with
 from isofield.recordings.options import ImportOptions, MissingRateError
+from isofield.recordings.ranges import Range, load_ranges
 from isofield.recordings.recording import Recording
 from isofield.recordings.tables.samples import preview_rows
 
@@ -60,104 +70,60 @@ def open_or_ask(path: Path, options: ImportOptions) -> Recording | Question:
 
 @dataclass(frozen=True, eq=False)
 class Findings:
+    """`cardiac` and `json` are there for a heart, as `analyse` gives them."""
+
     responses: list[ResponseView]
     warnings: list[str]
-    beat_times_s: Array = field(default_factory=lambda: np.empty(0))
+    cardiac: CardiacResult | None = None
+    json: Json | None = None
+
+    @property
+    def beat_times_s(self) -> Array:
+        return np.sort(self.cardiac.analysis.times_s) if self.cardiac else np.empty(0)
 
 
 def find(
     recording: Recording, pipeline: Pipeline, options: FitOptions, progress: Progress
 ) -> Findings:
     """Return a head recording's evoked responses, or else the recording's averaged beat."""
-    layout = pipeline.layout
-    evoked = layout.body == "head" or recording._header.conditions
+    layout, epoching = pipeline.layout, options.epoching
+    evoked = layout.body == "head" or recording._header.conditions or epoching != Epoching()
     if (
         evoked
         and len(layout.pick(MEASURING))
-        and (responses := find_responses(recording, pipeline, progress))
+        and (responses := find_responses(recording, pipeline, epoching, progress))
     ):
         views, warnings = [], dict[str, None]()
         for response in responses:
             prepared = None
             if len(layout.pick(MEASURING, placed=True)):
-                prepared = prepare(response, layout, options)
+                prepared = prepare(response, layout, options, pipeline.steps)
                 warnings |= dict.fromkeys(prepared.warnings)
             views.append(evoked_view(response, layout, prepared))
         return Findings(views, list(warnings))
-    result = analyse_recording(
-        recording,
-        pipeline,
-        placement=options.placement if layout.body == "chest" else None,
-        progress=progress,
-    )
-    view = beat_view(result.analysis, result.localiser)
-    if view is None and layout.body == "head":
+    tracked = track([(recording, pipeline)], None, progress)
+    if layout.body == "head" and not len(tracked.beats.times_s):
         return Findings([], ["There is no stimulus event and no heartbeat to average."])
-    return Findings([view] if view else [], result.analysis.warnings, result.analysis.times_s)
+    return measured_again(recording, pipeline, tracked)
 
 
-@dataclass(frozen=True, eq=False)
-class Page:
-    """Some seconds of traces. `unaveraged` lets the cursor and the map work on them too."""
-
-    traces: Traces
-    marks: list[tuple[float, str]]
-    unaveraged: ResponseView | None
-
-
-class Pager:
-    """Cuts pages from a cleaned recording. All pages keep the first one's scale."""
-
-    def __init__(self, recording: Recording, pipeline: Pipeline) -> None:
-        self._recording, self._pipeline = recording, pipeline
-        self._sizes: Array | None = None
-        try:
-            self._localiser = localiser_for(pipeline.layout)
-        except IsofieldError:  # the analysis meets the same cause, and reports it
-            self._localiser = None
-
-    def _span(self, start_s: float, seconds: float) -> tuple[int, int]:
-        rate, samples = self._recording.sampling_rate_hz, self._recording.samples
-        start = min(round(start_s * rate), samples - 1)
-        return start, min(start + max(2, round(seconds * rate)), samples)
-
-    def compare(self, start_s: float, seconds: float) -> Comparison | None:
-        recording, span = self._recording, self._span(start_s, seconds)
-        after = cleaned_span(recording, self._pipeline, *span)
-        return compare(
-            recording.read(*span), after, recording.layout, self._pipeline.layout, start_s
-        )
-
-    def page(self, start_s: float, seconds: float) -> Page:
-        recording, layout = self._recording, self._pipeline.layout
-        rate, (start, stop) = recording.sampling_rate_hz, self._span(start_s, seconds)
-        block, found = cleaned_page(recording, self._pipeline, start, stop)
-        marks = [(max(a, start) / rate, text) for a, b, text in found if a < stop and b >= start]
-        extremes = to_columns(block, COLUMNS)
-        levels, sizes = baselines_and_sizes(extremes, layout)
-        self._sizes = (
-            sizes if self._sizes is None else np.where(self._sizes > 0, self._sizes, sizes)
-        )
-        traces = Traces(layout, extremes, levels, self._sizes, start / rate, stop / rate)
-        if not len(layout.pick((*MEASURING, "ecg"))) or stop - start < 2:
-            return Page(traces, marks, None)
-        times, values = np.arange(start, stop) / rate, block - levels[:, None]
-        middle = float(times[len(times) // 2])
-        return Page(
-            traces,
-            marks,
-            ResponseView(
-                "This page, not averaged", times, values, layout, self._localiser, middle, []
-            ),
-        )
+def measured_again(recording: Recording, pipeline: Pipeline, tracked: Tracked) -> Findings:
+    result, ranges = measure(tracked, Edits.of(recording._header).corrections), dict[str, Range]()
+    warnings = result.warnings + tracked.notes
+    try:
+        ranges = load_ranges()
+    except IsofieldError as error:
+        warnings.append(str(error))
+    return Findings(
+        beat_views(result), warnings, result, finding_json(recording, pipeline, result, ranges)
+    )
 
 
-def marks_between(
-    recording: Recording, beats_s: Sequence[float] | Array, start_s: float, stop_s: float
-) -> list[tuple[float, str]]:
-    """Return the annotations, stimuli and beats in a span. A beat has no text."""
-    header, rate = recording._header, recording.sampling_rate_hz
-    marks = [(a.start_s, a.text) for a in header.annotations]
-    marks += [(c.start / rate - c.first_time_s, c.name) for c in header.conditions]
-    marks += [(float(t), "") for t in beats_s[slice(*np.searchsorted(beats_s, (start_s, stop_s)))]]
-    return [(at, text) for at, text in marks if start_s <= at <= stop_s]
+def find_in_file(
+    path: Path, options: ImportOptions, specs: Sequence[StepSpec], progress: Progress
+) -> Findings:
+    """Analyse another heart scan, with these steps unless it is cleaned already."""
+    native = format_of(path) is FORMATS[0]
+    with open_with(path, ImportOptions() if native else options) as recording:
+        pipeline = fitted_pipeline(recording, default_steps(recording) and specs)
+        return measured_again(recording, pipeline, track([(recording, pipeline)], None, progress))

@@ -4,15 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from isofield.processing.cardiac.analysis import CardiacAnalysis, Peak
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sources.dipoles import Dipole
 from isofield.processing.sources.localiser import Instant
-from isofield.processing.sources.maps import chest_angle_deg
+from isofield.processing.sources.maps import FieldMap
 from isofield.recordings.header import Header
 
 Json = dict[str, Any]
-_INTERVALS = ("pq", "qrs", "qt", "qtc_bazett", "qtc_fridericia")
 
 
 def rounded(value: Any, digits: int, factor: float = 1.0) -> Any:
@@ -53,42 +51,17 @@ def dipole_json(dipole: Dipole | None, layout: Layout) -> Json:
     }
 
 
+def map_json(field: FieldMap | None) -> Json:
+    """Return the measures of one map. They need both poles, and are None without them."""
+    found = field and field.measures
+    return {
+        "map_angle_deg": rounded(found and found.angle_deg, 1),
+        "current_angle_deg": rounded(found and found.current_angle_deg, 1),
+        "pole_distance_mm": rounded(found and found.distance, 1, 1e3),
+        "pole_ratio": rounded(found and found.ratio, 3),
+    }
+
+
 def instant_json(instant: Instant | None, layout: Layout) -> Json:
-    """Return the measures of one map. Those that need both poles are None without them."""
-    angle = current = distance = ratio = None
-    if instant and instant.map and instant.map.body == "chest" and instant.map.has_both_poles:
-        plus, minus = instant.map.poles
-        angle, distance = chest_angle_deg(plus.xy - minus.xy), np.linalg.norm(plus.xy - minus.xy)
-        ratio, currents = abs(plus.value / minus.value), instant.map.currents.reshape(-1, 2)
-        current = chest_angle_deg(currents[np.linalg.norm(currents, axis=1).argmax()])
-    return {
-        "map_angle_deg": rounded(angle, 1),
-        "current_angle_deg": rounded(current, 1),
-        "pole_distance_mm": rounded(distance, 1, 1e3),
-        "pole_ratio": rounded(ratio, 3),
-        "dipole": dipole_json(instant.dipole, layout) if instant and instant.dipole else None,
-    }
-
-
-def _peak_json(peak: Peak | None, layout: Layout) -> Json:
-    time_ms = rounded(peak and peak.time_s, 1, 1e3)
-    return {"time_ms": time_ms, **instant_json(peak.instant if peak else None, layout)}
-
-
-def cardiac_json(analysis: CardiacAnalysis) -> Json:
-    layout = analysis.layout
-    return {
-        "domain": "dB/dt" if layout.is_derivative else "B",
-        "beats": {
-            "found": len(analysis.times_s),
-            "averaged": analysis.average.count if analysis.average else 0,
-            "times_s": rounded(analysis.times_s, 4),
-            "trigger": analysis.trigger,
-        },
-        "heart_rate_bpm": rounded(analysis.heart_rate_bpm, 1),
-        "magnetic_qrs": {"present": analysis.magnetic_beat, "snr": rounded(analysis.snr, 1)},
-        "intervals_ms": {key: rounded(analysis.intervals_s.get(key), 1, 1e3) for key in _INTERVALS},
-        "intervals_from": analysis.intervals_from if analysis.intervals_s else None,
-        "peaks": {name: _peak_json(analysis.peaks.get(name), layout) for name in ("r", "t")},
-        "warnings": list(analysis.warnings),
-    }
+    dipole = dipole_json(instant.dipole, layout) if instant and instant.dipole else None
+    return {**map_json(instant.map if instant else None), "dipole": dipole}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from isofield.app.results.summary import Json
+from isofield.processing.sensors.placement import LANDMARKS
 from isofield.recordings.header import Header
 from isofield.recordings.library.index import ScanRow
 from isofield.recordings.recording import Recording
@@ -55,6 +56,22 @@ def describe_briefly(header: Header) -> str:
         "cleaned" * header.is_cleaned,
     ]
     return "  ·  ".join(filter(None, parts))
+
+
+def describe_placement(header: Header) -> str:
+    made_from = header.metadata.get("placement", {})
+    if "landmark" in made_from:
+        offsets = "centre {left_mm:g} mm left and {up_mm:g} mm up, stand-off {stand_off_mm:g} mm"
+        turned = f", turned {made_from['turn_deg']:g}°" * bool(made_from["turn_deg"])
+        return f"{LANDMARKS[made_from['landmark']]}; {offsets.format(**made_from)}{turned}"
+    if made_from:
+        return "from three fiducials" if "fiducials" in made_from else "from a transform file"
+    return "not measured" if header.layout.placement is None else "as recorded"
+
+
+def describe_calibration(header: Header) -> str:
+    used = header.metadata.get("calibration")
+    return f"{used['array']}, of {used['date'][:10]}" if used else "none applied in Isofield"
 
 
 def describe_scan(scan: ScanRow) -> str:
@@ -123,14 +140,3 @@ def map_rows(instant: Json) -> Rows:
         ("Pole distance", quantity(instant["pole_distance_mm"], "mm")),
         ("Pole ratio", quantity(instant["pole_ratio"], digits=2)),
     ]
-
-
-def cardiac_rows(result: Json) -> Rows:
-    rows = beat_rows(result)
-    for name, peak in result["peaks"].items():
-        found = [("Peak at", quantity(peak["time_ms"], "ms"))] if name == "t" else []
-        found += map_rows(peak) + dipole_rows(peak["dipole"])
-        rows += [
-            (f"{name.upper()}: {label}", text) for label, text in found if text != NOT_MEASURED
-        ]
-    return rows

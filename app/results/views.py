@@ -1,13 +1,14 @@
-"""What the window draws of an averaged beat or an evoked response, live or from a file."""
+"""What is drawn of an averaged beat or an evoked response, live or from a file."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from isofield.app.results.evoked import Prepared
-from isofield.app.results.summary import cardiac_json, instant_json
-from isofield.app.results.text import Rows, beat_rows, dipole_rows, map_rows, quantity
-from isofield.processing.cardiac.analysis import CardiacAnalysis
+from isofield.app.results.summary import instant_json
+from isofield.app.results.text import NOT_MEASURED, Rows, dipole_rows, map_rows, quantity
+from isofield.processing.cardiac.corrections import MARKERS
+from isofield.processing.charts import Chart, many_lines
 from isofield.processing.evoked import Evoked
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.sources.drawing import MapDrawing, draw_instant
@@ -27,10 +28,20 @@ class InstantView:
     rows: Rows
     reason: str
 
+    def titled(self, name: str, time_s: float) -> dict[str, MapDrawing]:
+        """Return the drawing, if there is one, under a title with its chief measure."""
+        wanted = ("Map angle", "Dipole at")
+        found = [f"{k.lower()} {v}" for k, v in self.rows if k in wanted and v != NOT_MEASURED]
+        title = ", ".join([f"{name} at {round(1e3 * time_s)} ms", *found[:1]])
+        return {title: self.drawing} if self.drawing else {}
+
 
 @dataclass(frozen=True, eq=False)
 class ResponseView:
-    """An average, [channels, samples] at `times_s`. `marks` are labelled times on it."""
+    """An average, [channels, samples] at `times_s`, with one draw of its `noise` if that is known.
+
+    `marks` are the times of a beat's markers, and `spans` its named parts.
+    """
 
     title: str
     times_s: Array
@@ -41,9 +52,19 @@ class ResponseView:
     rows: Rows
     marks: dict[str, float] = field(default_factory=dict)
     no_map: str = NO_GEOMETRY
+    noise: Array | None = None
+    spans: dict[str, tuple[float, float]] = field(default_factory=dict)
+    landmark: str = ""
 
     def curves(self) -> tuple[Array, str]:
         return butterfly(self.values, self.layout)
+
+    def chart(self, cursor_s: float | None = None) -> Chart:
+        curves, unit = self.curves()
+        marks = [(1e3 * at, MARKERS[name]) for name, at in self.marks.items()]
+        marks += [] if cursor_s is None else [(1e3 * cursor_s, "Map")]
+        lines = many_lines(1e3 * self.times_s, curves)
+        return Chart(self.title, "Time (ms)", unit, (lines,), marks=tuple(marks))
 
     def instant(self, time_s: float) -> Instant | None:
         sample = self.values[:, np.argmin(np.abs(self.times_s - time_s))]
@@ -54,7 +75,7 @@ class ResponseView:
 
 
 def describe_instant(
-    instant: Instant | None, localiser: Localiser | None, no_map: str
+    instant: Instant | None, localiser: Localiser | None, no_map: str = NO_GEOMETRY
 ) -> InstantView:
     if instant is None or localiser is None:
         return InstantView(None, [], no_map)
@@ -66,23 +87,9 @@ def describe_instant(
     return InstantView(draw_instant(instant, localiser.model), rows, reason)
 
 
-def beat_view(analysis: CardiacAnalysis, localiser: Localiser | None) -> ResponseView | None:
-    beat, waves = analysis.average, analysis.waves
-    if beat is None or waves is None:
-        return None
-    edges = {"P": waves.p_onset, "Q": waves.qrs_onset, "J": waves.qrs_end, "T end": waves.t_end}
-    marks = {name: time for name, time in edges.items() if time is not None and waves.qrs_is_sharp}
-    no_map = NO_GEOMETRY
-    if localiser and not (analysis.magnetic_beat and analysis.layout.body == "chest"):
-        localiser, no_map = None, "No map: the array shows no heartbeat over a chest."
-    rows, title = beat_rows(cardiac_json(analysis)), f"Average of {beat.count} beats"
-    return ResponseView(
-        title, beat.times_s, beat.values, analysis.layout, localiser, 0.0, rows, marks, no_map
-    )
-
-
 def evoked_view(evoked: Evoked, layout: Layout, prepared: Prepared | None) -> ResponseView:
     rows, localiser = [("Trials", str(evoked.count))], None
+    rows += [("Rejected", str(evoked.rejected))] * bool(evoked.rejected)
     if prepared is not None:
         evoked, layout, localiser = prepared.evoked, prepared.layout, prepared.localiser
         head = localiser.model.conductor
@@ -93,7 +100,11 @@ def evoked_view(evoked: Evoked, layout: Layout, prepared: Prepared | None) -> Re
             ("Sphere from", prepared.sphere_from),
             ("Noise from", prepared.noise_from),
         ]
-    start_s = evoked.strongest_time_s(layout)
+    times, peak_s = evoked.times_s, evoked.strongest_time_s(layout)
+    spans = {
+        "Around the peak": (max(times[0], peak_s - 0.02), min(times[-1], peak_s + 0.02)),
+        "Whole response": (max(times[0], 0), times[-1]),
+    }
     return ResponseView(
-        evoked.name, evoked.times_s, evoked.values, layout, localiser, start_s, rows
+        evoked.name, times, evoked.values, layout, localiser, peak_s, rows, spans=spans
     )

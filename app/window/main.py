@@ -4,8 +4,8 @@ import gc
 from collections.abc import Callable
 from pathlib import Path
 
-from PySide6.QtCore import QByteArray, QEvent, QSettings, QSize, Qt, QTimer
-from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
+from PySide6.QtCore import QByteArray, QEvent, QSettings, QSize, Qt, QTimer, QUrl
+from PySide6.QtGui import QCloseEvent, QDesktopServices, QDragEnterEvent, QDropEvent, QIcon
 from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabBar
 
 from isofield import resources
@@ -16,14 +16,16 @@ from isofield.app.window.notices import JobBar, Notice
 from isofield.app.window.pipeline_panel import PipelinePanel
 from isofield.app.window.record.workspace import RecordWorkspace
 from isofield.app.window.recovery import Recovery
+from isofield.app.window.review.choices import Choices
 from isofield.app.window.review.files import Files
+from isofield.app.window.review.outputs import Outputs
 from isofield.app.window.review.workspace import ReviewWorkspace
 from isofield.devices.setup import Setup
 from isofield.recordings.home import home, private_folder
 from isofield.recordings.library.library import Library
 from isofield.recordings.native.recovery import Saved
 from isofield.recordings.pipelines import presets
-from isofield.widgets.dialogs import confirm
+from isofield.widgets.dialogs import confirm, sentence
 from isofield.widgets.parts import column, holder, row, splitter
 from isofield.widgets.theme import THEMES, apply_theme
 from isofield.widgets.welcome import Welcome
@@ -50,8 +52,13 @@ class MainWindow(QMainWindow):
             Files(self, self.review),
             Recovery(self, library, self.record.saving),
         )
-        lanes = [self.record.saving, self.files.lane, self.review.analysis, self.browser.lane]
-        self.jobs = JobBar([*lanes, self.record.device.lane])
+        self.outputs, self.choices = (
+            Outputs(self.files, self.review),
+            Choices(self, self.review, self.files),
+        )
+        document = self.review.document
+        lanes = [self.record.saving, self.files.lane, document.analysis, self.review.lane]
+        self.jobs = JobBar([*lanes, document.saving, self.browser.lane, self.record.device.lane])
         self.panels = {
             self.record: PipelinePanel(self, self.record.views.cleaning, self.record.cleaned),
             self.review: PipelinePanel(self, self.review.cleaning, self.review.cleaned),
@@ -90,11 +97,18 @@ class MainWindow(QMainWindow):
         self.setCentralWidget(sides)
 
     def _connect(self) -> None:
-        for source in (self.browser, self.record, self.files, self.review.response.lane):
+        for source in (
+            self.browser,
+            self.record,
+            self.files,
+            self.review.response.lane,
+            self.review.lane,
+            self.review.document,
+        ):
             source.failed.connect(self.notice.complain)
         for panel in self.panels.values():
             panel.preset_saved.connect(self._list_presets)
-        self.files.done.connect(self.notice.tell)
+        self.files.saved.connect(self._announce_file)
         self.files.opened.connect(lambda: self.show_page(self.review))
         self.files.opened.connect(self.notice.hide)
         self.welcome.chosen.connect(self._begin)
@@ -144,6 +158,14 @@ class MainWindow(QMainWindow):
         )
         if recording:
             self.notice.hide()
+
+    def _announce_file(self, path: Path, warnings: list[str]) -> None:
+        def show() -> None:
+            QDesktopServices.openUrl(QUrl.fromLocalFile(str(path.absolute())))
+
+        actions = [("Open it", show)] * (path.suffix.lower() in (".pdf", ".png", ".svg", ".gif"))
+        text = " ".join([f"Saved {path}.", *map(sentence, warnings)])
+        self.notice.tell(text, "warning" if warnings else "good", *actions)
 
     def _announce(self, saved: Saved, problem: str) -> None:
         self.browser.file_scan(saved.path)

@@ -22,17 +22,24 @@ Page Up, Down\tTurn a page of traces
 
 
 def build_menus(window: "MainWindow") -> None:
-    bar, files, review = window.menuBar(), window.files, window.review
+    bar, files, document = window.menuBar(), window.files, window.review.document
+    outputs, choices = window.outputs, window.choices
     menu = bar.addMenu("&File")
     menu.addAction("&Open…", "Ctrl+O", files.choose_and_open)
     on_file = [
         menu.addAction("&Import options…", "Ctrl+I", files.change_import_options),
-        menu.addAction("&Save in the Isofield format…", "Ctrl+S", files.save_copy),
+        menu.addAction("&Save in the Isofield format…", "Ctrl+S", outputs.save_copy),
     ]
-    on_cleaned = menu.addAction("Save &cleaned…", "Ctrl+Shift+S", files.save_cleaned)
-    on_result = menu.addAction("Save a &picture…", "Ctrl+P", files.save_picture)
+    on_cleaned = menu.addAction("Save &cleaned…", "Ctrl+Shift+S", outputs.save_cleaned)
+    on_result = menu.addAction("Save this tab as a &picture…", "Ctrl+Shift+P", outputs.save_picture)
+    on_map = menu.addAction("Save the map's &animation…", outputs.save_animation)
+    on_heart = menu.addAction("Save the &report…", "Ctrl+P", outputs.save_report)
     menu.addSeparator()
     menu.addAction("&Quit", "Ctrl+Q", window.close)
+
+    menu = bar.addMenu("&Edit")
+    undo = menu.addAction("&Undo", "Ctrl+Z", document.undo)
+    redo = menu.addAction("&Redo", "Ctrl+Shift+Z", document.redo)
 
     bar.addMenu(window.browser.menu)
     menu = bar.addMenu("&Record")
@@ -42,10 +49,13 @@ def build_menus(window: "MainWindow") -> None:
     menu = bar.addMenu("&Analysis")
     menu.addAction("&Cleaning…", "Ctrl+L", window.show_pipeline_panel)
     on_file += [
-        menu.addAction("Load the array's p&lacement…", files.load_placement),
-        menu.addAction("Load a &noise covariance…", files.load_noise),
-        menu.addAction("Head &sphere…", files.ask_sphere),
+        menu.addAction("&Placement…", choices.place),
+        menu.addAction("&Load a placement…", choices.load_placement),
+        menu.addAction("&Events and epochs…", choices.choose_epochs),
+        menu.addAction("&Noise from a covariance or an empty room…", choices.load_noise),
+        menu.addAction("Head &sphere…", choices.ask_sphere),
     ]
+    menu.addAction("Reference &ranges…", window.review.beats.edit_ranges)
 
     menu = bar.addMenu("&View")
     for index in range(window.tabs.count()):
@@ -76,9 +86,14 @@ def build_menus(window: "MainWindow") -> None:
 
     def enable() -> None:
         for action in on_file:
-            action.setEnabled(review.recording is not None)
-        on_cleaned.setEnabled(review.pipeline is not None)
-        on_result.setEnabled(review.findings is not None)
+            action.setEnabled(document.recording is not None)
+        on_cleaned.setEnabled(document.pipeline is not None)
+        findings = document.findings
+        on_result.setEnabled(findings is not None)
+        on_map.setEnabled(window.review.maps.suits(findings))
+        on_heart.setEnabled(window.review.beats.suits(findings))
+        undo.setEnabled(document.can_undo)
+        redo.setEnabled(document.can_redo)
 
-    review.changed.connect(enable)
+    document.changed.connect(enable)
     enable()

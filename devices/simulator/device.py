@@ -2,8 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
 from isofield.devices.protocol import Device, DeviceError, Pace, Packet
 from isofield.devices.simulator.model import Simulation, SimulatorSettings
+from isofield.processing.types import Array
 from isofield.recordings.header import Header
 
 
@@ -14,6 +17,7 @@ class Simulator(Device):
     title = "Simulator"
     Settings = SimulatorSettings
     _simulation: Simulation | None = None
+    _offset = np.zeros(3)
 
     def open(self) -> Header:
         self._check_cable()
@@ -34,11 +38,16 @@ class Simulator(Device):
         self._check_cable()
         if self.settings is not simulation.settings:
             simulation.change(self.settings)
+        if self._offset is not simulation.offset:
+            simulation.move(self._offset)
         if not (count := self._pace.take(timeout_s)):
             return None
         lost = self._pace.given - count - simulation.position
         simulation.position += lost
         return Packet(simulation.generate(count), lost)
+
+    def move_to(self, offset: Array) -> None:
+        self._offset = offset
 
     def truth(self, start: int, stop: int) -> dict[str, Any] | None:
         return self._simulation.truth(start, stop) if self._simulation else None

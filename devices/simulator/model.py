@@ -1,5 +1,6 @@
 """The simulated recording: subject, room and sensors put together."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from isofield.devices.simulator.brain import Brain
 from isofield.devices.simulator.heart import Heart
 from isofield.devices.simulator.room import ENVIRONMENTS, Room
 from isofield.devices.simulator.sensors import ERRORS, FAULTS, Faults, SensorNoise, as_built
+from isofield.processing.cardiac.positions import Grid
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.array import SensorArray
 from isofield.processing.sensors.layout import MAGNETIC, Channel, Layout
@@ -18,7 +20,8 @@ from isofield.processing.sensors.presets import preset_noise, preset_titles
 from isofield.processing.sources.model import head_inside
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.completion import load_geometry
-from isofield.recordings.header import Header
+from isofield.recordings.grid import arrival
+from isofield.recordings.header import Annotation, Header
 from isofield.recordings.native.hdf5 import with_history, write_hdf5
 
 SUBJECTS = {
@@ -79,7 +82,7 @@ class Simulation:
         self.position, self._layout = 0, _layout(settings)
         rows = self._layout.pick(MAGNETIC)
         built = as_built(self._layout.sensors(rows), settings.errors, _random(settings, 0))
-        self._array = SensorArray(built)
+        self._array, self._built, self.offset = SensorArray(built), built, np.zeros(3)
         density, corner_hz = preset_noise(settings.array) or _USUAL_NOISE
         units = self._layout.equal_noise(rows)
         self._noise = SensorNoise(density * units, corner_hz, settings.rate, _random(settings, 1))
@@ -100,9 +103,15 @@ class Simulation:
         if settings.subject != "none" and self._layout.body == "head":
             self._subject = Brain(self._array, head_inside(self._layout)[0], _random(settings, 5))
         elif settings.subject != "none":
-            self._subject = Heart(self._array, settings.subject, settings.bpm, _random(settings, 5))
+            moved = SensorArray([sensor.shifted(self.offset) for sensor in self._built])
+            self._subject = Heart(moved, settings.subject, settings.bpm, _random(settings, 5))
         self._sources = [self._room] if self._subject is None else [self._room, self._subject]
         self._patterns = np.concatenate([source.patterns for source in self._sources])
+
+    def move(self, offset: Array) -> None:
+        """Go on with the array at another place over the chest."""
+        self.offset = offset
+        self.change(self.settings)
 
     def header(self) -> Header:
         device = {"name": f"Simulator ({Path(self.settings.array).name})"}
@@ -155,16 +164,25 @@ def simulate_file(
     seconds: float,
     overwrite: bool = False,
     progress: Progress = no_progress,
+    grid: Grid | None = None,
 ) -> Header:
-    """Write a simulated recording, with its ground truth in the metadata."""
+    """Write a simulated recording with its ground truth; on a grid, `seconds` at each position."""
     if not 1 <= seconds * settings.rate < 1e12:
         raise IsofieldError(f"cannot simulate {seconds:g} seconds")
-    simulation, samples = Simulation(settings), round(seconds * settings.rate)
+    offsets = np.zeros((1, 3)) if grid is None else grid.offsets
+    simulation, each = Simulation(settings), round(seconds * settings.rate)
+    samples = each * len(offsets)
     header = replace(simulation.header(), samples=samples)
     header = with_history(header.with_metadata(truth=simulation.truth(0, samples)), "simulate")
+    if grid is not None:
+        marks = (Annotation(n * each / settings.rate, 0, arrival(n)) for n in range(len(offsets)))
+        header = replace(header.with_metadata(grid=str(grid)), annotations=tuple(marks))
 
-    def block(start: int) -> Array:
-        progress(start / samples)
-        return simulation.generate(min(4096, samples - start))
+    def blocks() -> Iterator[Array]:
+        for offset in offsets:
+            simulation.move(offset)
+            for start in range(0, each, 4096):
+                progress(simulation.position / samples)
+                yield simulation.generate(min(4096, each - start))
 
-    return write_hdf5(path, header, map(block, range(0, samples, 4096)), overwrite)
+    return write_hdf5(path, header, blocks(), overwrite)

@@ -1,23 +1,36 @@
-"""From the beats of a recording to its measures."""
+"""From the beats of a recording to its intervals and its peaks."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import scipy
 
-from isofield.processing.cardiac.average import AveragedBeat
-from isofield.processing.cardiac.tracker import Beats
-from isofield.processing.cardiac.trigger import LOWEST_RATE_HZ, qrs_band
+from isofield.processing.cardiac import domains, rhythm
+from isofield.processing.cardiac.beats.average import AveragedBeat
+from isofield.processing.cardiac.beats.tracker import Beats
+from isofield.processing.cardiac.beats.trigger import LOWEST_RATE_HZ, qrs_band
+from isofield.processing.cardiac.domains import comparable
 from isofield.processing.cardiac.waves import Waves, find_waves
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sources.forward import Conductor
 from isofield.processing.sources.localiser import Instant, Localiser
 from isofield.processing.types import Array
 
-_FINE_RATE_HZ = 1000
-_IRREGULAR = 0.12
-"""Successive intervals that usually differ by this share leave QTc without a meaning."""
+_FEWEST_BEATS = 4
+
+
+@dataclass(frozen=True)
+class Measuring:
+    """How to measure an average. `markers_s` are those of `Corrections`.
+
+    With `qrs_band_hz`, R is mapped in that band. `high_pass_hz` is that of a filter which the
+    average has been through, and which has destroyed its slow waves.
+    """
+
+    markers_s: Mapping[str, float | None] = field(default_factory=dict)
+    qrs_band_hz: tuple[float, float] | None = None
+    high_pass_hz: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,21 +43,43 @@ class Peak:
 class CardiacAnalysis:
     """The result for one recording. The average's time zero, and each beat's time, is at R.
 
+    `cycle` is the average with its neighbours' waves, and `average` the beat's own part of it.
     `snr` is the magnetic QRS over the noise left in the average, in the best channel.
+    `field_r_s` is when the field itself peaks, which for dB/dt is after time zero.
     """
 
     layout: Layout
-    times_s: Array
-    trigger: str | None
+    beats: Beats
+    measuring: Measuring
     heart_rate_bpm: float | None = None
+    variability: rhythm.Variability | None = None
+    cycle: AveragedBeat | None = None
     average: AveragedBeat | None = None
     magnetic_beat: bool | None = None
     snr: float | None = None
     waves: Waves | None = None
+    field_r_s: float = 0.0
     intervals_s: dict[str, float] = field(default_factory=dict)
     intervals_from: str | None = None
     peaks: dict[str, Peak] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def times_s(self) -> Array:
+        return self.beats.times_s
+
+    @property
+    def interval_s(self) -> float:
+        return 60 / (self.heart_rate_bpm or 60)
+
+    @property
+    def rows(self) -> Array:
+        """The channels that show the beat: the magnetic ones, or else the ECG."""
+        return self.layout.pick(MEASURING if self.magnetic_beat else ("ecg",))
+
+    @property
+    def is_mappable(self) -> bool:
+        return bool(self.magnetic_beat) and self.layout.body == "chest"
 
 
 def localiser_for(layout: Layout, conductor: Conductor | None = None) -> Localiser | None:
@@ -52,54 +87,36 @@ def localiser_for(layout: Layout, conductor: Conductor | None = None) -> Localis
     return Localiser(layout, conductor) if len(layout.pick(MEASURING, placed=True)) else None
 
 
-def analyse_beats(beats: Beats, layout: Layout, localiser: Localiser | None) -> CardiacAnalysis:
-    result = CardiacAnalysis(layout, beats.times_s, beats.trigger)
-    interval = _mean_interval(beats.intervals_s)
+def analyse_beats(
+    beats: Beats, layout: Layout, localiser: Localiser | None, measuring: Measuring | None = None
+) -> CardiacAnalysis:
+    result = CardiacAnalysis(layout, beats, measuring or Measuring())
+    interval = rhythm.mean_interval_s(beats)
     result.heart_rate_bpm = 60 / interval if interval else None
     if beats.average is None:
         result.warnings.append(_why_no_average(beats, layout))
         return result
-
-    beat = _finer(beats.average)
-    magnetic, ecg = layout.pick(MEASURING), layout.pick(("ecg",))
-    if len(magnetic):
-        result.snr, result.magnetic_beat = _magnetic_qrs(beat, magnetic, beats.trigger)
-    if result.magnetic_beat is False:
-        subject = "channel shows" if len(magnetic) == 1 else "channels show"
-        result.warnings.append(
-            f"The magnetic {subject} no heartbeat: the average of {beat.count} ECG-triggered "
-            "beats has no QRS above its noise. All times come from the ECG."
-        )
-    rows = magnetic if result.magnetic_beat else ecg
-    waves = _waves(beat, layout, rows, interval or 1.0)
-    beat = _on_baseline(beat, layout, waves)
-    r, t = _peak_times(beat, layout, rows, waves)
-
-    result.intervals_from = "magnetic" if result.magnetic_beat else "ecg"
-    if result.magnetic_beat and len(ecg) and (not waves.qrs_is_sharp or waves.t_end is None):
-        electric = _waves(beat, layout, ecg, interval or 1.0)
-        if electric.qrs_is_sharp:
-            waves, result.intervals_from = electric, "ecg"
-            result.warnings.append(
-                "The intervals come from the ECG: the magnetic beat is too noisy."
-            )
-    result.waves = _shifted(waves, -r)
-    result.times_s = beats.times_s + r
-    result.average = _cropped(replace(beat, times_s=beat.times_s - r), interval or 1.0)
-    _measure_intervals(result, result.waves, beats.intervals_s, interval)
-    result.peaks = {"r": Peak(0.0)} | ({} if t is None else {"t": Peak(t - r)})
-    if t is None:
-        result.warnings.append("No T peak: the T wave is too flat or too noisy.")
+    if (variability := rhythm.variability(beats)) is None:
+        needed = f"{rhythm.FEWEST_INTERVALS} intervals between normal beats"
+        result.warnings.append(f"No heart-rate variability: that needs {needed}.")
+    result.variability, beat = variability, domains.finer(beats.average)
+    if layout.is_derivative:
+        beat = domains.levelled_slopes(beat, result.interval_s)
+    _judge_magnetic_qrs(result, beat)
+    if not len(result.rows):
+        return result
+    _delineate(result, beat)
+    _measure_intervals(result)
     if result.magnetic_beat:
-        _localise(result, result.average, localiser)
-    elif not len(magnetic):
+        _localise(result, localiser)
+    elif result.magnetic_beat is None:
         result.warnings.append("No map or dipole: the recording has no good magnetic channel.")
     return result
 
 
 def _why_no_average(beats: Beats, layout: Layout) -> str:
     if len(beats.times_s):
-        return "No beat was whole and regular enough to be averaged."
+        return "No beat was averaged: each is cut short, disturbed or excluded."
     if not len(layout.pick((*MEASURING, "ecg"))):
         return "No heartbeat found: the recording has no good magnetic or ECG channel."
     if layout.sampling_rate_hz < LOWEST_RATE_HZ:
@@ -107,152 +124,161 @@ def _why_no_average(beats: Beats, layout: Layout) -> str:
     return "No heartbeat found: nothing repeats with a heart's rhythm clear of the noise."
 
 
-def _mean_interval(intervals: Array) -> float | None:
-    """Leave out the double intervals that a missed beat makes."""
-    if not len(intervals):
-        return None
-    local = scipy.ndimage.median_filter(intervals, 15, mode="reflect")
-    return float(intervals[intervals < 1.8 * np.maximum(local, np.median(intervals))].mean())
-
-
-def _finer(beat: AveragedBeat) -> AveragedBeat:
-    """Interpolate to about 1 kHz: a map turns by degrees in each millisecond around R."""
-    factor = round(_FINE_RATE_HZ * (beat.times_s[1] - beat.times_s[0]))
-    if factor < 2:
-        return beat
-    times = np.linspace(beat.times_s[0], beat.times_s[-1], factor * (len(beat.times_s) - 1) + 1)
-
-    def finer(values: Array) -> Array:
-        spline = scipy.interpolate.CubicSpline(beat.times_s, np.nan_to_num(values), axis=1)
-        return spline(times) + 0 * values[:, :1]
-
-    noise = None if beat.noise is None else finer(beat.noise)
-    return AveragedBeat(times, finer(beat.values), noise, beat.count)
-
-
-def _magnetic_qrs(
-    beat: AveragedBeat, rows: Array, trigger: str | None
-) -> tuple[float | None, bool]:
-    """Return the QRS's height over the remaining noise, and whether that is more than chance."""
-    rate = 1 / (beat.times_s[1] - beat.times_s[0])
+def _judge_magnetic_qrs(result: CardiacAnalysis, beat: AveragedBeat) -> None:
+    """Measure the QRS's height over the remaining noise, and whether that is more than chance."""
+    rows, trigger = result.layout.pick(MEASURING), result.beats.trigger
+    if not len(rows):
+        return
     qrs = np.abs(beat.times_s) < 0.05
-    band = qrs_band(beat.values[rows], rate)
+    band = qrs_band(beat.values[rows], beat.rate_hz)
     beside = band[:, np.abs(beat.times_s) > 0.13]
-    noise = beside if beat.noise is None else qrs_band(beat.noise[rows], rate)
+    noise = beside if beat.noise is None else qrs_band(beat.noise[rows], beat.rate_hz)
     floor = np.sqrt((noise**2).mean(1)) + 1e-9 * np.abs(band).max() + 1e-100
     ratio = np.sqrt((band[:, qrs] ** 2).mean(1)) / floor
     # Over all channels a beat adds up and chance does not; the best one alone needs more.
     clear = ratio.max() > 3 + 0.3 * np.log(len(rows)) or np.sqrt((ratio**2).mean()) > 2.8
-    snr = None if beat.noise is None else float((np.abs(band[:, qrs]).max(1) / floor).max())
-    return snr, bool(clear or trigger == "magnetic")
+    if beat.noise is not None:
+        result.snr = float((np.abs(band[:, qrs]).max(1) / floor).max())
+    result.magnetic_beat = bool(clear or trigger in ("magnetic", "derivative"))
+    if not result.magnetic_beat:
+        subject = "channel shows" if len(rows) == 1 else "channels show"
+        source = "pulse" if trigger == "pulse" else "ECG"
+        result.warnings.append(
+            f"The magnetic {subject} no heartbeat: the average of {beat.count} {source}-triggered "
+            f"beats has no QRS above its noise. All times come from the {source}."
+        )
 
 
-def _comparable(values: Array, layout: Layout, rows: Array) -> Array:
-    return values[rows] / layout.equal_noise(rows)[:, None]
+def _delineate(result: CardiacAnalysis, beat: AveragedBeat) -> None:
+    """Find the waves, put time zero at R, and follow the user's markers."""
+    layout, ecg, measuring = result.layout, result.layout.pick(("ecg",)), result.measuring
+    whole = domains.as_field(beat, layout)
+
+    def waves_in(rows: Array) -> Waves:
+        shown = whole.changed(lambda values: comparable(values, layout, rows))
+        found = find_waves(whole.times_s, shown.values, shown.noise, result.interval_s)
+        return found.without_slow_waves() if measuring.high_pass_hz else found
+
+    own = waves = waves_in(result.rows)
+    result.intervals_from = "magnetic" if result.magnetic_beat else "ecg"
+    if result.magnetic_beat and len(ecg) and (not own.qrs_is_sharp or own.t_end is None):
+        electric = waves_in(ecg)
+        if electric.qrs_is_sharp and (electric.t_end is not None or not own.qrs_is_sharp):
+            waves, result.intervals_from = electric, "ecg"
+            result.warnings.append(
+                "The intervals come from the ECG: the magnetic beat is too noisy."
+            )
+    field_r, r = _r_times(result, beat, domains.from_baseline(whole, own.qrs_onset), own)
+    moved = {k: None if at is None else at + field_r for k, at in measuring.markers_s.items()}
+    waves = waves.corrected(moved, beat.times_s[0], beat.times_s[-1])
+    onset = waves.qrs_onset if "qrs_onset" in moved else own.qrs_onset
+    whole = domains.from_baseline(whole, onset)
+    beat = beat if layout.is_derivative else whole
+    t = None if own.t_peak is None else _t_time(result, beat, whole, own.t_peak, waves)
+    result.waves, result.field_r_s = waves.shifted(-r), field_r - r
+    result.beats = replace(result.beats, times_s=result.times_s + r)
+    result.cycle = cycle = replace(beat, times_s=beat.times_s - r)
+    first, last = result.waves.extent
+    result.average = cycle.between(
+        min(-min(0.35, 0.4 * result.interval_s), first - 0.02),
+        max(0.3, min(0.65, 0.72 * result.interval_s), last + 0.02),
+    )
+    result.peaks = {"r": Peak(0.0)} | ({} if t is None else {"t": Peak(t - r)})
+    if measuring.high_pass_hz:
+        result.warnings.append(
+            f"No P, ST or T measures: the file was high-passed at {measuring.high_pass_hz:g} Hz, "
+            "which destroys those waves. Analyse the original recording."
+        )
+    elif t is None:
+        result.warnings.append("No T peak: the T wave is too flat or too noisy.")
 
 
-def _integral(slopes: Array) -> Array:
-    return np.cumsum(slopes - np.median(slopes, axis=1, keepdims=True), axis=1) - slopes / 2
+def _greatest(times: Array, size: Array, start: float, stop: float) -> float:
+    return float(times[np.where((times >= start) & (times <= stop), size, -np.inf).argmax()])
 
 
-def _as_field(values: Array, layout: Layout, rows: Array) -> Array:
-    """Return the rows as B or V. An average, unlike the stream, is quiet enough to integrate."""
-    picked = _comparable(values, layout, rows)
-    return _integral(picked) if layout.channels[rows[0]].unit.endswith("/s") else picked
+def _r_times(
+    result: CardiacAnalysis, beat: AveragedBeat, whole: AveragedBeat, waves: Waves
+) -> tuple[float, float]:
+    """Return when the field peaks, and time zero: that, or for dB/dt the steepest rise to it."""
+    times, field_values = beat.times_s, comparable(whole.values, result.layout, result.rows)
+    r = _greatest(times, np.linalg.norm(field_values, axis=0), waves.qrs_onset, waves.qrs_end)
+    if not result.layout.is_derivative:
+        return r, r
+    slopes = comparable(beat.values, result.layout, result.rows)
+    rising = (slopes * field_values[:, times == r]).sum(0) > 0
+    return r, _greatest(times, np.linalg.norm(slopes, axis=0) * rising, waves.qrs_onset, r)
 
 
-def _waves(beat: AveragedBeat, layout: Layout, rows: Array, interval_s: float) -> Waves:
-    noise = None if beat.noise is None else _as_field(beat.noise, layout, rows)
-    return find_waves(beat.times_s, _as_field(beat.values, layout, rows), noise, interval_s)
+def _t_time(
+    result: CardiacAnalysis, beat: AveragedBeat, whole: AveragedBeat, peak: float, waves: Waves
+) -> float:
+    """Return the T peak within its markers; for dB/dt, the steepest rise towards it."""
+
+    def smooth(values: Array) -> Array:
+        picked = comparable(values, result.layout, result.rows)
+        return scipy.ndimage.gaussian_filter1d(picked, 0.008 * beat.rate_hz)
+
+    times, field_values = beat.times_s, smooth(whole.values)
+    if result.measuring.markers_s.keys() & {"qrs_end", "t_onset", "t_end"}:
+        first = waves.qrs_end + 0.04 if waves.t_onset is None else waves.t_onset
+        last = max(peak, first + 0.01) if waves.t_end is None else waves.t_end
+        size = np.linalg.norm(field_values, axis=0)
+        peak = _greatest(times, size, min(first, last - 0.01), last)
+    if not result.layout.is_derivative:
+        return peak
+    toward = (smooth(beat.values) * field_values[:, times == peak]).sum(0)
+    return _greatest(times, toward, min(waves.qrs_end + 0.03, peak), peak)
 
 
-def _before_qrs(times_s: Array, waves: Waves) -> Array:
-    return np.abs(times_s - max(waves.qrs_onset - 0.012, times_s[0])) <= 0.01
+def _why_no_intervals(result: CardiacAnalysis, waves: Waves) -> str:
+    assert result.average is not None
+    if result.measuring.markers_s.keys() >= {"qrs_onset", "qrs_end"}:
+        return ""
+    if len(result.times_s) < _FEWEST_BEATS or result.average.count < 2:
+        return f"they need {_FEWEST_BEATS} beats or more"
+    if result.beats.blurred:
+        return "the pulse alone times the beats, which blurs their edges"
+    return "" if waves.qrs_is_sharp else "the edges of the QRS complex are lost in noise"
 
 
-def _on_baseline(beat: AveragedBeat, layout: Layout, waves: Waves) -> AveragedBeat:
-    """Zero B and the ECG just before the QRS. A rate of change is zero for most of the beat."""
-    slopes = np.array([channel.unit.endswith("/s") for channel in layout.channels])
-    level = beat.values[:, _before_qrs(beat.times_s, waves)].mean(1)
-    level[slopes] = np.median(beat.values[slopes], axis=1)
-    return replace(beat, values=beat.values - level[:, None])
-
-
-def _peak_times(
-    beat: AveragedBeat, layout: Layout, rows: Array, waves: Waves
-) -> tuple[float, float | None]:
-    """Return the times of R and T; for dB/dt, those of the steepest rise towards each."""
-    times, values = beat.times_s, _comparable(beat.values, layout, rows)
-    whole = _as_field(beat.values, layout, rows)
-    whole = whole - whole[:, _before_qrs(times, waves)].mean(1, keepdims=True)
-
-    def greatest(size: Array, start: float, stop: float) -> float:
-        return float(times[np.where((times >= start) & (times <= stop), size, -np.inf).argmax()])
-
-    r = greatest(np.linalg.norm(whole, axis=0), waves.qrs_onset, waves.qrs_end)
-    if not layout.channels[rows[0]].unit.endswith("/s"):
-        return r, waves.t_peak
-    rising = (values * whole[:, times == r]).sum(0) > 0
-    r = greatest(np.linalg.norm(values, axis=0) * rising, waves.qrs_onset, r)
-    if waves.t_peak is None:
-        return r, None
-    smooth = scipy.ndimage.gaussian_filter1d(values, 0.008 / (times[1] - times[0]))
-    toward_t = (smooth * whole[:, times == waves.t_peak]).sum(0)
-    return r, greatest(toward_t, min(waves.qrs_end + 0.03, waves.t_peak), waves.t_peak)
-
-
-def _shifted(waves: Waves, by_s: float) -> Waves:
-    times = {key: value for key, value in vars(waves).items() if isinstance(value, float)}
-    moved: dict[str, Any] = {key: value + by_s for key, value in times.items()}
-    return replace(waves, **moved)
-
-
-def _cropped(beat: AveragedBeat, interval_s: float) -> AveragedBeat:
-    """Keep this beat's own cycle, without its neighbours' waves."""
-    before = min(0.35, 0.4 * interval_s)
-    kept = (beat.times_s >= -before) & (beat.times_s <= max(0.3, min(0.65, 0.72 * interval_s)))
-    noise = None if beat.noise is None else beat.noise[:, kept]
-    return AveragedBeat(beat.times_s[kept], beat.values[:, kept], noise, beat.count)
-
-
-def _measure_intervals(
-    result: CardiacAnalysis, waves: Waves, intervals: Array, interval: float | None
-) -> None:
-    if not waves.qrs_is_sharp:
-        result.warnings.append("No intervals: the edges of the QRS complex are lost in noise.")
+def _measure_intervals(result: CardiacAnalysis) -> None:
+    waves, explained = result.waves, bool(result.measuring.high_pass_hz)
+    assert waves is not None
+    if reason := _why_no_intervals(result, waves):
+        result.warnings.append(f"No intervals: {reason}.")
         return
     result.intervals_s["qrs"] = waves.qrs_end - waves.qrs_onset
-    if waves.p_onset is None:
-        result.warnings.append("No PQ interval: no P wave stands clear of the noise.")
-    else:
+    if waves.p_onset is not None:
         result.intervals_s["pq"] = waves.qrs_onset - waves.p_onset
+    elif not explained:
+        result.warnings.append("No PQ interval: no P wave stands clear of the noise.")
     if waves.t_end is None:
-        result.warnings.append("No QT interval: the end of the T wave cannot be found.")
+        if not explained:
+            result.warnings.append("No QT interval: the end of the T wave cannot be found.")
         return
     qt = result.intervals_s["qt"] = waves.t_end - waves.qrs_onset
-    if interval is None:
+    if result.heart_rate_bpm is None:
         result.warnings.append("No QTc: there is no unbroken interval between two beats.")
-    elif len(intervals) > 3 and np.median(np.abs(np.diff(intervals))) > _IRREGULAR * interval:
+    elif rhythm.is_irregular(result.beats):
         result.warnings.append("No QTc: the rhythm is irregular.")
     else:
-        result.intervals_s["qtc_bazett"] = qt / interval ** (1 / 2)
-        result.intervals_s["qtc_fridericia"] = qt / interval ** (1 / 3)
+        result.intervals_s["qtc_bazett"] = qt / result.interval_s ** (1 / 2)
+        result.intervals_s["qtc_fridericia"] = qt / result.interval_s ** (1 / 3)
 
 
-def field_at(beat: AveragedBeat, time_s: float) -> Array:
-    return beat.values[:, np.argmin(np.abs(beat.times_s - time_s))]
-
-
-def _localise(result: CardiacAnalysis, beat: AveragedBeat, localiser: Localiser | None) -> None:
+def _localise(result: CardiacAnalysis, localiser: Localiser | None) -> None:
     if localiser is None:
         result.warnings.append("No map or dipole: the recording has no sensor geometry.")
         return
     if result.layout.body != "chest":
         result.warnings.append("No map or dipole: these sensors are around a head, not a chest.")
         return
-    reasons: dict[str, list[str]] = {}
+    assert result.cycle is not None
+    band, reasons = result.measuring.qrs_band_hz, dict[str, list[str]]()
     for name, peak in result.peaks.items():
-        instant = localiser.at(field_at(beat, peak.time_s))
+        beat = domains.in_band(result.cycle, band) if band and name == "r" else result.cycle
+        instant = localiser.at(beat.at(peak.time_s))
         result.peaks[name] = Peak(peak.time_s, instant)
         if instant.map is not None and not instant.map.has_both_poles:
             why = "No map angle, pole distance or pole ratio at {}: a pole lies beyond the array."

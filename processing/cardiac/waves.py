@@ -1,10 +1,15 @@
 """Find the P wave, the QRS complex and the T wave of an averaged beat, over all its channels."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import scipy
 
+from isofield.processing.cardiac.corrections import MARKERS
+from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Array
 
 _CLEAR = 4.0
@@ -25,9 +30,48 @@ class Waves:
     qrs_onset: float
     qrs_end: float
     qrs_is_sharp: bool
-    p_onset: float | None
-    t_peak: float | None
-    t_end: float | None
+    p_onset: float | None = None
+    p_end: float | None = None
+    t_onset: float | None = None
+    t_peak: float | None = None
+    t_end: float | None = None
+
+    @property
+    def markers(self) -> dict[str, float]:
+        return {name: at for name in MARKERS if (at := getattr(self, name)) is not None}
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        return min(self.markers.values()), max(self.markers.values())
+
+    def shifted(self, by_s: float) -> "Waves":
+        times = {key: value for key, value in vars(self).items() if isinstance(value, float)}
+        moved: dict[str, Any] = {key: value + by_s for key, value in times.items()}
+        return replace(self, **moved)
+
+    def without_slow_waves(self) -> "Waves":
+        return Waves(self.qrs_onset, self.qrs_end, self.qrs_is_sharp)
+
+    def corrected(self, markers: Mapping[str, Any], first_s: float, last_s: float) -> "Waves":
+        """Return the waves with a user's markers. A found one that they pass is dropped."""
+        given = {name: float(markers[name]) for name in MARKERS if markers.get(name) is not None}
+        for name, at in given.items():
+            if not first_s <= at <= last_s:
+                raise IsofieldError(f"the marker {name} lies outside the averaged beat")
+        order, changes = list(MARKERS), {**markers, **given}
+        for name, at in self.markers.items():
+            passed = (
+                (order.index(name) - order.index(other)) * (at - there) <= 0
+                for other, there in given.items()
+            )
+            if name not in markers and not name.startswith("qrs") and any(passed):
+                changes[name] = None
+        sharp = self.qrs_is_sharp or given.keys() >= {"qrs_onset", "qrs_end"}
+        waves = replace(self, **changes, qrs_is_sharp=sharp)
+        for (name, at), (later, there) in pairwise(waves.markers.items()):
+            if there <= at and given.keys() & {name, later}:
+                raise IsofieldError(f"the marker {name} must lie before {later}")
+        return waves
 
 
 class _Beat:
@@ -69,13 +113,14 @@ def find_waves(times_s: Array, values: Array, noise: Array | None, interval_s: f
     height = np.linalg.norm(beat.values[:, onset : end + 1] - level, axis=0).max()
     t_peak, t_end = _t_wave(beat, level, onset, end, height, interval_s)
     earliest = beat.index(times_s[onset if t_end is None else t_end] - interval_s + 0.02)
-    p_onset = _p_onset(beat, max(earliest, beat.index(times_s[onset] - 0.36)), onset, height)
+    p_onset, p_end = _p_wave(beat, max(earliest, beat.index(times_s[onset] - 0.36)), onset, height)
+    t_onset = None if t_peak is None else _t_onset(beat, end, t_peak)
 
     def time(index: int | None) -> float | None:
         return None if index is None else float(times_s[index])
 
     span = float(times_s[onset]), float(times_s[end])
-    return Waves(*span, sharp, time(p_onset), time(t_peak), time(t_end))
+    return Waves(*span, sharp, *map(time, (p_onset, p_end, t_onset, t_peak, t_end)))
 
 
 def _first_calm(speed: Array, threshold: float, hold: int) -> int | None:
@@ -134,19 +179,31 @@ def _t_wave(
     return peak, peak + steepest + rest
 
 
-def _p_onset(beat: _Beat, first: int, onset: int, height: float) -> int | None:
+def _t_onset(beat: _Beat, end: int, peak: int) -> int:
+    """Return where the field has come a fifth of the way from the ST segment to the T peak."""
+    start = min(beat.index(beat.times[end] + 0.02), peak - 1)
+    smooth = beat.smooth(0.006)[0][:, start : peak + 1]
+    way = np.linalg.norm(smooth - smooth[:, :1], axis=0)
+    return start + int(np.argmax(way >= 0.2 * way[-1]))
+
+
+def _p_wave(beat: _Beat, first: int, onset: int, height: float) -> tuple[int | None, int | None]:
     last = beat.index(beat.times[onset] - 0.02)
     if last - first < 0.08 * beat.rate:
-        return None
+        return None, None
     smooth, noise = beat.smooth(0.006)
     line = np.linspace(smooth[:, first], smooth[:, last], last - first, axis=1)
     size = np.linalg.norm(smooth[:, first:last] - line, axis=0)
     peak = int(size.argmax())
     if size[peak] < max(1.5 * _CLEAR * noise, 0.025 * height):
-        return None
-    rise = beat.speed(0.006)[0][first : first + peak + 1][::-1]
-    half_way = _first_calm(size[peak::-1], 0.5 * size[peak], 1) or 0
-    rest = _first_calm(
-        rise[half_way:], _P_EDGE * rise[: half_way + 1].max(), round(0.01 * beat.rate)
-    )
-    return None if rest is None else first + peak - half_way - rest
+        return None, None
+    speed = beat.speed(0.006)[0][first:last]
+
+    def edge(way: int) -> int | None:
+        slope = speed[peak::way]
+        half_way = _first_calm(size[peak::way], 0.5 * size[peak], 1) or 0
+        threshold = _P_EDGE * slope[: half_way + 1].max()
+        rest = _first_calm(slope[half_way:], threshold, round(0.01 * beat.rate))
+        return None if rest is None else first + peak + way * (half_way + rest)
+
+    return edge(-1), None if edge(-1) is None else edge(1)

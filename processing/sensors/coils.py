@@ -41,6 +41,9 @@ class Sensor:
             normals=self.normals @ turn,
         )
 
+    def shifted(self, offset: Array) -> "Sensor":
+        return replace(self, position=self.position + offset, points=self.points + offset)
+
     @property
     def is_gradiometer(self) -> bool:
         return bool((self.weights < 0).any() and (self.weights > 0).any())

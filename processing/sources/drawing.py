@@ -1,6 +1,6 @@
 """A map and its dipole as shapes to draw, in millimetres and display units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sensors.units import display_unit
 from isofield.processing.sources.forward import Conductor, Sphere
 from isofield.processing.sources.localiser import Instant
-from isofield.processing.sources.maps import contour_scale
+from isofield.processing.sources.maps import FieldMap, contour_scale
 from isofield.processing.sources.model import SourceModel, default_conductor
 from isofield.processing.sources.surfaces import unroll
 from isofield.processing.types import Array
@@ -98,6 +98,22 @@ def draw_instant(
         {sign: 1e3 * pole.xy for sign, pole in poles if visible and not pole.on_edge},
         arrow,
     )
+
+
+def draw_values(
+    like: FieldMap, places: Array, values: Array, unit: str, model: SourceModel
+) -> MapDrawing | None:
+    """Draw a measure at [n, 2] places on a map's grid. It is no field, so it has no arrows."""
+    if len(np.unique(places.round(4), axis=0)) < max(
+        4, len(np.unique(like.sensors_xy.round(4), axis=0)) / 2
+    ):
+        return None
+    try:
+        shown = replace(like.showing(places, values), unit="")
+    except np.linalg.LinAlgError:  # the places are in a line
+        return None
+    drawing = draw_instant(Instant(shown, None), model)
+    return drawing and replace(drawing, unit=unit, arrows=_BREAK[:0], poles={})
 
 
 def channel_places(layout: Layout, rows: Array) -> Array:

@@ -67,11 +67,18 @@ class Localiser:
 
     def at(self, field: Array) -> Instant:
         """Return the map and the dipole of [channels]."""
+        return self.each(field[:, None])[0]
+
+    def each(self, fields: Array, progress: Progress = no_progress) -> list[Instant]:
+        """Return the map and the dipole of each column of [channels, instants]."""
         if isinstance(self._fitter, str):
-            dipole, doubt = None, self._fitter
-        else:
-            dipole = self._fitter.fit(field[:, None])[0]
-            doubt = "there is no field here" if dipole is None else self._doubt(dipole)
+            return [self._mapped(field, None, self._fitter) for field in fields.T]
+        return [
+            self._mapped(field, dipole, self._doubt(dipole) if dipole else "there is no field here")
+            for field, dipole in zip(fields.T, self._fitter.fit(fields, progress), strict=True)
+        ]
+
+    def _mapped(self, field: Array, dipole: Dipole | None, doubt: str) -> Instant:
         dipole = None if doubt else dipole
         mapped = self.map(field, dipole if dipole and dipole.goodness > _DIPOLAR else None)
         return Instant(mapped.map, dipole, mapped.reason or doubt)

@@ -1,7 +1,8 @@
 """Isofield maps: the normal field between the sensors, its poles and its current arrows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import contourpy
 import numpy as np
@@ -24,6 +25,16 @@ class Pole:
     xy: Array
     value: float
     on_edge: bool
+
+
+@dataclass(frozen=True)
+class MapMeasures:
+    """What a chest map with both of its poles shows. `distance` is in metres."""
+
+    angle_deg: float
+    current_angle_deg: float
+    distance: float
+    ratio: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +63,46 @@ class FieldMap:
     def has_both_poles(self) -> bool:
         plus, minus = self.poles
         return not (plus.on_edge or minus.on_edge) and minus.value < 0 < plus.value
+
+    @cached_property
+    def measures(self) -> MapMeasures | None:
+        if self.body != "chest" or not self.has_both_poles:
+            return None
+        (plus, minus), currents = self.poles, self.currents.reshape(-1, 2)
+        return MapMeasures(
+            chest_angle_deg(plus.xy - minus.xy),
+            chest_angle_deg(currents[(currents**2).sum(1).argmax()]),
+            float(np.linalg.norm(plus.xy - minus.xy)),
+            abs(plus.value / minus.value),
+        )
+
+    def less(self, other: "FieldMap") -> "FieldMap | None":
+        """Return the difference of two maps where both reach, or None if they cannot compare."""
+        if (self.unit, self.body) != (other.unit, other.body):
+            return None
+        grid = np.stack(np.meshgrid(self.y, self.x, indexing="ij"), axis=-1)
+        values, inside = (
+            scipy.interpolate.interpn(
+                (other.y, other.x), layer, grid, bounds_error=False, fill_value=None
+            )
+            for layer in (other.values, other.inside.astype(float))
+        )
+        within = (grid >= (other.y[0] - 1e-9, other.x[0] - 1e-9)).all(-1)
+        within &= (grid <= (other.y[-1] + 1e-9, other.x[-1] + 1e-9)).all(-1)
+        inside = self.inside & within & (inside > 0.5)
+        if min(inside.any(0).sum(), inside.any(1).sum()) < 10:
+            return None
+        points = grid[inside][:, ::-1]
+        outline = points[scipy.spatial.ConvexHull(points).vertices]
+        return replace(self, values=self.values - values, inside=inside, outline=outline)
+
+    def showing(self, places: Array, values: Array) -> "FieldMap":
+        """Return values at [n, 2] places on this map's grid, for a measure that is no field."""
+        unique, members = np.unique(places.round(4), axis=0, return_inverse=True)
+        means = np.bincount(members, values) / np.bincount(members)
+        grid = np.stack(np.meshgrid(self.x, self.y), axis=-1).reshape(-1, 2)
+        smooth = scipy.interpolate.RBFInterpolator(unique, means)(grid).reshape(self.values.shape)
+        return replace(self, values=np.clip(smooth, means.min(), means.max()), sensors_xy=unique)
 
     @cached_property
     def currents(self) -> Array:
@@ -161,6 +212,11 @@ class FieldMapper:
 def chest_angle_deg(vector: Array) -> float:
     """Return a direction on the chest: 0° is the patient's left and +90° the feet."""
     return float(np.degrees(np.arctan2(-vector[1], vector[0])))
+
+
+def turn_deg(start: Any, stop: Any) -> Any:
+    """Return the shorter turn from one angle to another, from −180° to 180°."""
+    return (stop - start + 180) % 360 - 180
 
 
 def round_up(value: float) -> float:

@@ -7,7 +7,7 @@ import scipy
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.array import SensorArray
-from isofield.processing.sensors.coils import Sensor, make_sensor
+from isofield.processing.sensors.coils import make_sensor
 from isofield.processing.sources.forward import HalfSpace, Sphere
 from isofield.processing.sources.model import SourceModel
 from isofield.processing.types import Array
@@ -58,7 +58,7 @@ def _over_chest(model: SourceModel) -> Surface:
     x, y, nodes = _grid(positions[:, :2])
     height = np.percentile(positions[:, 2], 25)
     probe = make_sensor((0, 0, 0), (0, 0, 1), _shared_axial_coil(model))
-    virtual = [_shifted(probe, np.array([*node, height])) for node in nodes]
+    virtual = [probe.shifted(np.array([*node, height])) for node in nodes]
 
     hull = scipy.spatial.ConvexHull(positions[:, :2])
     pitch = np.sqrt(hull.volume / len(np.unique(positions[:, :2].round(2), axis=0)))
@@ -82,12 +82,6 @@ def _shared_axial_coil(model: SourceModel) -> str:
     facing = all(abs(sensor.normal[2]) > 0.9 for sensor in sensors)
     coil = coils.pop()
     return coil if not coils and facing and coil.startswith(("axial", "loop")) else "point"
-
-
-def _shifted(sensor: Sensor, offset: Array) -> Sensor:
-    transform = np.eye(4)
-    transform[:3, 3] = offset
-    return sensor.moved(transform)
 
 
 def _around_head(model: SourceModel, head: Sphere) -> Surface:

@@ -48,7 +48,9 @@ def open_hdf5(path: Path, _options: ImportOptions | None = None) -> Recording:
             raise
         raise IsofieldError(f"{path.name}: a damaged Isofield recording: {error}") from None
     data = file["data"]
-    return Recording(path, header, lambda start, stop: data[start:stop], file.close)
+    recording = Recording(path, header, lambda start, stop: data[start:stop], file.close)
+    recording._reopen = lambda: open_hdf5(path)
+    return recording
 
 
 def _refuse_outside_data(file: h5py.File, path: Path) -> None:

@@ -2,10 +2,7 @@
 
 import gzip
 import struct
-import warnings
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +11,15 @@ import numpy as np
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.types import Array
-from isofield.recordings.header import Annotation, Condition, Header, merge_gaps
+from isofield.recordings.header import Condition, Header
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
 from isofield.recordings.vendors.mne_info import layout_from_info, metadata_from_info
+from isofield.recordings.vendors.mne_raw import from_raw, per_count, through_mne
 
 _FILE_ID = struct.pack(">iii", 100, 31, 20)
 _BLOCK_START, _BLOCK_END = 104, 105
 _RAW_BLOCKS, _EVOKED_BLOCK = {102, 112, 119}, 104
-_TYPES = {"short": np.int16, "int": np.int32, "single": np.float32}
 
 
 def recognises(path: Path, start: bytes) -> bool:
@@ -56,69 +53,23 @@ def _blocks(path: Path) -> set[int]:
     return kinds
 
 
-@contextmanager
-def _through_mne(path: Path, what: str) -> Iterator[Any]:
-    import mne
-
-    try:
-        with warnings.catch_warnings(), mne.use_log_level("error"):
-            warnings.simplefilter("ignore")
-            yield mne
-    except IsofieldError:
-        raise
-    except Exception as error:  # MNE raises many kinds for a damaged file
-        cause = (str(error).splitlines() or [type(error).__name__])[0]
-        raise IsofieldError(f"{path.name}: cannot read {what} from it: {cause}") from None
-
-
 def open_fif(path: Path, _options: ImportOptions) -> Recording:
     kinds = _blocks(path)
     if kinds & _RAW_BLOCKS:
-        with _through_mne(path, "a recording") as mne:
+        with through_mne(path, "a recording") as mne:
             raw = mne.io.read_raw_fif(path, allow_maxshield="yes")
-            return _from_raw(path, raw)
+            return from_raw(path, raw, counts=True)
     if _EVOKED_BLOCK in kinds:
-        with _through_mne(path, "evoked responses") as mne:
+        with through_mne(path, "evoked responses") as mne:
             return _from_evoked(path, mne.read_evokeds(path, proj=False, allow_maxshield="yes"))
     raise IsofieldError(f"{path.name}: this FIF file holds neither raw data nor evoked responses")
 
 
-def _per_count(info: Any) -> Array:
-    return np.array([c["cal"] * c["range"] or 1 for c in info["chs"]], float)
-
-
 def read_info(path: Path) -> tuple[Layout, Array]:
     """Return a FIF header's layout, and each channel's SI units for one stored count."""
-    with _through_mne(path, "a header") as mne:
+    with through_mne(path, "a header") as mne:
         info = mne.io.read_info(path)
-        return layout_from_info(info)[0], _per_count(info)
-
-
-def _from_raw(path: Path, raw: Any) -> Recording:
-    layout, notes = layout_from_info(raw.info)
-    scale = _per_count(raw.info)
-    dtype, rate = np.dtype(_TYPES.get(raw.orig_format, np.float64)), layout.sampling_rate_hz
-    marks = [
-        Annotation(float(a["onset"] - raw.first_time), float(a["duration"]), str(a["description"]))
-        for a in raw.annotations
-    ]
-    skipped = [mark for mark in marks if mark.text.upper() == "BAD_ACQ_SKIP"]
-    gaps = merge_gaps(
-        [(round(m.start_s * rate), round((m.start_s + m.duration_s) * rate)) for m in skipped]
-    )
-
-    def read(start: int, stop: int) -> Array:
-        stored = raw.get_data(start=start, stop=stop, verbose="error").T / scale
-        if dtype.kind != "f":
-            return np.rint(stored).astype(dtype)
-        for first, last in gaps:
-            stored[max(first - start, 0) : max(last - start, 0)] = np.nan
-        return stored.astype(dtype)
-
-    kept = tuple(mark for mark in marks if mark not in skipped)
-    metadata = metadata_from_info(raw.info)
-    header = Header(layout, dtype, scale, int(raw.n_times), gaps, kept, metadata=metadata)
-    return Recording(path, header, read, raw.close, notes)
+        return layout_from_info(info)[0], per_count(info)
 
 
 def _from_evoked(path: Path, responses: list[Any]) -> Recording:
@@ -135,10 +86,19 @@ def _from_evoked(path: Path, responses: list[Any]) -> Recording:
     return Recording(path, header, lambda start, stop: stored[start:stop], warnings=notes)
 
 
+def holds_covariance(path: Path) -> bool:
+    """Whether this is a FIF file with no samples, which can then only be meant as a covariance."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        is_fif = recognises(path, file.read(len(_FILE_ID)))
+    return is_fif and not _blocks(path) & _RAW_BLOCKS
+
+
 def read_covariance(path: Path, names: list[str]) -> Array:
     """Return the noise covariance of these channels, or its diagonal if that is all there is."""
     _blocks(path)
-    with _through_mne(path, "a noise covariance") as mne:
+    with through_mne(path, "a noise covariance") as mne:
         covariance = mne.read_cov(path)
     places = {name.replace(" ", ""): row for row, name in enumerate(covariance.ch_names)}
     if absent := [name for name in names if name.replace(" ", "") not in places]:
@@ -151,7 +111,7 @@ def read_covariance(path: Path, names: list[str]) -> Array:
 
 def read_device_to_head(path: Path) -> Array:
     _blocks(path)
-    with _through_mne(path, "a transform") as mne:
+    with through_mne(path, "a transform") as mne:
         transform = mne.read_trans(path)
     frames = (int(transform["from"]), int(transform["to"]))
     if sorted(frames) != [1, 4]:

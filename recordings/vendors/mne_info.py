@@ -132,6 +132,14 @@ def metadata_from_info(info: Any) -> dict[str, Any]:
     metadata: dict[str, Any] = {}
     if info["meas_date"] is not None:
         metadata["started"] = info["meas_date"].isoformat(timespec="seconds")
+    if known := info["subject_info"]:
+        names = (known.get(f"{part}_name") for part in ("first", "middle", "last"))
+        metadata["subject"] = {
+            "name": " ".join(filter(None, names)),
+            "code": str(known.get("his_id") or known.get("id") or ""),
+            "born": str(known.get("birthday") or ""),
+            "sex": {1: "male", 2: "female"}.get(known.get("sex"), ""),
+        }
     if info["description"]:
         metadata["device"] = {"name": str(info["description"])}
     return metadata

@@ -3,7 +3,7 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QMessageBox
 
-from isofield.app.results.frames import FrameMaker
+from isofield.app.results.live.frames import FrameMaker
 from isofield.devices.registry import DEVICES
 from isofield.devices.setup import Setup
 from isofield.processing.pipeline.spec import StepSpec
@@ -48,7 +48,7 @@ def test_start_record_stop_review(window, until, qtbot):
     click(window.notice.buttons[0])
     panel = window.review.response
     until(lambda: panel.at_cursor.rows)
-    header = window.review.recording._header
+    header = window.review.document.recording._header
     assert (
         window.pages.currentWidget() is window.review
         and "Simulated" in window.review.details.text()
@@ -57,8 +57,15 @@ def test_start_record_stop_review(window, until, qtbot):
     truth, at_r = header.metadata["truth"], dict(panel.at_cursor.rows)
     position = [float(value) for value in at_r["Dipole at"].strip("() m").split(",")]
     assert position == pytest.approx(truth["peaks"]["r"]["position_mm"], abs=2)
-    inner = [t for t in truth["beat_times_s"] if 0.1 < t < window.review.recording.duration_s - 0.1]
-    assert len(inner) >= 6 and unmatched(inner, window.review.findings.beat_times_s, 0.003)[0] == 0
+    inner = [
+        t
+        for t in truth["beat_times_s"]
+        if 0.1 < t < window.review.document.recording.duration_s - 0.1
+    ]
+    assert (
+        len(inner) >= 6
+        and unmatched(inner, window.review.document.findings.beat_times_s, 0.003)[0] == 0
+    )
     until(lambda: window.browser.tree.topLevelItem(0).childCount() == 1)
 
 
@@ -71,7 +78,7 @@ def test_real_meg_is_replayed_recorded_and_reopened_unchanged(window, until, dat
     click(window.notice.buttons[0])
     until(lambda: window.review.response.map.drawing)
     with open_recording(source) as original:
-        copy = window.review.recording
+        copy = window.review.document.recording
         np.testing.assert_array_equal(copy.read(), original.read(original.samples - copy.samples))
 
 

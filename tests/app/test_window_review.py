@@ -40,7 +40,7 @@ def test_map_and_dipole_follow_the_cursor(window, heart, until, qtbot):
 
 
 def test_keys_scroll_the_traces(window, heart, until, qtbot):
-    traces = window.review.traces
+    traces = window.review.browser.traces
     for key, start_s in ((Qt.Key.Key_PageDown, 5), (Qt.Key.Key_End, 15), (Qt.Key.Key_Left, 14)):
         qtbot.keyClick(traces, key)
         until(lambda start_s=start_s: traces.traces and traces.traces.start_s == start_s)
@@ -49,18 +49,24 @@ def test_keys_scroll_the_traces(window, heart, until, qtbot):
 def test_step_that_cannot_run_says_why_and_shows_raw_traces(window, heart, until):
     window.review.cleaning.choose([StepSpec("ssp")])
     until(lambda: "stores no projectors" in window.review.warnings.message.text())
-    assert window.review.pipeline.steps == []
+    assert window.review.document.pipeline.steps == []
 
 
 def test_cleaned_file_and_picture_are_saved(window, heart, until, tmp_path, monkeypatch):
-    for name, save in (("a.h5", window.files.save_cleaned), ("a.png", window.files.save_picture)):
+    for name, save in (
+        ("a.h5", window.outputs.save_cleaned),
+        ("a.png", window.outputs.save_picture),
+    ):
         monkeypatch.setattr(
             QFileDialog, "getSaveFileName", lambda *_, name=name: (str(tmp_path / name), "")
         )
         save()
         until((tmp_path / name).exists)
     with open_recording(tmp_path / "a.h5") as cleaned:
-        assert cleaned._header.metadata["history"][-1]["steps"] == window.review.pipeline.steps
+        assert (
+            cleaned._header.metadata["history"][-1]["steps"]
+            == window.review.document.pipeline.steps
+        )
 
 
 def test_import_dialog_previews_and_asks_until_the_table_is_usable(window, until, dialog, tmp_path):
@@ -107,8 +113,10 @@ def test_recording_without_a_magnetic_beat_warns_in_the_window(window, until, di
 
 def test_evoked_response_gives_mnes_dipole_at_the_cursor(window, until, data):
     window.files.open(data / "meg/test-ave.fif.gz")
-    until(lambda: window.review.recording)
-    window.review.set_fit_options(sphere=np.array([0, 0, 0.04]), noise=data / "meg/test-cov.fif")
+    until(lambda: window.review.document.recording)
+    window.review.document.set_fit_options(
+        sphere=np.array([0, 0, 0.04]), noise=data / "meg/test-cov.fif"
+    )
     panel = window.review.response
     until(lambda: panel.choice.count() == 4)
     panel.show_response(3)

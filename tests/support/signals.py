@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import scipy.signal
 
-from isofield.app.results.cardiac import analyse_recording
+from isofield.app.results.cardiac.analysis import CardiacOptions, analyse_recording
+from isofield.app.results.cardiac.summary import cardiac_json
 from isofield.devices.simulator.model import Simulation, SimulatorSettings
 from isofield.processing import Channel, Layout
 from isofield.processing.pipeline.spec import StepSpec
@@ -101,3 +102,33 @@ def unmatched(true_s, found_s, tolerance_s=0.06):
 
 def angle_between(first_deg, second_deg):
     return abs((first_deg - second_deg + 180) % 360 - 180)
+
+
+def beating(times_s, beats_s, *, p=0.1, t=0.3, st=0.0):
+    """Return a heart's moment over time, from bumps that share nothing with the simulator's."""
+
+    def bump(lag, at, width):
+        return np.cos(np.clip((lag - at) / width, -1, 1) * np.pi / 2) ** 2
+
+    lags = times_s[:, None] - np.asarray(beats_s)
+    plateau = bump(np.minimum(lags, 0.025), 0.025, 0.05) * bump(np.maximum(lags, 0.2), 0.2, 0.12)
+    waves = bump(lags, 0, 0.026) - 0.15 * bump(lags, -0.028, 0.016) - 0.3 * bump(lags, 0.028, 0.018)
+    return (waves + p * bump(lags, -0.16, 0.05) + t * bump(lags, 0.25, 0.09) + st * plateau).sum(1)
+
+
+def under(array, moment, noise=0.0, rate_hz=500.0, position=(0.01, -0.01, -0.08)):
+    """Return a preset's readings of a dipole with this course, its layout, and its pattern."""
+    layout = preset_layout(array, rate_hz)
+    sensors = SensorArray(layout.sensors(range(len(layout.channels))))
+    normal = normal_field(sensors.points, np.array(position), np.array([8e-6, -8e-6, 0]))
+    pattern = sensors.total(normal * sensors.weighted_normals[:, 2])
+    course = np.gradient(moment) * rate_hz if layout.is_derivative else moment
+    samples = np.outer(pattern, course)
+    return samples + np.random.default_rng(1).normal(0, noise, samples.shape), layout, pattern
+
+
+def finding(samples, layout, steps=("auto",), **options):
+    """Return the JSON of `analyse`."""
+    recording = in_memory(samples, layout)
+    pipeline = fitted_pipeline(recording, [StepSpec.parse(step) for step in steps])
+    return cardiac_json(analyse_recording(recording, pipeline, CardiacOptions(**options)))

@@ -7,6 +7,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QKeyEvent
 
+from isofield.processing.cardiac.corrections import MARKERS
 from isofield.processing.types import Array
 from isofield.widgets.plots.plot import Plot, marker_line, pen
 from isofield.widgets.theme import colour
@@ -16,10 +17,12 @@ class ButterflyView(Plot):
     """Click, drag or use the arrow keys to move the cursor. Times are in seconds."""
 
     cursor_moved = Signal(float)
+    marker_moved = Signal(str, float)
 
     def __init__(self, empty_text: str, *, movable: bool = True) -> None:
         super().__init__(empty_text)
         self._times_ms, self._marks = np.zeros(1), dict[str, float]()
+        self._movable, self.marker_lines = movable, dict[str, Any]()
         self._curves, self._count = pg.PlotCurveItem(), 1
         self._curves.setCacheMode(self._curves.CacheMode.DeviceCoordinateCache)
         self._cursor = pg.InfiniteLine(0)
@@ -40,10 +43,27 @@ class ButterflyView(Plot):
         super().restyle()
         self._curves.setPen(pen("trace", alpha=int(np.clip(900 / self._count**0.5, 60, 255))))
         self._cursor.setPen(pg.mkPen(colour("cursor"), width=2))
-        marks = self._marks.items()
-        self.decorate(
-            [marker_line(1e3 * at, name, "muted", 0.96, left=at < 0) for name, at in marks]
+        self.marker_lines = {name: self._marker(name) for name in self._marks}
+        self.decorate(list(self.marker_lines.values()))
+
+    def _marker(self, name: str) -> Any:
+        """Return a marker's line, which may be dragged as far as its neighbours."""
+        times = [1e3 * at for at in self._marks.values()]
+        index = list(self._marks).index(name)
+        height = (0.96 if name.startswith("qrs") else 0.04) + 0.07 * (name in ("p_end", "t_onset"))
+        line = marker_line(
+            times[index], MARKERS[name], "muted", height, left=name.endswith("onset")
         )
+        if self._movable:
+            limits = [self._times_ms[0] - 2, *times, self._times_ms[-1] + 2]
+            line.setMovable(True)
+            line.setBounds((limits[index] + 2, limits[index + 2] - 2))
+            line.setHoverPen(pg.mkPen(colour("accent"), width=3))
+            line.setCursor(Qt.CursorShape.SizeHorCursor)
+            line.sigPositionChangeFinished.connect(
+                lambda: self.marker_moved.emit(name, round(line.value()) / 1e3)
+            )
+        return line
 
     def show_curves(
         self, times_s: Array, curves: Array, unit: str, marks: dict[str, float]

@@ -36,6 +36,8 @@ def _pen(tint: str, width: float, style: Qt.PenStyle = Qt.PenStyle.SolidLine) ->
 class _MapItem(pg.GraphicsObject):
     """One item for the whole map, since many small ones would each cost a frame's time."""
 
+    compact = False
+
     def __init__(self) -> None:
         super().__init__()
         self.drawing: MapDrawing | None = None
@@ -71,16 +73,17 @@ class _MapItem(pg.GraphicsObject):
             (_path(drawing.contours), _pen("#20242a70", 1)),
             (_path(drawing.zero_line), _pen("#20242ab0", 1, Qt.PenStyle.DashLine)),
             (outline, _pen("#8a93a0", 1)),
-            (_path(drawing.arrows), _pen("#14181e", 1)),
+            (_path(drawing.arrows[:0] if self.compact else drawing.arrows), _pen("#14181e", 1)),
         ):
             painter.setPen(line)
             painter.drawPath(path)
-        painter.setPen(_pen("#3a424e", 3))
+        painter.setPen(_pen("#3a424e", 1.5 if self.compact else 3))
         painter.drawPoints(QPolygonF([QPointF(x, y) for x, y in drawing.sensors]))
         for line in (_pen("#ffffff", 6), _pen("#0b8a43", 3.5)):
             painter.setPen(line)
             painter.drawPath(_path(drawing.dipole))
-        self._paint_labels(painter, drawing)
+        if not self.compact:
+            self._paint_labels(painter, drawing)
 
     @staticmethod
     def _paint_labels(painter: QPainter, drawing: MapDrawing) -> None:
@@ -106,9 +109,10 @@ class _Legend(QWidget):
     """The colour scale, with the contour step and the side that the map is seen from."""
 
     drawing: MapDrawing | None = None
+    compact = False
 
     def sizeHint(self) -> QSize:
-        return QSize(120, 2 * self.fontMetrics().height() + 2)
+        return QSize(90, (2 - self.compact) * self.fontMetrics().height() + 2)
 
     def paintEvent(self, _event: QPaintEvent) -> None:
         if (drawing := self.drawing) is None:
@@ -120,6 +124,9 @@ class _Legend(QWidget):
         left = (self.width() - length - sum(ends)) / 2
         with QPainter(self) as painter:
             painter.setPen(colour("muted"))
+            if self.compact:
+                painter.drawText(self.rect(), _CENTRED, f"Step {drawing.step:g} {drawing.unit}")
+                return
             painter.drawText(QRectF(left, 0, ends[0], line), _CENTRED, low)
             painter.drawText(QRectF(left + ends[0] + length, 0, ends[1], line), _CENTRED, high)
             scale = QImage(
@@ -131,9 +138,12 @@ class _Legend(QWidget):
 
 
 class FieldMapView(Plot):
-    def __init__(self, empty_text: str) -> None:
+    """A `compact` map has only its contour step for a legend, and no arrows or letters."""
+
+    def __init__(self, empty_text: str, *, compact: bool = False) -> None:
         super().__init__(empty_text, axes=())
         self._map, self._legend = _MapItem(), _Legend()
+        self._map.compact = self._legend.compact = compact
         self.item.addItem(self._map)
         self.item.setAspectLocked(True)
         self.body_layout.addWidget(self._legend)
@@ -163,5 +173,7 @@ class FieldMapView(Plot):
     def _frame(self) -> None:
         if self._map.drawing is not None:
             box = QRectF(*self._map.drawing.box)
-            side = box.width() * 18 / max(60, self.item.vb.width() - 36)  # room for R and L
+            side = (
+                box.width() * 18 * (not self._map.compact) / max(60, self.item.vb.width() - 36)
+            )  # room for R and L
             self.item.setRange(box.adjusted(-side, 0, side, 0), padding=0.02)

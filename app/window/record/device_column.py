@@ -4,14 +4,14 @@ from dataclasses import replace
 from functools import partial
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QInputDialog, QMenu, QToolButton, QWidget
+from PySide6.QtWidgets import QInputDialog, QMenu, QWidget
 
 from isofield.app.window.workers import Lane
 from isofield.devices.registry import DEVICES, make_device
 from isofield.devices.setup import Setup, delete_setup, load_setup, save_setup, saved_setups
 from isofield.processing.errors import IsofieldError
 from isofield.widgets.dialogs import confirm, sentence
-from isofield.widgets.parts import button, column, combo, label, row, scrolling
+from isofield.widgets.parts import button, column, combo, label, menu_button, row, scrolling
 from isofield.widgets.settings.channels_dialog import ChannelsDialog
 from isofield.widgets.settings.device_panel import DevicePanel
 from isofield.widgets.theme import set_role
@@ -36,12 +36,9 @@ class DeviceColumn(QWidget):
             panel.find_requested.connect(self._find)
             panel.action_requested.connect(self.action_requested)
         self.channels = button("Channels…", self._edit_channels, tip="Names, gains and geometry")
-        self.saved = QToolButton()
-        self.saved.setText("Set-ups ")
-        self.saved.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
-        self._menu = QMenu(self.saved)
+        self._menu = QMenu(self)
         self._menu.aboutToShow.connect(self._fill_menu)
-        self.saved.setMenu(self._menu)
+        self.saved = menu_button("Set-ups", self._menu)
         self.start = button(
             "Start", self.start_requested.emit, "primary", "Start or stop the device (F5)"
         )

@@ -3,8 +3,8 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
-from isofield.app.results.frames import Frame
-from isofield.app.results.monitor import Status
+from isofield.app.results.live.frames import Frame
+from isofield.app.results.live.monitor import Status
 from isofield.app.results.text import NOT_MEASURED
 from isofield.app.results.views import InstantView
 from isofield.widgets.parts import Banner, Card, Line, Table, column, combo, holder, splitter

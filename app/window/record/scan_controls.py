@@ -5,6 +5,7 @@ from PySide6.QtWidgets import QCheckBox, QLineEdit, QSpinBox, QWidget
 
 from isofield.app.results.text import clock, lasting
 from isofield.devices.recorder import Recorder
+from isofield.widgets.forms import TypedChoice
 from isofield.widgets.parts import Line, button, column, row
 from isofield.widgets.theme import set_role
 
@@ -26,6 +27,8 @@ class ScanControls(QWidget):
         self.length.setToolTip("Length of the scan")
         self.empty_room = QCheckBox("Empty room")
         self.empty_room.setToolTip("A scan with nobody there, to learn the room's noise")
+        self.grid = TypedChoice(["", "2x2@120", "3x3@80", "6x6@40"], "One position, or a grid")
+        self.grid.box.setToolTip("COLUMNSxROWS@MM. The length is then that of each position.")
         self.marker = QLineEdit()
         self.marker.setPlaceholderText("Marker text")
         self.marker.returnPressed.connect(self.mark)
@@ -38,6 +41,7 @@ class ScanControls(QWidget):
             column(
                 self.subject,
                 row(self.length, self.empty_room),
+                self.grid,
                 row(self.marker, self.mark_button),
                 self.record,
                 self.progress,
@@ -56,7 +60,7 @@ class ScanControls(QWidget):
         self.record.setEnabled(streaming or recording)
         self.record.setText("■  Stop recording" if recording else "●  Record")
         self.mark_button.setEnabled(recording)
-        for control in (self.length, self.empty_room):
+        for control in (self.length, self.empty_room, self.grid):
             control.setEnabled(not recording)
         if recorder is not None:
             planned = f" of {clock(recorder.plan.seconds)}" if recorder.plan.seconds else ""

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from PySide6.QtCore import QObject, Signal
 from threadpoolctl import threadpool_limits
 
-from isofield.app.results.frames import FrameMaker
-from isofield.app.results.live import LiveCleaner
-from isofield.app.results.monitor import LiveMonitor
+from isofield.app.results.live.cleaner import LiveCleaner
+from isofield.app.results.live.frames import FrameMaker
+from isofield.app.results.live.monitor import LiveMonitor
 from isofield.app.window.workers import LiveWorker
 from isofield.devices.setup import Setup
 from isofield.processing.pipeline.spec import StepSpec

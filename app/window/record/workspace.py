@@ -12,13 +12,16 @@ from PySide6.QtWidgets import QWidget
 from isofield.app.results.text import clock, lasting
 from isofield.app.window.pipeline_panel import Cleaned
 from isofield.app.window.record.device_column import DeviceColumn
+from isofield.app.window.record.grid_panel import GridPanel
 from isofield.app.window.record.live_views import LiveViews
 from isofield.app.window.record.scan_controls import ScanControls
 from isofield.app.window.record.stream import LiveStream
 from isofield.app.window.workers import Lane
 from isofield.devices.acquisition import Acquisition, State
+from isofield.devices.guide import DWELL_S, GridGuide
 from isofield.devices.recorder import Recorder, RecordingPlan
 from isofield.devices.registry import make_device
+from isofield.processing.cardiac.positions import Grid
 from isofield.processing.errors import IsofieldError
 from isofield.processing.pipeline.spec import StepSpec
 from isofield.recordings.home import home
@@ -55,7 +58,10 @@ class RecordWorkspace(QWidget):
         left.setStretch(0, 1)
         side = holder(left)
         side.setFixedWidth(round(19.5 * self.fontMetrics().height()))
-        layout = row(side, self.views, margin=6)
+        self.guide = GridPanel()
+        right = column(self.guide, self.views)
+        right.setStretch(1, 1)
+        layout = row(side, right, margin=6)
         layout.setStretch(1, 1)
         self.setLayout(layout)
 
@@ -127,13 +133,21 @@ class RecordWorkspace(QWidget):
             return
         empty_room = self.scan.empty_room.isChecked()
         try:
+            grid = Grid.parse(self.scan.grid.text()) if self.scan.grid.text() else None
+            if grid and not len(stream.cleaner.layout.pick(("ecg",)) if stream.cleaner else ()):
+                raise IsofieldError(
+                    "a grid of positions needs an ECG lead, as their common trigger"
+                )
             output, metadata = self._new_scan(empty_room)
         except IsofieldError as error:
             self.failed.emit(str(error))
             return
         metadata |= {"empty_room": True} if empty_room else {}
-        plan = RecordingPlan(output, self.scan.length.value() or None, metadata=metadata)
+        metadata |= {"grid": str(grid)} if grid else {}
+        seconds = self.scan.length.value() or None
+        plan = RecordingPlan(output, None if grid else seconds, metadata=metadata)
         stream.acquisition.record(plan)
+        self.guide.lead(GridGuide(stream.acquisition, grid, seconds or DWELL_S) if grid else None)
         stream.monitor.restart(empty_room)
         self._set_plan(plan)
         self.scan.record.setFocus()  # so that marker keys are not typed into a field
@@ -141,6 +155,9 @@ class RecordWorkspace(QWidget):
 
     def _set_plan(self, plan: RecordingPlan | None) -> None:
         self._plan = plan
+        if plan is None and (guide := self.guide.guide):
+            guide.end()
+            self.guide.lead(None)
         self.recording_changed.emit(plan is not None)
 
     def mark(self, text: str) -> None:
@@ -196,6 +213,14 @@ class RecordWorkspace(QWidget):
         if header is not None and not self.is_recording:
             disk_s = recordable_s(home(), header)
             self.scan.show_progress(f"Disk for {lasting(disk_s)}", disk_s)
+        if (guide := self.guide.guide) and stream.monitor is not None:
+            before = guide.is_holding
+            guide.advance()
+            self.guide.refresh()
+            if before and not guide.is_holding:
+                stream.monitor.restart()
+            if guide.is_done:
+                self.toggle_recording()
         if stream.monitor is not None:
             self.views.show_status(stream.monitor.status)
         if device.activity or state is State.CONNECTING:

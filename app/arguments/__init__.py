@@ -1,0 +1,1 @@
+"""The command line's grammar. It imports nothing heavy, so `--help` is instant."""

@@ -1,0 +1,106 @@
+"""The kinds of value, and the options, that several commands share."""
+
+import argparse
+import math
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+
+class Parser(argparse.ArgumentParser):
+    """Reports a mistake in one line, and takes `-20,0,40` for a value and not for an option."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, **settings)
+        self._negative_number_matcher = re.compile(r"^-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}\n")
+
+
+def number(text: str) -> float:
+    value = float(text)
+    if not math.isfinite(value):
+        raise ValueError(text)
+    return value
+
+
+def positive(text: str) -> float:
+    if not number(text) > 0:
+        raise argparse.ArgumentTypeError(f"must be above zero, not {text}")
+    return float(text)
+
+
+def point(text: str) -> list[float]:
+    values = numbers(text)
+    if len(values) != 3:
+        raise argparse.ArgumentTypeError(f"expected X,Y,Z, found {text}")
+    return values
+
+
+def import_options(parser: Parser) -> None:
+    add = parser.add_argument_group("import options").add_argument
+    add("--geometry", metavar="TABLE", help="sensor table or preset name")
+    add("--axes", default="LSA", help="where the table's x, y and z point (default: LSA)")
+    add("--rate", type=positive, metavar="HZ", help="sampling rate, if there is no time column")
+    add("--unit", help="unit of the magnetic columns, such as pT or pT/s, if the file has none")
+    add("--ecg", metavar="NAME[,NAME]", help="channels that are ECG")
+    add("--mains", type=positive, metavar="HZ", help="mains frequency (default: detected)")
+
+
+def step_options(parser: Parser) -> None:
+    add = parser.add_mutually_exclusive_group().add_argument
+    add(
+        "--step",
+        action="append",
+        metavar='"NAME key=value"',
+        help="a cleaning step; may be repeated",
+    )
+    add("--pipeline", type=Path, metavar="FILE", help="steps saved as JSON, or a preset's name")
+
+
+def placement_option(parser: Parser) -> None:
+    help_text = "the array's placement: a saved one, a FIF transform, or a 4×4 table in metres"
+    parser.add_argument("--trans", type=Path, metavar="FILE", help=help_text)
+
+
+def actions(parser: Parser) -> Callable[[str, str], Parser]:
+    listed = parser.add_subparsers(dest="action", metavar="ACTION")
+
+    def action(name: str, text: str) -> Parser:
+        sub: Parser = listed.add_parser(name, help=text, description=text)
+        sub.add_argument(
+            "--json", action="store_true", default=argparse.SUPPRESS, help="print JSON"
+        )
+        return sub
+
+    return action
+
+
+def numbers(text: str) -> list[float]:
+    return [number(part) for part in text.split(",")]
+
+
+def pair(text: str) -> list[float]:
+    if len(values := numbers(text)) != 2:
+        raise argparse.ArgumentTypeError(f"expected two numbers as A,B, found {text}")
+    return values
+
+
+class Commands:
+    """Adds a command, which runs in the module of that name within `package`."""
+
+    def __init__(self, parser: Parser) -> None:
+        self.choices = parser.add_subparsers(title="commands", metavar="", prog="isofield")
+        self.package = ""
+
+    def __call__(self, name: str, text: str, *, reads: bool, writes: bool, **more: Any) -> Parser:
+        sub: Parser = self.choices.add_parser(name, help=text, description=text, **more)
+        sub.set_defaults(module=self.package + ("convert" if name == "import" else name))
+        sub.add_argument("--json", action="store_true", help="print the result as JSON")
+        if writes:
+            sub.add_argument("--overwrite", action="store_true", help="replace an existing output")
+        if reads:
+            import_options(sub)
+        return sub

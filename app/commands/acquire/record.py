@@ -1,0 +1,195 @@
+"""`isofield record`"""
+
+import os
+import signal
+import sys
+import threading
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from isofield.app.commands.acquire.setups import chosen_setup
+from isofield.app.commands.console import say, show
+from isofield.app.commands.files.info import describe
+from isofield.app.results.live.cleaner import LiveCleaner
+from isofield.app.results.live.monitor import LiveMonitor
+from isofield.app.results.text import clock, lasting
+from isofield.devices.acquisition import Acquisition, State
+from isofield.devices.guide import DWELL_S, GridGuide
+from isofield.devices.recorder import Recorder, RecordingPlan
+from isofield.devices.setup import Setup
+from isofield.processing.cardiac.positions import Grid
+from isofield.processing.errors import IsofieldError
+from isofield.processing.pipeline.spec import StepSpec
+from isofield.recordings.library.library import Library
+from isofield.recordings.native.journal import check_free
+from isofield.recordings.native.recovery import Saved, finish, interrupted_recordings
+
+_QUALITY_EVERY_S = 5.0
+
+
+def run(arguments: Namespace) -> int:
+    setup, output = chosen_setup(arguments), arguments.output
+    if (output is None) == (arguments.session is None):
+        raise IsofieldError("give either OUT.h5 or --session ID")
+    metadata: dict[str, Any] = {}
+    if arguments.session:
+        output, metadata = Library().new_scan(arguments.session, arguments.empty_room)
+    metadata |= {"empty_room": True} if arguments.empty_room else {}
+    seconds, walk = arguments.seconds, None
+    if arguments.grid:
+        walk, seconds = (Grid.parse(arguments.grid), seconds or DWELL_S), None
+        metadata["grid"] = str(walk[0])
+    plan = RecordingPlan(output, seconds, arguments.overwrite, metadata)
+    saved, warnings, problem = record(setup, plan, quality=arguments.quality, walk=walk)
+    if problem:
+        seconds = saved.header.samples / saved.header.layout.sampling_rate_hz
+        raise IsofieldError(f"{saved.path}: saved, but it stopped after {seconds:.1f} s: {problem}")
+    return show(*describe(saved.path, saved.header, warnings), arguments)
+
+
+def record(
+    setup: Setup,
+    plan: RecordingPlan,
+    *,
+    quality: bool = False,
+    walk: tuple[Grid, float] | None = None,
+) -> tuple[Saved, list[str], str]:
+    """Record until the time is up, the stream ends or the user interrupts.
+
+    `walk` is a grid to be guided over, and the seconds at each position.
+    Returns the file, warnings, and what stopped the recording early if something did.
+    """
+    check_free(plan.output, plan.overwrite)
+    acquisition = setup.acquisition()
+    acquisition.record(plan)
+    with _stop_on_signals(acquisition):
+        acquisition.start()
+        try:
+            _Commentary(acquisition, plan, quality, walk and GridGuide(acquisition, *walk)).follow()
+        finally:
+            acquisition.stop()
+            acquisition.join()
+        if acquisition.stopped.empty():
+            raise IsofieldError(
+                acquisition.message or f"{plan.output}: stopped before any sample came"
+            )
+        recorder = acquisition.stopped.get()
+        if not isinstance(recorder, Recorder):
+            raise recorder
+        saved = finish(recorder.journal)
+    warnings = list(acquisition.device.warnings)
+    if saved.header.gaps:
+        warnings.append(f"samples were lost; gaps marked: {len(saved.header.gaps)}")
+    return saved, warnings, recorder.problem
+
+
+@contextmanager
+def _stop_on_signals(acquisition: Acquisition) -> Iterator[None]:
+    """Make Ctrl-C, `kill` and a closed terminal stop the recording, and spare its conversion."""
+    numbers = []
+    if threading.current_thread() is threading.main_thread():
+        numbers = [signal.SIGINT, signal.SIGTERM]
+        # Under nohup a closed terminal is meant to change nothing.
+        if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
+            numbers.append(signal.SIGHUP)
+    before = [signal.signal(number, lambda *_: acquisition.stop()) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler)
+
+
+class _Commentary:
+    """Tells the user how the recording goes, and takes typed lines as markers."""
+
+    def __init__(
+        self, acquisition: Acquisition, plan: RecordingPlan, quality: bool, guide: GridGuide | None
+    ) -> None:
+        self._guide, self._told_step, self._ready = guide, (-1, False), threading.Event()
+        self._acquisition, self._plan, self._wants_quality = acquisition, plan, quality
+        self._announced, self._news, self._told_at = False, "", time.monotonic()
+        self._live: tuple[LiveCleaner, LiveMonitor] | None = None
+
+    def follow(self) -> None:
+        acquisition, over = self._acquisition, False
+        while not over:
+            time.sleep(0.01)
+            over = not acquisition.is_alive() or not acquisition.stopped.empty()
+            with suppress(OSError):  # a terminal that has gone must not end the recording
+                if not self._announced and acquisition.samples and acquisition.has_recorded:
+                    self._announce()
+                if self._guide and self._announced and not over:
+                    self._lead(self._guide)
+                if not over:
+                    self._report()
+
+    def _lead(self, guide: GridGuide) -> None:
+        header = self._acquisition.header
+        simulated = header is not None and header.is_simulated
+        guide.advance()
+        if (step := (guide.index, guide.is_holding)) != self._told_step:
+            self._told_step, waits = step, not (guide.is_holding or guide.is_done or simulated)
+            self._ready.clear()
+            say(guide.instruction + " Then press Enter." * waits)
+        elif guide.is_done:
+            self._acquisition.stop()
+        elif self._ready.is_set() or simulated:
+            guide.arrive()
+
+    def _announce(self) -> None:
+        self._announced, acquisition = True, self._acquisition
+        say(f"Recording to {self._plan.output}")
+        typing = sys.stdin is not None and sys.stdin.isatty() and _is_in_foreground()
+        if (recorder := acquisition.recorder) is not None:
+            markers = " A line that you type becomes a marker." * (typing and not self._guide)
+            say(f"The disk lasts {lasting(recorder.remaining_s)}. Ctrl-C stops.{markers}")
+        if acquisition.device.caution:
+            say(f"note: {acquisition.device.caution}")
+        for output in interrupted_recordings():
+            say(f"note: an earlier recording was interrupted; run `isofield recover {output}`")
+        if typing or (self._guide and sys.stdin is not None):
+            if typing and sys.platform != "win32":  # the job may be sent to the background later
+                signal.signal(signal.SIGTTIN, signal.SIG_IGN)
+            threading.Thread(target=self._read_markers, daemon=True).start()
+
+    def _read_markers(self) -> None:
+        with (
+            suppress(OSError, ValueError),
+            open(sys.stdin.fileno(), "rb", 0, closefd=False) as keyboard,
+        ):
+            for line in keyboard:
+                if self._guide:
+                    self._ready.set()
+                else:
+                    self._acquisition.mark(line.decode(errors="replace").strip() or "Marker")
+
+    def _report(self) -> None:
+        acquisition = self._acquisition
+        news = acquisition.device.activity
+        if not news and acquisition.state in (State.STALLED, State.RECONNECTING):
+            news = f"{acquisition.state.value}: {acquisition.message}"
+        if news != self._news and (news or self._announced):
+            say(news or "Samples are coming again")
+        self._news = news
+        if self._wants_quality and acquisition.header and (recorder := acquisition.recorder):
+            if self._live is None:
+                cleaner = LiveCleaner(acquisition.header, acquisition.ring, [StepSpec("auto")])
+                self._live = cleaner, LiveMonitor(cleaner, acquisition.header.layout)
+                self._live[1].restart(bool(self._plan.metadata.get("empty_room")))
+            cleaner, monitor = self._live
+            for _ in cleaner.poll():
+                pass
+            monitor.poll()
+            if time.monotonic() - self._told_at > _QUALITY_EVERY_S:
+                self._told_at, status = time.monotonic(), monitor.status
+                figures = "".join(f"{name} {value}  " for name, value in status.figures.items())
+                say(f"{clock(recorder.seconds)}  {figures}{status.verdict.text}")
+
+
+def _is_in_foreground() -> bool:
+    """A background job that reads its terminal is stopped by the system, and would lose samples."""
+    return sys.platform == "win32" or os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()

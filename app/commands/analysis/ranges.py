@@ -1,0 +1,29 @@
+"""`isofield ranges`"""
+
+from argparse import Namespace
+from dataclasses import asdict
+
+from isofield.app.commands.console import as_lines, show
+from isofield.app.results.cardiac.measures import MEASURES, check_range, range_text
+from isofield.processing.errors import IsofieldError
+from isofield.recordings.ranges import Range, load_ranges, save_ranges, shipped_ranges
+
+
+def run(arguments: Namespace) -> int:
+    ranges = shipped_ranges() if arguments.action == "reset" else load_ranges()
+    if arguments.action == "set":
+        limits = Range(arguments.low, arguments.high, arguments.source, arguments.domain)
+        check_range(arguments.measure, limits)
+        ranges[arguments.measure] = limits
+    elif arguments.action == "remove" and ranges.pop(arguments.measure, None) is None:
+        raise IsofieldError(f"there is no range for '{arguments.measure}'")
+    if arguments.action in ("set", "remove", "reset"):
+        save_ranges(ranges)
+    listed = {key: asdict(limits) for key, limits in ranges.items() if key in MEASURES}
+    rows = [
+        (key, f"{range_text(r)} {MEASURES[key].unit}".strip() + f"  ({r['domain']}; {r['source']})")
+        for key, r in listed.items()
+    ]
+    others = ", ".join(key for key in MEASURES if key not in listed)
+    lines = [*as_lines("Reference ranges", rows), f"Without one: {others}"]
+    return show({"ranges": listed}, lines, arguments)

@@ -1,0 +1,1 @@
+"""The commands that describe, convert and change recordings."""

@@ -1,0 +1,45 @@
+"""`isofield clean`"""
+
+from argparse import Namespace
+
+from isofield.app.commands.console import (
+    as_lines,
+    chosen_steps,
+    import_options,
+    progress_line,
+    show,
+)
+from isofield.app.commands.files.info import describe
+from isofield.app.results.summary import rounded
+from isofield.app.results.text import quantity
+from isofield.processing.noise.comparison import reduction_db
+from isofield.processing.pipeline.spec import StepSpec
+from isofield.recordings import open_recording
+from isofield.recordings.cleaning import fitted_pipeline, save_cleaned
+from isofield.recordings.formats import open_with
+from isofield.recordings.output import check_output
+
+_COMPARED_S = 10.0
+
+
+def run(arguments: Namespace) -> int:
+    check_output(arguments.output, arguments.overwrite, arguments.source)
+    steps, options = chosen_steps(arguments), import_options(arguments)
+    with open_with(arguments.source, options) as source, progress_line("Cleaning") as progress:
+        pipeline = fitted_pipeline(source, [StepSpec("auto")] if steps is None else steps)
+        header = save_cleaned(source, pipeline, arguments.output, arguments.overwrite, progress)
+        middle = max(0, source.samples // 2 - round(_COMPARED_S / 2 * source.sampling_rate_hz))
+        span = middle, middle + round(_COMPARED_S * source.sampling_rate_hz)
+        with open_recording(arguments.output) as cleaned:
+            fall_db = reduction_db(
+                source.read(*span), cleaned.read(*span), source.layout, cleaned.layout
+            )
+    result, lines = describe(arguments.output, header, source.warnings)
+    result |= {
+        "steps": pipeline.steps,
+        "notes": pipeline.notes,
+        "reduction_db": rounded(fall_db, 1),
+    }
+    rows = [("Step", step) for step in pipeline.steps] + [("Note", note) for note in pipeline.notes]
+    rows.append(("Reduction", quantity(fall_db, "dB", 1)))
+    return show(result, lines + as_lines("Cleaning", rows), arguments)

@@ -1,0 +1,1 @@
+"""The work behind the Record workspace, free of Qt."""

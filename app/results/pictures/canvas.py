@@ -1,0 +1,140 @@
+"""Draw a chart or a map with matplotlib, and save the figure."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Polygon
+
+from isofield import resources
+from isofield.app.results.pictures.fonts import printable
+from isofield.processing.charts import Chart, Panel
+from isofield.processing.errors import IsofieldError
+from isofield.processing.sources.drawing import MapDrawing
+from isofield.recordings.output import check_output, whole_file
+
+COLOURS = resources.load_json("themes.json")["light"]
+_MAPS = resources.load_json("maps.json")
+_FORMATS = ("png", "svg", "pdf")
+_SETTINGS: Any = {"text.parse_math": False, "text.usetex": False, "pdf.fonttype": 42}
+
+
+@contextmanager
+def plain_text(size: float = 9) -> Iterator[None]:
+    """Within this, no text is read as markup."""
+    with mpl.rc_context(_SETTINGS | {"font.size": size, "axes.formatter.use_mathtext": False}):
+        yield
+
+
+def in_its_font(text: str) -> dict[str, Any]:
+    """Return the arguments that print a user's text."""
+    line, families = printable(text)
+    return {"text": line, "fontfamily": families}
+
+
+def check_picture(path: Path, overwrite: bool, formats: Sequence[str] = _FORMATS) -> None:
+    if path.suffix.lower().lstrip(".") not in formats:
+        raise IsofieldError(f"{path}: the name must end in .{', .'.join(formats)}")
+    check_output(path, overwrite)
+
+
+def draw_chart(axes: Axes, chart: Chart) -> None:
+    styles = {"line": "-", "dashes": "--", "dots": "."}
+    for series in chart.series:
+        crowded = np.isnan(series.y).sum() > 8
+        axes.plot(
+            series.x,
+            series.y,
+            styles[series.style],
+            color=COLOURS[series.colour],
+            linewidth=0.5 if crowded else 1,
+            markersize=3.5,
+            label=printable(series.label)[0] or None,
+        )
+    for index, (at, text) in enumerate(chart.marks):
+        axes.axvline(at, color=COLOURS["muted"], linewidth=0.6, linestyle=":")
+        height, side = 0.98 - 0.06 * (index % 3), "right" if text.endswith("onset") else "left"
+        axes.text(at, height, "", transform=axes.get_xaxis_transform(), va="top", ha=side).set(
+            **in_its_font(f" {text} "), fontsize="small", color=COLOURS["muted"]
+        )
+    axes.update_datalim([(x, 0) for x in chart.x_reach] or np.empty((0, 2)), updatey=False)
+    axes.update_datalim([(0, y) for y in chart.y_reach] or np.empty((0, 2)), updatex=False)
+    axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
+    axes.set_title("", size="medium").set(**in_its_font(chart.title))
+    for name in chart.log:
+        axes.set(**{f"{name}scale": "log"})
+        axis = getattr(axes, f"{name}axis")
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter("")
+    if chart.shape == "equal":
+        axes.set_aspect("equal", "datalim")
+    elif all(series.style != "dots" for series in chart.series):
+        axes.margins(x=0)
+    if any(series.label for series in chart.series):
+        axes.legend(
+            fontsize="small",
+            frameon=False,
+            loc="upper right" if chart.shape == "equal" else "best",
+            handletextpad=0.2,
+            borderaxespad=0,
+        )
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def draw_map(axes: Axes, drawing: MapDrawing, title: str) -> None:
+    left, bottom, width, height = drawing.box
+    image = axes.imshow(
+        drawing.values,
+        LinearSegmentedColormap.from_list("isofield", _MAPS["colours"]),
+        vmin=-drawing.limit,
+        vmax=drawing.limit,
+        origin="lower",
+        extent=(left, left + width, bottom, bottom + height),
+        interpolation="bilinear",
+    )
+    outline = Polygon(drawing.outline, fill=False, edgecolor="#777777", linewidth=0.6)
+    image.set_clip_path(axes.add_patch(outline))
+    axes.plot(*drawing.contours.T, color="#333333", linewidth=0.35)
+    axes.plot(*drawing.zero_line.T, "--", color="#333333", linewidth=0.6)
+    axes.plot(*drawing.arrows.T, color="#14181e", linewidth=0.6)
+    axes.plot(*drawing.sensors.T, ".", color="#444444", markersize=2, clip_on=False)
+    for colour, thickness in (("white", 3.6), ("#0b8a43", 2)):
+        axes.plot(*drawing.dipole.T, color=colour, linewidth=thickness, solid_capstyle="round")
+    for sign, (x, y) in drawing.poles.items():
+        ring = {"boxstyle": "circle,pad=0.1", "facecolor": "white", "linewidth": 0.5}
+        axes.text(x, y, sign, ha="center", va="center", bbox=ring)
+    scale = axes.inset_axes((1.04, 0.1, 0.045, 0.8))
+    axes.figure.colorbar(image, scale, label=f"{drawing.unit}, contours every {drawing.step:g}")
+    axes.set_title("", size="medium").set(**in_its_font(title))
+    axes.set_xlabel(_MAPS["views"][drawing.frame].replace(": ", " (mm):\n"), size="small")
+    axes.set(xlim=(left, left + width), ylim=(bottom, bottom + height))
+    axes.spines[:].set_visible(False)
+
+
+def draw_panel(axes: Axes, panel: Panel) -> None:
+    if isinstance(panel, Chart):
+        draw_chart(axes, panel)
+    else:
+        draw_map(axes, panel[1], panel[0])
+
+
+def save_panels(path: Path, title: str, panels: Sequence[Panel], overwrite: bool) -> None:
+    """Save charts and maps side by side, in rows of up to four."""
+    check_picture(path, overwrite)
+    columns = (
+        len(panels) if len(panels) < 4 else 2 if len(panels) == 4 else 3 if len(panels) < 7 else 4
+    )
+    rows = -(-len(panels) // columns)
+    with plain_text():
+        figure = Figure((max(8, 5.1 * columns), 0.4 + 4.1 * rows), layout="constrained")
+        figure.suptitle("").set(**in_its_font(title))
+        for index, panel in enumerate(panels, 1):
+            draw_panel(figure.add_subplot(rows, columns, index), panel)
+        with whole_file(path, overwrite) as partial:
+            figure.savefig(partial, format=path.suffix.lower().lstrip("."), dpi=130)

@@ -1,0 +1,78 @@
+"""The Analysis menu's work: the choices that decide how the open recording is measured."""
+
+from pathlib import Path
+
+import numpy as np
+from PySide6.QtCore import QObject
+from PySide6.QtWidgets import QInputDialog, QWidget
+
+from isofield.app.window.review.files import RECORDINGS, Files
+from isofield.app.window.review.workspace import ReviewWorkspace
+from isofield.processing.sensors.layout import MEASURING
+from isofield.processing.sensors.placement import Placement
+from isofield.recordings.placement import read_placement, write_placement
+from isofield.recordings.tables.text import parse_number
+from isofield.widgets.review.epochs_dialog import EpochsDialog
+from isofield.widgets.review.placement_dialog import PlacementDialog
+
+
+class Choices(QObject):
+    def __init__(self, window: QWidget, review: ReviewWorkspace, files: Files) -> None:
+        super().__init__(window)
+        self._window, self._review, self._files = window, review, files
+        self._document = review.document
+        review.compare.file_wanted.connect(self.compare)
+
+    def compare(self) -> None:
+        if path := self._files.ask_existing("The scan to compare with", RECORDINGS):
+            self._review.compare.compare_with(path)
+
+    def place(self) -> None:
+        if (recording := self._document.recording) is None:
+            return
+        if not len(recording.layout.pick(MEASURING, placed=True)):
+            self._files.failed.emit(
+                "placing an array needs its geometry; see File ▸ Import options"
+            )
+            return
+
+        def export(placement: Placement) -> None:
+            def write(path: Path, _progress: object) -> None:
+                write_placement(path, placement)
+
+            self._files.save("Save the placement", "-placement.json", write)
+
+        dialog = PlacementDialog(self._window, recording.layout, self._document.edits.placement)
+        dialog.submitted.connect(lambda placement: self._document.edit(placement=placement))
+        dialog.export_requested.connect(export)
+        dialog.open()
+
+    def load_placement(self) -> None:
+        if path := self._files.ask_existing("The array's placement on the body", "All files (*)"):
+            self._files.lane.submit(
+                lambda _: read_placement(path), lambda found: self._document.edit(placement=found)
+            )
+
+    def choose_epochs(self) -> None:
+        if (recording := self._document.recording) is not None:
+            dialog = EpochsDialog(
+                self._window, recording.layout, self._document.fit_options.epoching
+            )
+            dialog.submitted.connect(lambda chosen: self._document.set_fit_options(epoching=chosen))
+            dialog.open()
+
+    def load_noise(self) -> None:
+        if path := self._files.ask_existing("A noise covariance, or an empty room", RECORDINGS):
+            self._document.set_fit_options(noise=path)
+
+    def ask_sphere(self) -> None:
+        request = "Centre as x,y,z in mm. Leave it empty to fit the head shape."
+        text, given = QInputDialog.getText(self._window, "Head sphere", request)
+        if not given:
+            return
+        numbers = [parse_number(part.strip()) for part in text.split(",")] if text.strip() else []
+        centre = 1e-3 * np.array(numbers, float)
+        if len(centre) in (0, 3) and np.isfinite(centre).all():
+            self._document.set_fit_options(sphere=centre if len(centre) else None)
+        else:
+            self._files.failed.emit(f"expected the centre as x,y,z, found '{text}'")

@@ -1,0 +1,1 @@
+"""The views of the Review workspace, one to a tab."""

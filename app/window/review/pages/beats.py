@@ -1,0 +1,159 @@
+"""The Beats tab: markers to drag, beats to choose, and the measures that follow them."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QMenu
+
+from isofield.app.results.cardiac.measures import MEASURES, check_range, measure_table
+from isofield.app.results.cardiac.views import peak_maps, rhythm_chart, shapes_chart
+from isofield.app.results.review import Findings
+from isofield.app.window.review.document import Document
+from isofield.app.window.review.pages.page import Page
+from isofield.app.window.workers import Lane
+from isofield.processing.cardiac.corrections import MARKERS, TRIGGERS
+from isofield.processing.charts import Panel
+from isofield.processing.errors import IsofieldError
+from isofield.processing.sensors.layout import MEASURING
+from isofield.recordings.ranges import Range, load_ranges, save_ranges, shipped_ranges
+from isofield.widgets.parts import Card, button, column, combo, label, menu_button, splitter
+from isofield.widgets.plots.butterfly import ButterflyView
+from isofield.widgets.plots.chart import PanelGrid
+from isofield.widgets.review.beat_list import BeatList
+from isofield.widgets.review.ranges_dialog import RangesDialog
+from isofield.widgets.sheet import Sheet
+
+_TRIGGER_KINDS = {
+    "ecg": ("ecg",),
+    "pulse": ("pulse",),
+    "magnetic": MEASURING,
+    "derivative": MEASURING,
+}
+
+
+class BeatsPage(Page):
+    title = "Beats"
+    sought = Signal(float)
+
+    def __init__(self, document: Document, lane: Lane) -> None:
+        super().__init__(document, lane)
+        self.butterfly, self.beats, self.charts = ButterflyView(""), BeatList(), PanelGrid(2)
+        self.measures, self.trigger = Sheet("Measures"), combo({}, tip="Trigger")
+        self.trigger.setSizeAdjustPolicy(self.trigger.SizeAdjustPolicy.AdjustToContents)
+        self.markers = QMenu(self)
+        for name, text in MARKERS.items():
+            self.markers.addAction(f"Put {text} at the cursor", partial(self._put, name))
+        self.markers.addSeparator()
+        self.markers.addAction("There is no P wave", partial(self._remove, "p_onset", "p_end"))
+        self.markers.addAction("There is no T end", partial(self._remove, "t_onset", "t_end"))
+        self.markers.addAction("Reset the markers", lambda: self._change(markers_s={}))
+        reset = button("Reset", lambda: self._change(excluded_s=(), included_s=()))
+        controls = label("Trigger", "muted"), self.trigger, menu_button("Markers", self.markers)
+        self._card = Card("", self.butterfly, *controls)
+        across = Qt.Orientation.Horizontal
+        lower = splitter(
+            "beats-lower",
+            across,
+            (Card("Beats", self.beats, reset), 28),
+            (Card("Rhythm and shapes", self.charts), 72),
+        )
+        left = splitter("beats-rows", Qt.Orientation.Vertical, (self._card, 58), (lower, 42))
+        table = Card("Measures", self.measures, button("Ranges…", self.edit_ranges))
+        self.setLayout(column(splitter("beats", across, (left, 68), (table, 32))))
+        self.trigger.activated.connect(lambda: self._change(trigger=self.trigger.currentData()))
+        self.butterfly.marker_moved.connect(self.move_marker)
+        self.beats.sought.connect(self.sought)
+        self.beats.chosen.connect(
+            lambda times, used: document.correct(
+                document.edits.corrections.with_beats(times, used)
+            ),
+            Qt.ConnectionType.QueuedConnection,  # the list may be rebuilt
+        )
+        self._shown: Findings | None = None
+
+    def suits(self, findings: Findings | None) -> bool:
+        return findings is not None and findings.cardiac is not None
+
+    def _change(self, **changes: Any) -> None:
+        self.document.correct(replace(self.document.edits.corrections, **changes))
+
+    def _put(self, name: str) -> None:
+        self.move_marker(name, self.butterfly.cursor_s)
+
+    def _remove(self, *names: str) -> None:
+        self._change(
+            markers_s={**self.document.edits.corrections.markers_s, **dict.fromkeys(names)}
+        )
+
+    def move_marker(self, name: str, time_s: float) -> None:
+        findings = self.document.findings
+        analysis = findings.cardiac.analysis if findings and findings.cardiac else None
+        if analysis is None or analysis.waves is None or analysis.cycle is None:
+            return
+        try:
+            kept = {
+                k: at
+                for k, at in analysis.waves.markers.items()
+                if k in analysis.measuring.markers_s
+            }
+            analysis.waves.corrected(kept | {name: time_s}, *analysis.cycle.times_s[[0, -1]])
+        except IsofieldError as error:
+            self.document.failed.emit(str(error))
+            return
+        corrections = self.document.edits.corrections
+        self.document.correct(corrections.with_marker(name, time_s - analysis.field_r_s))
+
+    def edit_ranges(self) -> None:
+        def save(ranges: dict[str, Range]) -> None:
+            for key, limits in ranges.items():
+                check_range(key, limits)
+            save_ranges(ranges)
+            self.document.measure_again()
+
+        try:
+            ranges = load_ranges()
+        except IsofieldError as error:
+            self.document.failed.emit(str(error))
+            ranges = shipped_ranges()
+        labels = {key: m.label + (f" ({m.unit})" if m.unit else "") for key, m in MEASURES.items()}
+        RangesDialog(self, labels, ranges, shipped_ranges(), save).open()
+
+    def refresh(self) -> None:
+        findings, recording = self.document.findings, self.document.recording
+        if recording is not None:
+            self.trigger.clear()
+            for key, text in TRIGGERS.items():
+                if key == "auto" or len(recording.layout.pick(_TRIGGER_KINDS[key])):
+                    self.trigger.addItem(text, key)
+            self.trigger.setCurrentIndex(
+                self.trigger.findData(self.document.edits.corrections.trigger)
+            )
+        if findings is self._shown:
+            return
+        self._shown = findings
+        if findings is None or findings.cardiac is None or findings.json is None:
+            self.butterfly.show_nothing(self.document.activity)
+            self.measures.show_rows([], [])
+            return
+        beats, rows = findings.cardiac.analysis.beats, measure_table(findings.json)
+        self.beats.show_beats(beats)
+        charts = [rhythm_chart(beats), shapes_chart(beats)] if len(beats.times_s) else []
+        self.charts.show_panels(charts, "No beats were found.")
+        outside = [line for line, cells in enumerate(rows) if cells[3]]
+        cells = [
+            (name, value, limits + ", outside" * bool(out)) for name, value, limits, out in rows
+        ]
+        self.measures.show_rows(["Measure", "Value", "Range"], cells, [1], outside)
+        self._card.title.setText("Average")
+        self.butterfly.show_nothing("No beat is averaged.")
+        for view in findings.responses[:1]:
+            self._card.title.setText(f"{view.title}: drag a marker to correct it")
+            self.butterfly.show_curves(view.times_s, *view.curves(), view.marks)
+
+    def figure(self) -> list[Panel]:
+        findings = self._shown
+        if findings is None or findings.cardiac is None or not findings.responses:
+            return []
+        return [findings.responses[0].chart(), *peak_maps(findings.cardiac).items()]

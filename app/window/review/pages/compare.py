@@ -1,0 +1,95 @@
+"""The Compare tab: an earlier scan beside this one, and their difference."""
+
+from pathlib import Path
+
+from PySide6.QtCore import Qt, Signal
+
+from isofield.app.results.cardiac.comparison import compare_beats, compare_maps
+from isofield.app.results.cardiac.measures import comparison_table
+from isofield.app.results.review import Findings, find_in_file
+from isofield.app.window.review.document import Document
+from isofield.app.window.review.pages.page import Page
+from isofield.app.window.workers import Lane
+from isofield.processing.charts import Panel
+from isofield.widgets.parts import Card, Line, button, column, combo, row, splitter
+from isofield.widgets.plots.chart import PanelGrid
+from isofield.widgets.sheet import Sheet
+
+_PARTS = {"r": "R", "t": "T", "qrs": "QRS integral", "st_t": "ST–T integral"}
+_NOTHING = "Choose a scan to set beside this one. It is cleaned in the same way."
+
+
+class ComparePage(Page):
+    title = "Compare"
+    file_wanted = Signal()
+
+    def __init__(self, document: Document, lane: Lane) -> None:
+        super().__init__(document, lane)
+        self._other: Findings | None = None
+        self._path: Path | None = None
+        self._made_for: object = None
+        self.part, self.name = combo(_PARTS, tip="Map"), Line(role="muted")
+        self.maps, self.beats, self.table = PanelGrid(3), PanelGrid(2), Sheet("Differences")
+        cards = (Card("Maps", self.maps, self.part), 55), (Card("Averages", self.beats), 45)
+        left = splitter("compare-rows", Qt.Orientation.Vertical, *cards)
+        parts = (left, 62), (Card("Measures", self.table), 38)
+        choose = button("Choose the first scan…", self.file_wanted.emit)
+        layout = column(
+            row(choose, self.name, None), splitter("compare", Qt.Orientation.Horizontal, *parts)
+        )
+        layout.setStretch(1, 1)
+        self.setLayout(layout)
+        self.part.activated.connect(self._draw)
+
+    def suits(self, findings: Findings | None) -> bool:
+        return bool(findings and findings.cardiac and findings.responses)
+
+    def compare_with(self, path: Path) -> None:
+        self._path, self._made_for = path, None
+        self.refresh()
+
+    def forget(self) -> None:
+        self._path = self._other = None
+
+    def refresh(self) -> None:
+        path, pipeline, options = self._path, self.document.pipeline, self.document.import_options
+        if path is None or pipeline is None or self._made_for is pipeline:
+            self._draw()
+            return
+
+        def done(other: Findings) -> None:
+            self._other, self._made_for = other, pipeline
+            self._draw()
+
+        self._other = None
+        self._draw()
+        specs = pipeline._specs
+        self.request(
+            lambda progress: find_in_file(path, options, specs, progress),
+            done,
+            f"Analysing {path.name}",
+        )
+
+    def _draw(self) -> None:
+        first, second = self._other, self.document.findings
+        if not (
+            first and first.cardiac and first.json and second and second.cardiac and second.json
+        ):
+            self.name.setText("")
+            self.maps.show_panels([], _NOTHING)
+            self.beats.show_panels([])
+            self.table.show_rows([], [])
+            return
+        name = Path(first.json["file"]).name + " (simulated)" * first.json["simulated"]
+        self.name.setText(f"First: {name}. Second: the open recording.")
+        pair = compare_maps(first.cardiac, second.cardiac, self.part.currentData())
+        titles = zip(("First", "Second", "Second less first"), vars(pair).values(), strict=True)
+        self.maps.show_panels(
+            [(title, drawing) for title, drawing in titles if drawing], "No such map."
+        )
+        self.beats.show_panels(compare_beats(first.cardiac, second.cardiac))
+        rows = comparison_table(first.json, second.json)
+        self.table.show_rows(["Measure", "First", "Second", "Difference"], rows, (1, 2, 3))
+
+    def figure(self) -> list[Panel]:
+        return [*self.maps.panels, *self.beats.panels]

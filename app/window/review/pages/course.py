@@ -1,0 +1,216 @@
+"""The Maps and Dipole tabs, which play a span of the average."""
+
+from dataclasses import replace
+
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtGui import QHideEvent
+from PySide6.QtWidgets import QSlider
+
+from isofield.app.results.cardiac.views import integral_maps
+from isofield.app.results.course import Course, follow
+from isofield.app.results.review import Findings
+from isofield.app.results.summary import dipole_json
+from isofield.app.results.text import dipole_rows
+from isofield.app.results.views import ResponseView
+from isofield.app.window.review.document import Document
+from isofield.app.window.review.pages.page import Page
+from isofield.app.window.workers import Lane
+from isofield.processing.charts import Chart, Panel
+from isofield.widgets.forms import number_box
+from isofield.widgets.parts import (
+    Card,
+    Line,
+    Table,
+    button,
+    column,
+    combo,
+    holder,
+    label,
+    row,
+    splitter,
+)
+from isofield.widgets.plots.chart import PanelGrid
+from isofield.widgets.plots.field_map import FieldMapView
+
+_FRAME_MS = 70
+_ACROSS, _DOWN = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
+
+
+class CoursePage(Page):
+    def __init__(self, document: Document, lane: Lane) -> None:
+        super().__init__(document, lane)
+        self.course: Course | None = None
+        self._findings: Findings | None = None
+        self.response, self.span = combo({}, tip="Average"), combo({}, tip="Span")
+        for box in (self.response, self.span):
+            box.setSizeAdjustPolicy(box.SizeAdjustPolicy.AdjustToContents)
+        self.start, self.stop = (number_box(0, -30_000, 30_000, "ms") for _ in range(2))
+        self.play, self.slider = button("Play", self._toggle), QSlider(_ACROSS)
+        self.slider.setAccessibleName("Time")
+        self.now, self._timer = Line(role="heading"), QTimer(self)
+        self.now.setFixedWidth(5 * self.fontMetrics().height())
+        parts = self.response, self.span, self.start, label("to"), self.stop, self.play, self.slider
+        self.controls = row(*parts, self.now)
+        self.controls.setStretchFactor(self.slider, 1)
+        self.response.activated.connect(self._list_spans)
+        self.span.activated.connect(self._take_span)
+        for end in (self.start, self.stop):
+            end.editingFinished.connect(self._follow)
+        self.slider.valueChanged.connect(self._show_instant)
+        self._timer.timeout.connect(
+            lambda: self.slider.setValue((self.slider.value() + 1) % (self.slider.maximum() + 1))
+        )
+
+    def suits(self, findings: Findings | None) -> bool:
+        return findings is not None and any(view.localiser for view in findings.responses)
+
+    @property
+    def _view(self) -> ResponseView | None:
+        responses = self._findings.responses if self._findings else []
+        return responses[self.response.currentIndex()] if responses else None
+
+    def _toggle(self) -> None:
+        playing = not self._timer.isActive() and self.isVisible()
+        self.play.setText("Pause" if playing else "Play")
+        if playing:
+            self._timer.start(_FRAME_MS)
+        else:
+            self._timer.stop()
+
+    def hideEvent(self, _event: QHideEvent) -> None:
+        self._toggle()
+
+    def refresh(self) -> None:
+        findings = self.document.findings
+        if findings is self._findings and self.course is not None:
+            return
+        self._findings, titles = (
+            findings,
+            [view.title for view in findings.responses] if findings else [],
+        )
+        index = self.response.currentIndex() if self.response.count() == len(titles) else 0
+        self.response.clear()
+        self.response.addItems(titles)
+        self.response.setCurrentIndex(max(0, index))
+        self.response.setVisible(len(titles) > 1)
+        self._list_spans()
+
+    def _list_spans(self) -> None:
+        chosen = self.span.currentText()
+        self.span.clear()
+        self.span.addItems(list(self._view.spans) if self._view else [])
+        self.span.setCurrentText(chosen)
+        self._take_span()
+
+    def _take_span(self) -> None:
+        if view := self._view:
+            for box, at in zip(
+                (self.start, self.stop), view.spans[self.span.currentText()], strict=True
+            ):
+                box.setValue(1e3 * at)
+        self._follow()
+
+    def _follow(self) -> None:
+        view, span = self._view, (self.start.value() / 1e3, self.stop.value() / 1e3)
+        self.course = None
+        if view is None or view.localiser is None:
+            self.show_course(None, view.no_map if view else self.document.activity)
+            return
+
+        def done(course: Course) -> None:
+            self.course = course
+            self.show_course(course, "")
+            self.slider.setRange(0, len(course.times_s) - 1)
+            self.slider.setValue(course.index(view.start_s))
+            self._show_instant()
+
+        self.request(lambda progress: follow(view, span, progress), done, "Fitting each instant")
+
+    def _show_instant(self) -> None:
+        if self.course is not None:
+            self.now.setText(f"{round(1e3 * self.course.times_s[self.slider.value()])} ms")
+            self.show_instant(self.course, self.slider.value())
+
+    def _with_cursor(self, charts: list[Chart]) -> list[Chart]:
+        assert self.course is not None
+        cursor = ((1e3 * self.course.times_s[self.slider.value()], ""),)
+        return [replace(chart, marks=cursor) for chart in charts]
+
+    def show_course(self, course: Course | None, otherwise: str) -> None:
+        raise NotImplementedError
+
+    def show_instant(self, course: Course, index: int) -> None:
+        raise NotImplementedError
+
+
+class MapsPage(CoursePage):
+    title = "Maps"
+
+    def __init__(self, document: Document, lane: Lane) -> None:
+        super().__init__(document, lane)
+        self.strip, self.map = PanelGrid(8, compact=True), FieldMapView("")
+        self.charts, self.integrals = PanelGrid(2), PanelGrid(1, compact=True)
+        self._integrals, self._charts = Card("Integrals", self.integrals), list[Chart]()
+        parts = (Card("Animation", self.map), 32), (Card("Against time", self.charts), 50)
+        lower = splitter("maps-lower", _ACROSS, *parts, (self._integrals, 18))
+        strip = Card("Strip, each map on its own scale", self.strip)
+        layout = column(self.controls, splitter("maps", _DOWN, (strip, 32), (lower, 68)))
+        layout.setStretch(1, 1)
+        self.setLayout(layout)
+
+    def show_course(self, course: Course | None, otherwise: str) -> None:
+        cardiac = self._findings and self._findings.cardiac
+        self._integrals.setVisible(cardiac is not None)
+        self.integrals.show_panels(list(integral_maps(cardiac).items()) if cardiac else [], "None")
+        self.strip.show_panels(list(course.strip().items()) if course else [], otherwise)
+        self._charts = (course.map_charts() or [course.response.chart()]) if course else []
+        if course is None:
+            self.map.show_nothing(otherwise)
+            self.charts.show_panels([])
+
+    def show_instant(self, course: Course, index: int) -> None:
+        self.map.show_map(course.drawing(index), f"No map: {course.instants[index].reason}.")
+        self.charts.show_panels(self._with_cursor(self._charts))
+
+    def figure(self) -> list[Panel]:
+        if self.course is None:
+            return []
+        strip = self.course.strip(8 - len(self.integrals.panels))
+        return [*strip.items(), *self.integrals.panels, *self._charts]
+
+
+class DipolePage(CoursePage):
+    title = "Dipole"
+
+    def __init__(self, document: Document, lane: Lane) -> None:
+        super().__init__(document, lane)
+        self.views, self.charts, self.numbers = PanelGrid(3), PanelGrid(2), Table()
+        self.reason, self._charts = label(role="muted", wrap=True), list[Chart]()
+        numbers = Card("At the cursor", holder(column(self.numbers, self.reason, None)))
+        lower = splitter("dipole-lower", _ACROSS, (Card("Fit", self.charts), 72), (numbers, 28))
+        views = Card(
+            "Path on a schematic body; green is the dipole now, with its 95 % region", self.views
+        )
+        layout = column(self.controls, splitter("dipole", _DOWN, (views, 62), (lower, 38)))
+        layout.setStretch(1, 1)
+        self.setLayout(layout)
+
+    def show_course(self, course: Course | None, otherwise: str) -> None:
+        self._charts = course.fit_charts() if course else []
+        if course is None:
+            self.views.show_panels([], otherwise)
+            self.charts.show_panels([])
+            self.numbers.show_rows([])
+
+    def show_instant(self, course: Course, index: int) -> None:
+        dipole = course.dipoles[index]
+        self.views.show_panels(course.body_charts(index))
+        self.charts.show_panels(self._with_cursor(self._charts))
+        self.numbers.show_rows(dipole_rows(dipole_json(dipole, course.model.layout)))
+        reason = (
+            course.instants[index].reason if course.clear[index] else "the field is too faint here"
+        )
+        self.reason.setText("" if dipole else f"No dipole: {reason}.")
+
+    def figure(self) -> list[Panel]:
+        return [*self.views.panels, *self._charts]

@@ -1,0 +1,131 @@
+"""Cut beats out of a stream and sum them, weighted by their noise."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from isofield.processing.types import Array
+
+BEFORE_S, AFTER_S = 0.45, 0.8
+_KNOT_S = (-0.11, -0.07)
+_CORE_S = (-0.15, 0.3)
+_NOISIEST = 3.0
+
+
+def epoch_offsets(rate_hz: float) -> Array:
+    return np.arange(-round(BEFORE_S * rate_hz), round(AFTER_S * rate_hz) + 1)
+
+
+def sample_at(signals: Array, position: float, offsets: Array) -> Array:
+    """Return the signals at consecutive `offsets` from a fractional position, NaN outside."""
+    whole, u = int(np.floor(position)), position % 1
+    start, count = whole + offsets[0] - 1, len(offsets)
+    piece = np.full((len(signals), count + 3), np.nan)
+    first, last = max(start, 0), min(start + count + 3, signals.shape[1])
+    if last > first:
+        piece[:, first - start : last - start] = signals[:, first:last]
+    lagrange = (
+        -u * (u - 1) * (u - 2) / 6,
+        (u + 1) * (u - 1) * (u - 2) / 2,
+        -(u + 1) * u * (u - 2) / 2,
+        (u + 1) * u * (u - 1) / 6,
+    )
+    return np.asarray(sum(weight * piece[:, i : i + count] for i, weight in enumerate(lagrange)))
+
+
+def cut_beat(signals: Array, rate_hz: float, position: float, neighbour: float | None) -> Array:
+    """Return one beat, less the line through the same phase of it and of its neighbour."""
+    offsets = epoch_offsets(rate_hz)
+    knot = np.arange(round(_KNOT_S[0] * rate_hz), round(_KNOT_S[1] * rate_hz) + 1)
+    level = sample_at(signals, position, knot).mean(1, keepdims=True)
+    beat = sample_at(signals, position, offsets) - level
+    if neighbour is not None:
+        rise = sample_at(signals, neighbour, knot).mean(1, keepdims=True) - level
+        beat -= np.nan_to_num(rise) / (neighbour - position) * (offsets - knot.mean())
+    return beat
+
+
+@dataclass(frozen=True, eq=False)
+class AveragedBeat:
+    """The mean beat as [channels, samples] at `times_s`.
+
+    `noise` is what an average with alternating signs leaves: one draw of the remaining noise.
+    It is None for a single beat.
+    """
+
+    times_s: Array
+    values: Array
+    noise: Array | None
+    count: int
+
+    @property
+    def rate_hz(self) -> float:
+        return float((len(self.times_s) - 1) / (self.times_s[-1] - self.times_s[0]))
+
+    def at(self, time_s: float) -> Array:
+        return self.values[:, np.argmin(np.abs(self.times_s - time_s))]
+
+    def changed(self, change: Callable[[Array], Array]) -> "AveragedBeat":
+        """Return the average, and its noise too, after a linear change."""
+        noise = None if self.noise is None else change(self.noise)
+        return replace(self, values=change(self.values), noise=noise)
+
+    def between(self, start_s: float, stop_s: float) -> "AveragedBeat":
+        kept = (self.times_s > start_s - 1e-9) & (self.times_s < stop_s + 1e-9)
+        return replace(self.changed(lambda values: values[:, kept]), times_s=self.times_s[kept])
+
+
+class BeatSum:
+    """The running sum of the beats of one shape, in two halves."""
+
+    def __init__(self, channels: int, rate_hz: float) -> None:
+        self.count = 0
+        self._times_s = epoch_offsets(rate_hz) / rate_hz
+        self._sums = np.zeros((2, channels, len(self._times_s)))
+        self._weights = np.zeros((2, len(self._times_s)))
+        self._channel_noise: Array | None = None
+
+    def weigh(self, beats: Array, rate_hz: float) -> Array:
+        """Return a weight for each of [beats, channels, samples]: zero if cut short or noisy."""
+        times = epoch_offsets(rate_hz) / rate_hz
+        core = beats[:, :, (times >= _CORE_S[0]) & (times <= _CORE_S[1])]
+        whole = np.isfinite(core).all(axis=(1, 2))
+        weights = np.zeros(len(beats))
+        if whole.any():
+            core = core[whole]
+            typical = np.median(core, axis=0)
+            # Small differences between clean beats are the heart's own, and no reason to reject.
+            variance = ((core - typical) ** 2).mean(2) + 1e-3 * (typical**2).mean(1)
+            if self._channel_noise is None:
+                self._channel_noise = np.maximum(np.median(variance, axis=0), 1e-100)
+            noise = np.maximum((variance / self._channel_noise).mean(1), 1e-6)
+            usual = np.median(noise)
+            weights[whole] = (noise < _NOISIEST**2 * usual) / np.maximum(noise, usual / 2)
+        return weights
+
+    def add(self, beat: Array, weight: float) -> None:
+        present = np.isfinite(beat).all(0)
+        self._sums[self.count % 2] += weight * np.where(present, beat, 0)
+        self._weights[self.count % 2] += weight * present
+        self.count += 1
+
+    def __add__(self, other: "BeatSum") -> "BeatSum":
+        both, turned = copy.copy(self), slice(None, None, -1 if self.count % 2 else 1)
+        both._sums = self._sums + other._sums[turned]
+        both._weights = self._weights + other._weights[turned]
+        both.count += other.count
+        return both
+
+    def average(self) -> AveragedBeat:
+        covered = self._weights.sum(0) > 0
+        middle = int(np.argmin(np.abs(self._times_s)))
+        first = middle - int(np.append(covered[middle::-1], False).argmin()) + 1
+        span = slice(first, middle + int(np.append(covered[middle:], False).argmin()))
+        sums, weights = self._sums[:, :, span], self._weights[:, span]
+        noise = None
+        if self.count > 1:
+            halves = sums / np.maximum(weights, 1e-300)[:, None]
+            noise = (halves[0] - halves[1]) * np.sqrt(weights.prod(0)) / weights.sum(0)
+        return AveragedBeat(self._times_s[span], sums.sum(0) / weights.sum(0), noise, self.count)

@@ -1,0 +1,69 @@
+"""An averaged beat as a field or as its rate of change, and where each rests."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from isofield.processing.cardiac.beats.average import AveragedBeat
+from isofield.processing.cardiac.beats.trigger import qrs_band
+from isofield.processing.sensors.layout import Layout
+from isofield.processing.types import Array
+
+UNSHIELDED_BAND_HZ = (8.0, 45.0)
+_FINE_RATE_HZ = 1000
+
+
+def finer(beat: AveragedBeat) -> AveragedBeat:
+    """Interpolate to about 1 kHz: a map turns by degrees in each millisecond around R."""
+    factor = round(_FINE_RATE_HZ / beat.rate_hz)
+    if factor < 2:
+        return beat
+    count = factor * (len(beat.times_s) - 1) + 1
+    return resampled(beat, np.linspace(beat.times_s[0], beat.times_s[-1], count))
+
+
+def resampled(beat: AveragedBeat, times_s: Array) -> AveragedBeat:
+    def at(values: Array) -> Array:
+        spline = scipy.interpolate.CubicSpline(beat.times_s, np.nan_to_num(values), axis=1)
+        return spline(times_s) + 0 * values[:, :1]
+
+    return replace(beat.changed(at), times_s=times_s)
+
+
+def in_band(beat: AveragedBeat, band_hz: tuple[float, float]) -> AveragedBeat:
+    """Return what filtering before averaging would have given, near the QRS complex."""
+    return beat.changed(
+        lambda values: qrs_band(np.nan_to_num(values), beat.rate_hz, *band_hz) + 0 * values[:, :1]
+    )
+
+
+def levelled_slopes(beat: AveragedBeat, interval_s: float) -> AveragedBeat:
+    """Zero a rate of change by its mean over one cycle, in which the field comes back."""
+    start = max(beat.times_s[0], -0.35 * interval_s)
+    cycle = (beat.times_s >= start) & (beat.times_s < start + interval_s)
+    return beat.changed(lambda values: values - values[:, cycle].mean(1, keepdims=True))
+
+
+def as_field(beat: AveragedBeat, layout: Layout) -> AveragedBeat:
+    """Return B and V. An average, unlike the stream, is quiet enough to integrate."""
+    if not layout.is_derivative:
+        return beat
+    return beat.changed(lambda slopes: (np.cumsum(slopes, axis=1) - slopes / 2) / beat.rate_hz)
+
+
+def from_baseline(beat: AveragedBeat, qrs_onset_s: float) -> AveragedBeat:
+    """Zero a field just before the QRS complex."""
+    rest = np.abs(beat.times_s - max(qrs_onset_s - 0.012, beat.times_s[0])) <= 0.01
+    return replace(beat, values=beat.values - beat.values[:, rest].mean(1, keepdims=True))
+
+
+def integrated_layout(layout: Layout) -> Layout:
+    def unit(text: str) -> str:
+        return text.removesuffix("/s").removeprefix("1")
+
+    return replace(layout, channels=tuple(replace(c, unit=unit(c.unit)) for c in layout.channels))
+
+
+def comparable(values: Array, layout: Layout, rows: Array) -> Array:
+    return values[rows] / layout.equal_noise(rows)[:, None]

@@ -1,0 +1,153 @@
+"""The measures of the ST segment and the T wave: integral maps, dynamics and the ST shift."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import scipy
+
+from isofield.processing.cardiac import domains
+from isofield.processing.cardiac.analysis import CardiacAnalysis
+from isofield.processing.cardiac.beats.average import AveragedBeat
+from isofield.processing.sources.localiser import Instant, Localiser
+from isofield.processing.sources.maps import MapMeasures, turn_deg
+from isofield.processing.types import Array
+
+_WITHIN_S, _EVERY_S, _SMOOTH_S = 0.03, 0.003, 0.004
+_CLEAR = 4.0
+"""A map counts only where the field is this many times the noise, over all channels."""
+
+_BESIDE_QRS_S = (0.004, 0.016)
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """The largest changes of the map within any 30 ms from `start_s` to `stop_s`."""
+
+    start_s: float
+    stop_s: float
+    angle_deg: float
+    distance: float
+    ratio: float
+
+
+@dataclass(eq=False)
+class Repolarisation:
+    """`st_shifts` has the net area of the rate of change over the QRS, for each channel."""
+
+    integrals: dict[str, Instant] = field(default_factory=dict)
+    dynamics: Dynamics | None = None
+    st_shifts: Array | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def measure_repolarisation(
+    analysis: CardiacAnalysis, localiser: Localiser | None
+) -> Repolarisation:
+    result, beat, waves = Repolarisation(), analysis.cycle, analysis.waves
+    if beat is None or waves is None:
+        return result
+    spans = {}
+    if "qrs" in analysis.intervals_s:
+        spans["qrs"] = waves.qrs_onset, waves.qrs_end
+        if not analysis.measuring.high_pass_hz:
+            _measure_st_shift(result, analysis, beat, spans["qrs"])
+    if waves.t_end is not None and "qt" in analysis.intervals_s:
+        spans["st_t"] = waves.qrs_end, waves.t_end
+    if localiser is None or not analysis.is_mappable:
+        return result
+    for name, span in spans.items():
+        _integrate(result, name, analysis, span, localiser)
+    if "t" in analysis.peaks:
+        found = _dynamics(analysis, beat, waves.qrs_end, localiser)
+        if isinstance(found, Dynamics):
+            result.dynamics = found
+        elif found:
+            result.warnings.append(f"No ST–T dynamics: {found}.")
+    return result
+
+
+def _strength(analysis: CardiacAnalysis, values: Array) -> Array:
+    return np.linalg.norm(domains.comparable(values, analysis.layout, analysis.rows), axis=0)
+
+
+def _measure_st_shift(
+    result: Repolarisation, analysis: CardiacAnalysis, beat: AveragedBeat, qrs: tuple[float, float]
+) -> None:
+    whole, (near, far) = domains.as_field(beat, analysis.layout), _BESIDE_QRS_S
+    before, after = (
+        whole.between(qrs[0] - far, qrs[0] - near),
+        whole.between(qrs[1] + near, qrs[1] + far),
+    )
+    if not (before.values.size and after.values.size) or whole.noise is None:
+        result.warnings.append("No ST shift: the average is too short, or of one beat.")
+        return
+    smooth = scipy.ndimage.uniform_filter1d(whole.noise, len(after.times_s))
+    lag = round((qrs[1] - qrs[0]) * whole.rate_hz)
+    noise = np.median(_strength(analysis, smooth[:, lag:] - smooth[:, :-lag]))
+    # A shift of zero is a finding, so it is the R wave that must stand clear of the noise.
+    if 20 * noise > _strength(analysis, whole.between(*qrs).values - before.values[:, :1]).max():
+        result.warnings.append("No ST shift: the average is too noisy.")
+    else:
+        result.st_shifts = after.values.mean(1) - before.values.mean(1)
+
+
+def _integrate(
+    result: Repolarisation,
+    name: str,
+    analysis: CardiacAnalysis,
+    span: tuple[float, float],
+    localiser: Localiser,
+) -> None:
+    """Map the area under B. That under dB/dt is next to nothing, so the field is restored first."""
+    assert analysis.cycle is not None and analysis.waves is not None
+    whole = domains.as_field(analysis.cycle, analysis.layout)
+    if whole.noise is not None:
+        noise = replace(whole, values=whole.noise)
+        whole = replace(whole, noise=domains.from_baseline(noise, analysis.waves.qrs_onset).values)
+    whole = domains.from_baseline(whole, analysis.waves.qrs_onset)
+    area = whole.between(*span).changed(lambda values: values.sum(1, keepdims=True) / whole.rate_hz)
+    title = {"qrs": "QRS", "st_t": "ST–T"}[name]
+    if area.noise is not None and _strength(analysis, area.values) < 2 * _strength(
+        analysis, area.noise
+    ):
+        result.warnings.append(f"No {title} integral map: its area is lost in noise.")
+        return
+    mapped = localiser.at(area.values[:, 0]).map
+    if mapped is not None:
+        unit = f"{mapped.unit.removesuffix('/s').removeprefix('1') or '1'}·s"
+        result.integrals[name] = Instant(replace(mapped, unit=unit), None)
+        if not mapped.has_both_poles:
+            result.warnings.append(f"No {title} integral angle: a pole lies beyond the array.")
+
+
+def _dynamics(
+    analysis: CardiacAnalysis, beat: AveragedBeat, qrs_end_s: float, localiser: Localiser
+) -> Dynamics | str:
+    """Return the dynamics, or why there are none. The reason is empty if it is given elsewhere."""
+    peak = analysis.peaks["t"]
+    if peak.instant is None or peak.instant.map is None:
+        return ""
+    smooth = beat.changed(lambda v: scipy.ndimage.gaussian_filter1d(v, _SMOOTH_S * beat.rate_hz))
+    rise = smooth.between(qrs_end_s + 3 * _SMOOTH_S, peak.time_s)
+    if len(rise.times_s) < 2:
+        return "the T peak follows the QRS complex too closely"
+    strength = _strength(analysis, rise.values)
+    start = int(np.append(0, np.flatnonzero(strength < strength[-1] / 3) + 1)[-1])
+    if rise.noise is None or strength[-1] / 3 < _CLEAR * _strength(analysis, rise.noise).mean():
+        return "the rise of the T wave is too noisy"
+    every = max(1, round(_EVERY_S * beat.rate_hz))
+    samples = np.arange(len(strength) - 1, start - 1, -every)[::-1]
+    maps = [instant.map for instant in localiser.each(rise.values[:, samples])]
+    measures: list[MapMeasures] = [m.measures for m in maps if m and m.measures]
+    if len(measures) < max(2, len(samples)):
+        return "a pole lies beyond the array" if len(samples) > 1 else "the T wave rises at once"
+    times = rise.times_s[samples]
+    first, second = np.nonzero(np.abs(times[:, None] - times) <= _WITHIN_S + 1e-6)
+    angle, distance, ratio = np.array([(m.angle_deg, m.distance, m.ratio) for m in measures]).T
+    return Dynamics(
+        float(times[0]),
+        float(times[-1]),
+        float(np.abs(turn_deg(angle[first], angle[second])).max()),
+        float(np.abs(distance[first] - distance[second]).max()),
+        float(np.abs(ratio[first] - ratio[second]).max()),
+    )

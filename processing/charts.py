@@ -1,0 +1,47 @@
+"""A plot as plain data, which the window and the saved pictures both draw."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from isofield.processing.sources.drawing import MapDrawing
+from isofield.processing.types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """NaN lifts the pen. `colour` is a theme's name for one, and `style` line, dashes or dots."""
+
+    x: Array
+    y: Array
+    label: str = ""
+    colour: str = "trace"
+    style: str = "line"
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """`shape` is `free`, or `equal` for a drawing to scale. `log` has the axes that are so."""
+
+    title: str
+    x_label: str
+    y_label: str
+    series: tuple[Series, ...]
+    shape: str = "free"
+    log: str = ""
+    marks: tuple[tuple[float, str], ...] = ()
+    x_reach: tuple[float, ...] = ()
+    y_reach: tuple[float, ...] = ()
+    """Values that the axes take in, whatever the data."""
+
+
+Panel = Chart | tuple[str, MapDrawing]
+"""A chart, or a map with its title."""
+
+
+def many_lines(x: ArrayLike, ys: ArrayLike, label: str = "", colour: str = "trace") -> Series:
+    """Return [lines, samples] as one series."""
+    rows = np.atleast_2d(np.asarray(ys, float))
+    lifted = np.column_stack([rows, np.full(len(rows), np.nan)])
+    return Series(np.tile(np.append(x, np.nan), len(rows)), lifted.ravel(), label, colour)

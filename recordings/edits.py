@@ -1,0 +1,139 @@
+"""What a user changes about a recording after it is made, and where that is kept.
+
+An Isofield file holds its own edits. A file of any other format is never written to: its edits
+are in a small file beside it.
+"""
+
+import os
+import secrets
+import shutil
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from isofield.processing.cardiac.corrections import Corrections
+from isofield.processing.errors import IsofieldError
+from isofield.processing.sensors.placement import Placement
+from isofield.processing.types import Progress, no_progress
+from isofield.recordings.header import Annotation, Header
+from isofield.recordings.home import read_json, write_json
+from isofield.recordings.native.hdf5 import open_hdf5, rewrite
+from isofield.recordings.output import describe_os_error, sync_folder
+from isofield.recordings.placement import placement_from_json, placement_json
+from isofield.recordings.recording import Recording
+
+_FORMAT, _VERSION = "isofield-edits", 1
+SIDECAR_SUFFIX = ".isofield.json"
+
+
+def _corrections(content: Any) -> Corrections:
+    try:
+        markers = {k: None if at is None else float(at) for k, at in content["markers_s"].items()}
+        excluded, included = (tuple(map(float, content[k])) for k in ("excluded_s", "included_s"))
+        return Corrections(content["trigger"], excluded, included, markers)
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise IsofieldError("the saved corrections are damaged") from None
+
+
+@dataclass(frozen=True, eq=False)
+class Edits:
+    corrections: Corrections
+    placement: Placement
+    bad: frozenset[str]
+    annotations: tuple[Annotation, ...]
+
+    @classmethod
+    def of(cls, header: Header) -> "Edits":
+        layout, stored = header.layout, header.metadata.get("corrections")
+        return cls(
+            Corrections() if stored is None else _corrections(stored),
+            Placement(layout.placement, layout.body, header.metadata.get("placement", {})),
+            frozenset(channel.name for channel in layout.channels if channel.bad),
+            header.annotations,
+        )
+
+    def applied(self, header: Header) -> Header:
+        channels = tuple(
+            replace(c, bad=c.rebuilt or c.name in self.bad) for c in header.layout.channels
+        )
+        layout = self.placement.applied(replace(header.layout, channels=channels))
+        metadata = {
+            k: v for k, v in header.metadata.items() if k not in ("corrections", "placement")
+        }
+        if self.corrections != Corrections():
+            metadata["corrections"] = asdict(self.corrections)
+        if self.placement.made_from:
+            metadata["placement"] = dict(self.placement.made_from)
+        return replace(header, layout=layout, annotations=self.annotations, metadata=metadata)
+
+
+def _sidecar(path: Path) -> Path:
+    return path.absolute().with_name(path.absolute().name + SIDECAR_SUFFIX)
+
+
+def with_stored_edits(recording: Recording, as_read: Header) -> Header:
+    """Return the header with its saved edits. `as_read` is what it was before import options."""
+    header, path = recording._header, _sidecar(recording._path)
+    if recording._reopen is not None or not path.is_file():
+        try:
+            stored = Edits.of(as_read).placement
+        except IsofieldError as error:
+            raise error.about(recording._path.name) from None
+        return replace(header, layout=stored.applied(header.layout)) if stored.made_from else header
+    content = read_json(path, _FORMAT, _VERSION)
+    if content.get("size") != [header.samples, len(header.scale)]:
+        recording._warnings.append(f"{path.name} was made for other samples, and is not used")
+        return header
+    try:
+        placement = placement_from_json(content["placement"])
+        edits = Edits(
+            _corrections(content["corrections"]),
+            placement if placement.made_from else Edits.of(header).placement,
+            frozenset(map(str, content["bad"])),
+            tuple(
+                Annotation(float(a), float(b), str(text)) for a, b, text in content["annotations"]
+            ),
+        )
+    except (KeyError, TypeError, ValueError):
+        raise IsofieldError(
+            f"{path.name}: damaged; mend it, or delete it to lose the edits"
+        ) from None
+    return edits.applied(header)
+
+
+def save_edits(recording: Recording, edits: Edits, progress: Progress = no_progress) -> None:
+    """Store the edits. Whatever happens meanwhile, the samples stay whole and readable."""
+    if recording._reopen is not None:
+        _rewrite_with(recording, edits, progress)
+        return
+    content = {
+        "size": [recording.samples, len(recording.channels)],
+        "corrections": asdict(edits.corrections),
+        "placement": placement_json(edits.placement),
+        "bad": sorted(edits.bad),
+        "annotations": [[a.start_s, a.duration_s, a.text] for a in edits.annotations],
+    }
+    write_json(_sidecar(recording._path), _FORMAT, _VERSION, content)
+
+
+def _rewrite_with(recording: Recording, edits: Edits, progress: Progress) -> None:
+    path = recording._path.resolve()
+    edited = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+    try:
+        before = path.stat()
+        if not os.access(path, os.W_OK):
+            raise IsofieldError(f"{path.name}: the file is read-only")
+        with open_hdf5(path) as stored:
+            if stored._header.metadata.get("id") != recording._header.metadata.get("id"):
+                raise IsofieldError(f"{path.name}: another recording has taken its place")
+        rewrite(path, edited, edits.applied, progress)
+        shutil.copymode(path, edited)
+        if (path.stat().st_mtime_ns, path.stat().st_ino) != (before.st_mtime_ns, before.st_ino):
+            raise IsofieldError(f"{path.name}: another program changed it meanwhile")
+        with recording._released():
+            edited.replace(path)
+        sync_folder(path.parent)
+    except OSError as error:
+        raise IsofieldError(f"{path.name}: cannot write it: {describe_os_error(error)}") from None
+    finally:
+        edited.unlink(missing_ok=True)

@@ -1,0 +1,153 @@
+"""Draw charts and maps that are given as plain data."""
+
+import html
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QGridLayout, QWidget
+
+from isofield.processing.charts import Chart, Panel, Series
+from isofield.widgets.parts import Line, column, label
+from isofield.widgets.plots.field_map import FieldMapView
+from isofield.widgets.plots.plot import Plot, marker_line, pen
+from isofield.widgets.theme import colour
+
+
+class ChartView(Plot):
+    clicked = Signal(float, float)
+
+    def __init__(self, empty_text: str = "") -> None:
+        super().__init__(empty_text)
+        self.chart: Chart | None = None
+        self._legend = label(role="muted", wrap=True)
+        self._legend.setTextFormat(Qt.TextFormat.RichText)
+        self._legend.setAlignment(Qt.AlignmentFlag.AlignHCenter)
+        self.body_layout.addWidget(self._legend)
+        self.item.vb.mouseClickEvent = self._click
+        self.item.layout.setContentsMargins(0, 6, 8, 0)
+
+    def _click(self, event: Any) -> None:
+        place = self.item.vb.mapSceneToView(event.scenePos())
+        self.clicked.emit(place.x(), place.y())
+
+    def show_chart(self, chart: Chart) -> None:
+        self.chart = chart
+        self.item.getAxis("bottom").setLogMode("x" in chart.log)
+        self.item.getAxis("left").setLogMode("y" in chart.log)
+        self.name_axis("bottom", chart.x_label)
+        self.name_axis("left", chart.y_label)
+        self.item.setAspectLocked(chart.shape == "equal")
+        points = [self._scaled(series) for series in chart.series]
+        ranges = []
+        for axis, reach in enumerate((chart.x_reach, chart.y_reach)):
+            values = np.concatenate([reach, *(pair[axis] for pair in points)])
+            values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+            ranges.append((values.min(), values.max()))
+        if "y" in chart.log:
+            self.show_decades(*ranges[1])
+            self.item.setXRange(*ranges[0], padding=0.02)
+        else:
+            self.item.getAxis("left").setTicks(None)
+            self.item.setRange(xRange=ranges[0], yRange=ranges[1], padding=0.04)
+        self.item.getAxis("bottom").setTicks(_log_ticks(*ranges[0]) if "x" in chart.log else None)
+        self.show_plot()
+        self.restyle()
+
+    def _scaled(self, series: Series) -> list[Any]:
+        assert self.chart is not None
+        return [
+            np.log10(np.where(values > 0, values, np.nan)) if name in self.chart.log else values
+            for name, values in zip("xy", np.array([series.x, series.y], float), strict=True)
+        ]
+
+    def restyle(self) -> None:
+        super().restyle()
+        if (chart := self.chart) is None:
+            return
+        items, keys = [], []
+        for series in chart.series:
+            x, y = self._scaled(series)
+            if series.style == "dots":
+                known = np.isfinite(x + y)
+                item = pg.ScatterPlotItem(
+                    x[known], y[known], size=5, pen=None, brush=colour(series.colour)
+                )
+            else:
+                style = Qt.PenStyle.DashLine if series.style == "dashes" else Qt.PenStyle.SolidLine
+                line = pen(series.colour, style, 150 if np.isnan(y).sum() > 20 else 255)
+                item = pg.PlotCurveItem(x, y, pen=line, connect="finite", antialias=len(x) < 60_000)
+            items.append(item)
+            if series.label:
+                sign = {"dots": "●", "dashes": "- -", "line": "━"}[series.style]
+                tint = colour(series.colour).name()
+                keys.append(f'<font color="{tint}">{sign}</font>&nbsp;{html.escape(series.label)}')
+        self._legend.setText(" &nbsp; ".join(keys))
+        self._legend.setVisible(bool(keys))
+        marks = ((np.log10(at) if "x" in chart.log else at, text) for at, text in chart.marks)
+        self.decorate(items + [marker_line(at, text, "cursor", 0.95) for at, text in marks])
+
+
+def _log_ticks(low: float, high: float) -> list[list[tuple[float, str]]]:
+    steps = (1, 3) if high - low < 3 else (1,)
+    values = [m * 10.0**power for power in range(int(low) - 1, int(high) + 1) for m in steps]
+    return [[(np.log10(value), f"{value:g}") for value in values], []]
+
+
+class _Cell(QWidget):
+    def __init__(self, compact: bool) -> None:
+        super().__init__()
+        self.title, self._compact = Line(role="muted"), compact
+        self.title.setAlignment(Qt.AlignmentFlag.AlignHCenter)
+        self.view: ChartView | FieldMapView | None = None
+        self._layout = column(self.title)
+        self._layout.setSpacing(0)
+        self.setLayout(self._layout)
+
+    def show_panel(self, panel: Panel) -> None:
+        if self.view is None or isinstance(panel, Chart) != isinstance(self.view, ChartView):
+            if self.view is not None:
+                self.view.hide()
+                self.view.deleteLater()
+            self.view = (
+                ChartView() if isinstance(panel, Chart) else FieldMapView("", compact=self._compact)
+            )
+            self._layout.addWidget(self.view, 1)
+        if isinstance(panel, Chart) and isinstance(self.view, ChartView):
+            self.title.setText(panel.title)
+            self.view.show_chart(panel)
+        elif not isinstance(panel, Chart) and isinstance(self.view, FieldMapView):
+            self.title.setText(panel[0])
+            self.view.show_map(panel[1])
+
+
+class PanelGrid(QWidget):
+    """Charts and maps of equal size, in rows of `columns`, or a sentence where there are none."""
+
+    def __init__(self, columns: int, *, compact: bool = False) -> None:
+        super().__init__()
+        self._columns, self._compact, self._cells = columns, compact, list[_Cell]()
+        self.panels: list[Panel] = []
+        self.placeholder = label(role="muted", wrap=True)
+        self.placeholder.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._grid = QGridLayout(self)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setSpacing(4)
+        self._grid.addWidget(self.placeholder, 0, 0)
+
+    def show_panels(self, panels: Sequence[Panel], otherwise: str = "") -> None:
+        before, self.panels = self.panels, list(panels)
+        self.placeholder.setText(otherwise)
+        self.placeholder.setVisible(not panels)
+        while len(self._cells) < len(panels):
+            self._cells.append(_Cell(self._compact))
+            self._grid.addWidget(self._cells[-1], *divmod(len(self._cells) - 1, self._columns))
+        for index, cell in enumerate(self._cells):
+            cell.setVisible(index < len(panels))
+            if index < len(panels) and not (index < len(before) and before[index] is panels[index]):
+                cell.show_panel(panels[index])
+            line, place = divmod(index, self._columns)
+            self._grid.setRowStretch(line, int(line * self._columns < max(1, len(panels))))
+            self._grid.setColumnStretch(place, int(place < max(1, len(panels))))

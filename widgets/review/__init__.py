@@ -1,0 +1,1 @@
+"""The lists and dialogs of the Review workspace."""

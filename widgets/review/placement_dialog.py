@@ -1,0 +1,88 @@
+"""Put the array on the patient: by a chest landmark, or by three points on the head."""
+
+from dataclasses import replace
+
+import numpy as np
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QTabWidget, QWidget
+
+from isofield.processing.errors import IsofieldError
+from isofield.processing.sensors.layout import Layout
+from isofield.processing.sensors.placement import FIDUCIALS, LANDMARKS, Placement, on_chest, on_head
+from isofield.processing.sources.bodies import body_charts
+from isofield.processing.sources.model import chest_under, head_inside
+from isofield.widgets.dialogs import FormDialog, sentence
+from isofield.widgets.forms import form_layout, number_box
+from isofield.widgets.parts import button, column, combo, holder, label, row
+from isofield.widgets.plots.chart import PanelGrid
+
+_CHEST = {
+    "left_mm": ("Centre, to the patient's left", -500, 500, 0, "mm"),
+    "up_mm": ("Centre, towards the head", -500, 500, 0, "mm"),
+    "stand_off_mm": ("Skin to lowest sensor", 1, 300, 10, "mm"),
+    "turn_deg": ("Turned clockwise", -180, 180, 0, "°"),
+}
+_USUAL_FIDUCIALS = ((0, 0.095, 0), (-0.072, 0, 0), (0.072, 0, 0))
+
+
+class PlacementDialog(FormDialog):
+    submitted = Signal(object)
+    export_requested = Signal(object)
+
+    def __init__(self, parent: QWidget, layout: Layout, placement: Placement) -> None:
+        self._layout, known = layout, placement.made_from
+        self.landmark = combo(LANDMARKS, known.get("landmark"), "Landmark")
+        chest, head = form_layout(), form_layout()
+        chest.addRow("Landmark", self.landmark)
+        self.chest = {}
+        for key, (text, low, high, usual, unit) in _CHEST.items():
+            self.chest[key] = number_box(known.get(key, usual), low, high, unit, 1)
+            chest.addRow(text, self.chest[key])
+        head.addRow(label("x, y and z in the array's own frame", "muted"))
+        back = np.linalg.inv(np.eye(4) if layout.placement is None else layout.placement)
+        self.fiducials = []
+        for (key, text), guess in zip(FIDUCIALS.items(), _USUAL_FIDUCIALS, strict=True):
+            point = known.get("fiducials", {}).get(
+                f"{key}_mm", 1e3 * (back @ np.append(guess, 1))[:3]
+            )
+            self.fiducials.append([number_box(value, -999, 999, "mm", 1) for value in point])
+            head.addRow(text, row(*self.fiducials[-1]))
+        self.kind, self.preview = QTabWidget(), PanelGrid(3)
+        self.kind.addTab(holder(column(chest, None, margin=8)), "Chest")
+        self.kind.addTab(holder(column(head, None, margin=8)), "Head")
+        self.kind.setCurrentIndex(int(layout.body == "head"))
+        self.preview.setMinimumSize(780, 270)
+        export = button(
+            "Save as a file…", lambda: self._export(), tip="For --trans, or another scan"
+        )
+        super().__init__(parent, "Placement", "Apply", self.kind, self.preview, row(export, None))
+        for box in (*self.chest.values(), *(box for boxes in self.fiducials for box in boxes)):
+            box.valueChanged.connect(self._draw)
+        self.landmark.currentIndexChanged.connect(self._draw)
+        self.kind.currentChanged.connect(self._draw)
+        self._draw()
+
+    def placement(self) -> Placement:
+        if self.kind.currentIndex():
+            return on_head(*([box.value() for box in boxes] for boxes in self.fiducials))
+        values = {key: box.value() for key, box in self.chest.items()}
+        return on_chest(self._layout, self.landmark.currentData(), **values)
+
+    def _draw(self) -> None:
+        try:
+            placement = self.placement()
+            layout = replace(placement.applied(self._layout), operator=None)
+            body = head_inside(layout)[0] if layout.body == "head" else chest_under(layout, 0.0)
+            self.preview.show_panels(body_charts(layout, body, self.landmark.currentData()))
+        except IsofieldError as error:
+            self.preview.show_panels([], sentence(str(error)))
+
+    def _export(self) -> None:
+        try:
+            self.export_requested.emit(self.placement())
+        except IsofieldError as error:
+            self.refuse(str(error))
+
+    def submit(self) -> None:
+        self.submitted.emit(self.placement())
+        self.accept()
