@@ -185,7 +185,9 @@ class Acquisition(threading.Thread):
         while not self._requests.empty():
             request = self._requests.get()
             if isinstance(request, tuple):
-                self._write(None, [request])
+                # A marker set just after Record must not fall before the first sample.
+                first = self.recorder.first if self.recorder else 0
+                self._write(None, [(max(request[0], first), request[1])])
             else:
                 self._end_recording()
                 self._begin_recording(request)

@@ -32,7 +32,7 @@ class Recorder:
         started = datetime.now().astimezone().isoformat(timespec="seconds")
         header = with_history(header.with_metadata(started=started, **plan.metadata), "record")
         self.plan, self.journal = plan, Journal(plan.output, header, plan.overwrite)
-        self._first, self._rate = first, header.layout.sampling_rate_hz
+        self.first, self._rate = first, header.layout.sampling_rate_hz
         self._limit = None if plan.seconds is None else max(1, round(plan.seconds * self._rate))
         self.remaining_s, self._checked = self.journal.remaining_s(), time.monotonic()
         self.problem = ""
@@ -59,10 +59,8 @@ class Recorder:
                 if count := self._room(len(packet.samples)):
                     self.journal.append(packet.samples[:count])
             for sample, text in markers:
-                if self._first <= sample <= self._first + (self._limit or sample):
-                    self.journal.annotate(
-                        Annotation((sample - self._first) / self._rate, 0.0, text)
-                    )
+                if self.first <= sample <= self.first + (self._limit or sample):
+                    self.journal.annotate(Annotation((sample - self.first) / self._rate, 0.0, text))
             self.journal.sync_if_due(now=sync)
             if time.monotonic() - self._checked > _DISK_CHECK_S:
                 self.remaining_s, self._checked = self.journal.remaining_s(), time.monotonic()
@@ -73,7 +71,7 @@ class Recorder:
 
     def end(self, device: Device) -> None:
         try:
-            if truth := device.truth(self._first, self._first + self.journal.samples):
+            if truth := device.truth(self.first, self.first + self.journal.samples):
                 self.journal.describe(truth=truth)
         except OSError:
             pass  # the samples matter, and they are written

@@ -1,6 +1,8 @@
+import io
 import json
 import os
 import threading
+from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -57,17 +59,15 @@ class Outcome:
 class Cli:
     """Runs the command line in this process."""
 
-    def __init__(self, capsys):
-        self._capsys = capsys
-
     def __call__(self, *words):
         from isofield.app.cli import main
 
-        try:
-            status = main([str(word) for word in words])
-        except SystemExit as stop:
-            status = stop.code
-        return Outcome(status, *self._capsys.readouterr())
+        with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
+            try:
+                status = main([str(word) for word in words])
+            except SystemExit as stop:
+                status = stop.code
+        return Outcome(status, out.getvalue(), err.getvalue())
 
     def json(self, *words):
         outcome = self(*words, "--json")
@@ -82,5 +82,5 @@ class Cli:
 
 
 @pytest.fixture
-def cli(capsys):
-    return Cli(capsys)
+def cli():
+    return Cli()

@@ -9,9 +9,13 @@ import pytest
 
 from isofield import processing, recordings
 from isofield.devices.setup import load_setup
+from isofield.processing.cardiac.corrections import Corrections
+from isofield.recordings.edits import Edits
 from isofield.recordings.library.session import Subject, read_session
 from isofield.recordings.native.recovery import recover
 from isofield.recordings.pipelines import read_pipeline
+from isofield.recordings.placement import read_placement
+from isofield.recordings.ranges import Range, load_ranges
 
 ROOT = Path(__file__).parents[1]
 VERSION_1 = ROOT / "tests" / "fixtures" / "version-1"
@@ -74,3 +78,13 @@ def test_version_1_session_setup_and_pipeline_open_whole():
         "notch hz=50",
         "bandpass low=1 high=40",
     ]
+
+
+def test_version_1_edits_placement_and_ranges_open_whole():
+    with recordings.open_recording(VERSION_1 / "table.csv", geometry="single") as table:
+        edits = Edits.of(table._header)
+    assert edits.corrections == Corrections("ecg", (1.5,), (), {"t_end": 0.3})
+    assert edits.annotations[0].text == "Cough"
+    for placement in (edits.placement, read_placement(VERSION_1 / "placement.json")):
+        assert (placement.transform[2, 3], placement.made_from["landmark"]) == (0.015, "xiphoid")
+    assert load_ranges(VERSION_1 / "ranges.json")["qt"] == Range(None, 450, "Our ward")

@@ -18,6 +18,8 @@ from isofield.processing.sources.localiser import Instant, Localiser
 from isofield.processing.types import Array
 
 _FEWEST_BEATS = 4
+_SURE_SNR = 30.0
+_SAME_T_S = 0.04
 
 
 @dataclass(frozen=True)
@@ -153,18 +155,23 @@ def _delineate(result: CardiacAnalysis, beat: AveragedBeat) -> None:
     """Find the waves, put time zero at R, and follow the user's markers."""
     layout, ecg, measuring = result.layout, result.layout.pick(("ecg",)), result.measuring
     whole = domains.as_field(beat, layout)
+    shortest_s = min(rhythm.short_interval_s(result.beats) or np.inf, result.interval_s)
 
     def waves_in(rows: Array) -> Waves:
         shown = whole.changed(lambda values: comparable(values, layout, rows))
-        found = find_waves(whole.times_s, shown.values, shown.noise, result.interval_s)
+        found = find_waves(whole.times_s, shown.values, shown.noise, result.interval_s, shortest_s)
         return found.without_slow_waves() if measuring.high_pass_hz else found
 
     own = waves = waves_in(result.rows)
     result.intervals_from = "magnetic" if result.magnetic_beat else "ecg"
-    if result.magnetic_beat and len(ecg) and (not own.qrs_is_sharp or own.t_end is None):
+    t, faint = own.t_peak, (result.snr or 0) < _SURE_SNR or not own.qrs_is_sharp
+    if result.magnetic_beat and len(ecg) and (faint or own.t_end is None):
         electric = waves_in(ecg)
-        if electric.qrs_is_sharp and (electric.t_end is not None or not own.qrs_is_sharp):
+        if electric.qrs_is_sharp and (faint or electric.t_end is not None):
             waves, result.intervals_from = electric, "ecg"
+            if t is not None and electric.t_peak is not None:
+                # A slow wave at another time than the ECG's is the body's recoil, or noise.
+                t = electric.t_peak if abs(t - electric.t_peak) < _SAME_T_S else None
             result.warnings.append(
                 "The intervals come from the ECG: the magnetic beat is too noisy."
             )
@@ -174,7 +181,7 @@ def _delineate(result: CardiacAnalysis, beat: AveragedBeat) -> None:
     onset = waves.qrs_onset if "qrs_onset" in moved else own.qrs_onset
     whole = domains.from_baseline(whole, onset)
     beat = beat if layout.is_derivative else whole
-    t = None if own.t_peak is None else _t_time(result, beat, whole, own.t_peak, waves)
+    t = None if t is None else _t_time(result, beat, whole, t, waves)
     result.waves, result.field_r_s = waves.shifted(-r), field_r - r
     result.beats = replace(result.beats, times_s=result.times_s + r)
     result.cycle = cycle = replace(beat, times_s=beat.times_s - r)

@@ -16,6 +16,7 @@ _WITHIN_S, _EVERY_S, _SMOOTH_S = 0.03, 0.003, 0.004
 _CLEAR = 4.0
 """A map counts only where the field is this many times the noise, over all channels."""
 
+_LARGE_ARRAY = 16
 _BESIDE_QRS_S = (0.004, 0.016)
 
 
@@ -88,7 +89,28 @@ def _measure_st_shift(
     if 20 * noise > _strength(analysis, whole.between(*qrs).values - before.values[:, :1]).max():
         result.warnings.append("No ST shift: the average is too noisy.")
     else:
-        result.st_shifts = after.values.mean(1) - before.values.mean(1)
+        shifts = after.values.mean(1) - before.values.mean(1)
+        result.st_shifts = _within_the_hearts_patterns(shifts, analysis, whole)
+
+
+def _within_the_hearts_patterns(
+    shifts: Array, analysis: CardiacAnalysis, whole: AveragedBeat
+) -> Array:
+    """Drop the part of an array's shifts that no pattern of the beat holds: it is sensor noise."""
+    layout, rows = analysis.layout, analysis.rows
+    if len(rows) < _LARGE_ARRAY or whole.noise is None:
+        return shifts
+    beat, noise = (
+        domains.comparable(x - x.mean(1, keepdims=True), layout, rows)
+        for x in (whole.values, whole.noise)
+    )
+    energy, patterns = np.linalg.eigh(beat @ beat.T)
+    kept = patterns[:, energy > 2 * np.linalg.eigvalsh(noise @ noise.T)[-1]]
+    if not kept.size:
+        return shifts
+    cleaned, units = shifts.copy(), layout.equal_noise(rows)
+    cleaned[rows] = units * (kept @ (kept.T @ (shifts[rows] / units)))
+    return cleaned
 
 
 def _integrate(

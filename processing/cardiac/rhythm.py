@@ -37,6 +37,12 @@ def mean_interval_s(beats: Beats) -> float | None:
     return float(beats.intervals_s[single].mean()) if single.any() else None
 
 
+def short_interval_s(beats: Beats) -> float | None:
+    """Return an interval that few of the averaged beats fall short of."""
+    known = beats.intervals_s[np.isfinite(beats.intervals_s) & (beats.states == AVERAGED)]
+    return float(np.percentile(known, 10)) if len(known) else None
+
+
 def is_irregular(beats: Beats) -> bool:
     known = beats.intervals_s[np.isfinite(beats.intervals_s)]
     return len(known) > 2 and bool(np.median(np.abs(np.diff(known))) > _IRREGULAR * known.mean())

@@ -92,7 +92,8 @@ def _segment(
     height, width, bend, area = np.full((4, len(part.values)), np.nan)
     if len(part.times_s) > 3:
         extreme = np.nan_to_num(np.abs(smooth.values)).argmax(1)
-        height = smooth.values[np.arange(len(height)), extreme]
+        is_wave = name in ("p", "t")  # a segment's height is its level, and a wave's its peak
+        height = smooth.values[np.arange(len(height)), extreme] if is_wave else part.values.mean(1)
         width, area = width_s + 0 * height, part.values.sum(1) / part.rate_hz
         centred = part.times_s - part.times_s.mean()
         bend = part.values @ centred / (centred @ centred)

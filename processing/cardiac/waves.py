@@ -105,14 +105,19 @@ class _Beat:
         return np.linalg.norm(slope, axis=0), noise
 
 
-def find_waves(times_s: Array, values: Array, noise: Array | None, interval_s: float) -> Waves:
-    """Delineate [channels, samples] of B or of an ECG. The QRS complex is near time zero."""
+def find_waves(
+    times_s: Array, values: Array, noise: Array | None, interval_s: float, shortest_s: float
+) -> Waves:
+    """Delineate [channels, samples] of B or of an ECG. The QRS complex is near time zero.
+
+    The P wave is sought only after the T wave of a beat that came `shortest_s` earlier.
+    """
     beat = _Beat(times_s, values, noise)
     onset, end, sharp = _qrs(beat)
     level = beat.values[:, max(0, onset - round(0.02 * beat.rate)) : onset + 1].mean(1)[:, None]
     height = np.linalg.norm(beat.values[:, onset : end + 1] - level, axis=0).max()
     t_peak, t_end = _t_wave(beat, level, onset, end, height, interval_s)
-    earliest = beat.index(times_s[onset if t_end is None else t_end] - interval_s + 0.02)
+    earliest = beat.index(times_s[onset if t_end is None else t_end] - shortest_s + 0.02)
     p_onset, p_end = _p_wave(beat, max(earliest, beat.index(times_s[onset] - 0.36)), onset, height)
     t_onset = None if t_peak is None else _t_onset(beat, end, t_peak)
 

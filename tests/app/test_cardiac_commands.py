@@ -56,8 +56,8 @@ def test_intervals_agree_with_ludbs_cardiologists(data, cli):
     for error, (name, spread, low, high) in zip(np.array(errors).T, limits, strict=True):
         best = error[np.argsort(np.abs(error))][:92]  # NaN sorts last
         print(
-            f"{name}: best 92 {best.mean():.1f} ± {best.std(ddof=1):.1f}; all {np.nanmean(error):.1f}"
-            f" ± {np.nanstd(error, ddof=1):.1f} ms, {np.isnan(error).sum()} null"
+            f"{name}: best 92 {best.mean():.1f} ± {best.std(ddof=1):.1f}; all "
+            f"{np.nanmean(error):.1f} ± {np.nanstd(error, ddof=1):.1f} ms, {np.isnan(error).sum()} null"
         )
         assert best.std(ddof=1) <= spread and low <= best.mean() <= high
 
@@ -304,10 +304,10 @@ def test_report_of_a_recording_without_beats_says_so(cli, tmp_path):
 
 
 def test_failed_edit_leaves_the_recording_as_it_was(heart, cli, monkeypatch):
-    def full(*_):
+    def full(*_, **__):
         raise OSError(28, "No space left on device")
 
     content = heart.read_bytes()
     monkeypatch.setattr(h5py.Dataset, "resize", full)
     assert "no space" in cli.error("edit", heart, "--bad", "A1")
-    assert heart.read_bytes() == content and os.listdir(heart.parent) == ["heart.h5"]
+    assert heart.read_bytes() == content and list(heart.parent.iterdir()) == [heart]

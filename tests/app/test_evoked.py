@@ -15,7 +15,7 @@ def averages(path):
 
 
 @pytest.mark.parametrize(
-    ("limits", "reject"), [("", None), ("1500fT,600fT/cm", {"mag": 1.5e-12, "grad": 6e-11})]
+    ("limits", "reject"), [("", None), ("19pT,400fT/cm", {"mag": 19e-12, "grad": 4e-11})]
 )
 def test_events_and_averages_equal_mnes(data, cli, tmp_path, limits, reject):
     path = data / "meg/test_elekta_3ch_raw.fif"
@@ -56,9 +56,8 @@ def test_ctf_dipole_agrees_with_mne_through_the_compensation(data, cli, tmp_path
     [ours] = cli.json("fit", path, "--sphere-mm", "0,0,40", "--map", tmp_path / "a.png")["dipoles"]
     raw = mne.io.read_raw_ctf(path)
     evoked = mne.EvokedArray(raw.get_data(stop=313), raw.info, -62 / 1250, baseline=(None, 0))
-    peak_s = (
-        evoked.copy().pick("mag", exclude="bads").data.__pow__(2).sum(0).argmax() / 1250 - 62 / 1250
-    )
+    strength = np.linalg.norm(evoked.copy().pick("mag", exclude="bads").data, axis=0)
+    peak_s = evoked.times[strength.argmax()]
     head = mne.make_sphere_model((0, 0, 0.04), None)
     theirs = mne.fit_dipole(evoked.crop(peak_s, peak_s), mne.make_ad_hoc_cov(raw.info), head)[0]
     distance = np.linalg.norm(ours["position_mm"] - 1e3 * theirs.pos[0])

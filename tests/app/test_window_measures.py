@@ -130,9 +130,10 @@ def test_derivative_domain_has_its_own_tab_and_scans_compare(window, heart, unti
 def test_epoch_settings_reject_trials(window, until, dialog, data):
     window.files.open(data / "meg/test_elekta_3ch_raw.fif")
     until(lambda: window.review.response.measures.rows)
+    window.review.cleaning.choose([])
     window.choices.choose_epochs()
     epochs = dialog(EpochsDialog)
-    epochs.limits["T"][0].setValue(1500)
+    epochs.limits["T"][0].setValue(19_000)
     click(epochs.ok)
     until(
         lambda: (

@@ -117,7 +117,8 @@ def test_st_shift_is_the_net_area_of_the_derivative(array, steps, shift):
     found = finding(samples, layout, steps)
     areas, true = np.array([row["net_area"] for row in found["slopes"]]), 1e12 * shift * pattern
     print(f"{array}: net area / true shift = {areas @ true / (true @ true):.3f}")
-    assert np.linalg.norm(areas - true) < 0.1 * np.linalg.norm(true)
+    assert areas @ true / (true @ true) == pytest.approx(1, rel=0.1)
+    assert np.corrcoef(areas, true)[0, 1] > 0.99
     strongest = layout.names.index(found["st_shift"]["channel"])
     assert found["st_shift"]["value"] == pytest.approx(true[strongest], rel=0.1)
 
@@ -156,12 +157,9 @@ def test_same_heart_has_its_true_angles_through_three_arrays(cli, tmp_path):
             assert max(errors) < 10 and found["positions"] == (36 if more else 1)
 
 
-@pytest.mark.parametrize("environment", ["shielded"])
-def test_st_t_measures_separate_simulated_normal_and_abnormal_repolarisation(environment):
+def test_st_t_measures_separate_simulated_normal_and_abnormal_repolarisation():
     def measures(subject, seed):
-        found = finding(
-            *simulated(14, subject=subject, seed=seed, rate=250, environment=environment)[:2]
-        )
+        found = finding(*simulated(14, subject=subject, seed=seed, rate=250)[:2])
         return found["st_t_dynamics"]["angle_deg"], angle_between(
             *(found["peaks"][k]["map_angle_deg"] for k in "rt")
         )

@@ -110,7 +110,7 @@ def _scan_rows(header: Header, result: CardiacResult, found: Json) -> Rows:
 
 def _maps(page: Page, maps: Mapping[str, MapDrawing], left: float, size: float) -> None:
     for index, (title, drawing) in enumerate(maps.items()):
-        axes = page.axes(left + index * (size + 29), page.y + 6, size, size)
+        axes = page.axes(left + index * (size + 33), page.y + 6, size, size)
         canvas.draw_map(axes, drawing, title)
 
 
@@ -141,7 +141,7 @@ def _beat(page: Page, result: CardiacResult) -> None:
     )
     page.y += height + 13
     if maps:
-        _maps(page, maps, MARGIN + 9, 45)
+        _maps(page, maps, MARGIN + 9, 43)
         _convention(page)
         page.y += 62
 

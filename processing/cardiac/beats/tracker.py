@@ -235,6 +235,7 @@ class BeatTracker:
         intervals = np.where(np.diff(gaps) == 0, np.diff(times), np.inf)
         premature = _premature(intervals)
         usable = np.flatnonzero(found.regular & ~premature)
+        early = intervals < _PREMATURE * np.median(np.diff(times))
 
         def beat(data: Array, rate: float, places: Array, i: int) -> Array:
             other = _neighbour(i, found.regular, intervals)
@@ -260,9 +261,7 @@ class BeatTracker:
                 state, forced = EXCLUDED, True
             elif weights[i] or included[i]:
                 epoch = beat(signals, self._rate, fine, i)
-                if i + 1 < len(times) and (
-                    premature[i + 1] or groups[i + 1] is not group or not found.regular[i + 1]
-                ):
+                if i + 1 < len(times) and (early[i] or not found.regular[i + 1]):
                     # An early neighbour would leave its QRS on this beat's T wave.
                     epoch[
                         :, round((BEFORE_S + np.clip(intervals[i] - 0.1, 0.15, 9)) * self._rate) :

@@ -1,0 +1,31 @@
+"""Time the cardiac analysis of 36 channels and 2 minutes, from the file to the JSON."""
+
+import tempfile
+import time
+from pathlib import Path
+
+from isofield.app.results.cardiac.analysis import analyse_recording, default_steps
+from isofield.app.results.cardiac.summary import cardiac_json
+from isofield.devices.simulator.model import SimulatorSettings, simulate_file
+from isofield.recordings import open_recording
+from isofield.recordings.cleaning import fitted_pipeline
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for room in ("shielded", "light", "ward"):
+            path, times = Path(folder, f"{room}.h5"), []
+            simulate_file(path, SimulatorSettings(environment=room), 120)
+            for _ in range(3):
+                began = time.perf_counter()
+                with open_recording(path) as recording:
+                    pipeline = fitted_pipeline(recording, default_steps(recording))
+                    found = cardiac_json(analyse_recording(recording, pipeline))
+                times.append(time.perf_counter() - began)
+            print(
+                f"  {room:<9}{min(times):5.2f} s, slowest {max(times):.2f} s; {found['beats']['averaged']} beats"
+            )
+
+
+if __name__ == "__main__":
+    main()
