@@ -22,9 +22,8 @@ def main() -> None:
                     pipeline = fitted_pipeline(recording, default_steps(recording))
                     found = cardiac_json(analyse_recording(recording, pipeline))
                 times.append(time.perf_counter() - began)
-            print(
-                f"  {room:<9}{min(times):5.2f} s, slowest {max(times):.2f} s; {found['beats']['averaged']} beats"
-            )
+            beats = found["beats"]["averaged"]
+            print(f"  {room:<9}{min(times):5.2f} s, slowest {max(times):.2f} s; {beats} beats")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
+from isofield.devices.scenes import Drive
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Array
 from isofield.recordings.header import Header
@@ -74,6 +75,8 @@ class Device:
     actions: ClassVar[tuple[tuple[str, str], ...]] = ()
     """Names and labels of what `request` can be asked to do while streaming."""
     can_find: ClassVar[bool] = False
+    can_drive: ClassVar[bool] = False
+    """Whether `drive` can send currents through the sensors' own coils."""
 
     def __init__(self, settings: Any) -> None:
         self.settings = settings
@@ -101,6 +104,18 @@ class Device:
 
     def request(self, action: str) -> None:
         """Ask, from any thread, for one of `actions` to be done at the next `read`."""
+        raise NotImplementedError
+
+    @property
+    def array(self) -> str:
+        """A name for the array behind these settings, for its calibrations.
+
+        Empty if it has none.
+        """
+        return f"{self.name}:{getattr(self.settings, fields(self.settings)[0].name)}"
+
+    def drive(self, drive: Drive | None) -> None:
+        """Ask, from any thread, for a schedule to start within `LEAD_S`, or with None to stop."""
         raise NotImplementedError
 
     def move_to(self, offset: Array) -> None:

@@ -26,6 +26,10 @@ class Replay(Device):
     Settings = ReplaySettings
     _recording: Recording | None = None
 
+    @property
+    def array(self) -> str:
+        return ""  # a recording keeps the calibration that it was made with
+
     def open(self) -> Header:
         if not self.settings.file:
             raise IsofieldError("replay: choose the file to play")

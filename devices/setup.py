@@ -9,9 +9,11 @@ import numpy as np
 
 from isofield.devices.acquisition import Acquisition
 from isofield.devices.registry import DEVICES, make_device, parse_device
+from isofield.processing.calibration.applying import calibrated
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.layout import MAGNETIC
 from isofield.processing.sensors.units import parse_unit
+from isofield.recordings.calibrations import current_calibration
 from isofield.recordings.channels import kind_from_name
 from isofield.recordings.completion import complete, load_geometry
 from isofield.recordings.header import Header
@@ -29,6 +31,7 @@ class Setup:
 
     `names` and `gains` go by the device's channel names. A gain is the tesla that one volt, or one
     count, stands for. The gain of `*` holds for every magnetic channel that is not yet in tesla.
+    `array` names whose calibrations it uses, if not after the device.
     """
 
     device: str
@@ -36,6 +39,7 @@ class Setup:
     options: ImportOptions = field(default_factory=ImportOptions)
     names: dict[str, str] = field(default_factory=dict)
     gains: dict[str, float] = field(default_factory=dict)
+    array: str = ""
 
     @classmethod
     def from_spec(cls, spec: str, options: ImportOptions) -> "Setup":
@@ -44,21 +48,40 @@ class Setup:
             settings.setdefault("rate", str(options.rate_hz))
         return cls(name, settings, options)
 
+    @property
+    def array_name(self) -> str:
+        return self.array or make_device(self.device, self.settings).array
+
     def acquisition(self) -> Acquisition:
         """Return the acquisition loop, not yet started."""
         device = make_device(self.device, self.settings)
 
         def completed(header: Header) -> Header:
-            header, warnings = complete(
-                self._renamed(header, device.title), replace(self.options, unit=None), device.title
-            )
-            header, more = complete(
-                self._scaled(header), ImportOptions(unit=self.options.unit), device.title
-            )
-            device.warnings += warnings + ([] if self.gains else more)
+            header, warnings = self.completed(header, device.title)
+            device.warnings += warnings
             return header
 
         return Acquisition(device, completed)
+
+    def completed(self, header: Header, title: str) -> tuple[Header, list[str]]:
+        """Return a device's header with names, geometry, gains and calibration, and warnings."""
+        header, warnings = complete(
+            self._renamed(header, title), replace(self.options, unit=None), title
+        )
+        header, more = complete(self._scaled(header), ImportOptions(unit=self.options.unit), title)
+        warnings += [] if self.gains else more
+        if not (array := self.array_name):
+            return header, warnings
+        header = header.with_metadata(
+            device={"name": title, **header.metadata.get("device", {}), "array": array}
+        )
+        try:
+            if calibration := current_calibration(array):
+                layout, factors = calibrated(header.layout, calibration)
+                header = replace(header, layout=layout, scale=header.scale * factors)
+        except IsofieldError as error:  # a recording without its calibration is better than none
+            warnings.append(f"not calibrated: {error}")
+        return header, warnings
 
     def _renamed(self, header: Header, title: str) -> Header:
         layout = header.layout
@@ -135,7 +158,12 @@ def load_setup(name: str) -> Setup:
             options = replace(options, geometry=str(path.parent / options.geometry))
         gains = {channel: float(gain) for channel, gain in content["gains"].items()}
         setup = Setup(
-            content["device"], dict(content["settings"]), options, dict(content["names"]), gains
+            content["device"],
+            dict(content["settings"]),
+            options,
+            dict(content["names"]),
+            gains,
+            str(content.get("array", "")),
         )
         make_device(setup.device, setup.settings)
     except (KeyError, TypeError, ValueError, AttributeError) as error:

@@ -12,9 +12,11 @@ from isofield.processing.pipeline.gaps import longest_bridged
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.pipeline.spec import StepSpec, specs_to_json
 from isofield.processing.pipeline.step import Files, Mark
+from isofield.processing.sensors.calibration import Calibration
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.spans import join
 from isofield.processing.types import Array, Progress, no_progress
+from isofield.recordings.calibrations import find_calibration
 from isofield.recordings.formats import open_with
 from isofield.recordings.header import Annotation, Header
 from isofield.recordings.native.hdf5 import stored_blocks, with_history, write_hdf5
@@ -55,6 +57,9 @@ class _DiskFiles(Files):
 
     def crosstalk(self, path: str) -> CrossTalk:
         return read_crosstalk(_existing(path))
+
+    def calibration(self, path: str) -> Calibration:
+        return find_calibration(path)
 
 
 def _existing(path: str) -> Path:

@@ -145,4 +145,8 @@ def _reading_its_unit(channel: Channel, source: str) -> Channel:
         )
     except IsofieldError as error:
         raise IsofieldError(f"{source}, channel {channel.name}: {error}") from None
-    return channel if np.allclose(sensor.weights, old.weights) else replace(channel, sensor=sensor)
+    return (
+        channel
+        if np.isclose(sensor.weights[0], old.weights[0])
+        else replace(channel, sensor=sensor)
+    )

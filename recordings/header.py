@@ -60,6 +60,12 @@ class Header:
         return bool(self.metadata.get("simulated"))
 
     @property
+    def array(self) -> str:
+        """The name under which this array's calibrations are kept, if the recording knows it."""
+        device = self.metadata.get("device")
+        return str(device.get("array", "")) if isinstance(device, dict) else ""
+
+    @property
     def is_cleaned(self) -> bool:
         return any(entry.get("action") == "clean" for entry in self.metadata.get("history", []))
 

@@ -1,6 +1,6 @@
 """Small pieces that the views are built from."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from PySide6.QtCore import QSize, Qt
@@ -18,6 +18,7 @@ from PySide6.QtWidgets import (
     QScrollArea,
     QSizePolicy,
     QSplitter,
+    QTabBar,
     QToolButton,
     QVBoxLayout,
     QWidget,
@@ -146,6 +147,17 @@ def splitter(name: str, orientation: Qt.Orientation, *parts: tuple[QWidget, int]
         widget.setStretchFactor(index, 1)
     widget.setSizes([100 * share for _, share in parts])
     return widget
+
+
+def view_tabs(titles: Iterable[str]) -> QTabBar:
+    """Return the tabs within a workspace."""
+    tabs = QTabBar()
+    tabs.setObjectName("views")
+    tabs.setDrawBase(False)
+    tabs.setUsesScrollButtons(False)
+    for title in titles:
+        tabs.addTab(title)
+    return tabs
 
 
 class Card(QFrame):

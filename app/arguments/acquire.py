@@ -11,13 +11,18 @@ from isofield.app.arguments.common import (
 )
 
 
-def setup_options(parser: Parser) -> None:
-    add = parser.add_mutually_exclusive_group(required=True).add_argument
+def setup_options(parser: Parser, required: bool = True) -> None:
+    add = parser.add_mutually_exclusive_group(required=required).add_argument
     add("--device", metavar="SPEC", help="such as sim:chest36 or lsl:NAME; see `isofield devices`")
     add("--setup", metavar="NAME", help="a saved set-up")
     add = parser.add_argument
     add(
         "--gain", metavar="[CHANNEL=]T,…", help="tesla for one volt or count, for all or by channel"
+    )
+    add(
+        "--array",
+        metavar="NAME",
+        help="whose calibrations these are; by default named after the device",
     )
     add("--rename", metavar="CHANNEL=NAME,…", help="the geometry's names for the device's channels")
 
@@ -73,7 +78,9 @@ def add(command: Commands) -> None:
     sub.add_argument("--seed", type=int, metavar="N", help="default: 0")
     sub.add_argument("--environment", help="shielded (default), light or ward")
     sub.add_argument("--subject", help="healthy (default), abnormal, ectopic or none")
-    sub.add_argument("--errors", help="of gain and pose: none, typical (default) or large")
+    sub.add_argument(
+        "--errors", help="of gain and pose: none, typical (default), large or misplaced"
+    )
     sub.add_argument("--faults", metavar="A,B", help="dead, noisy, saturated, hum, spikes, jumps")
     sub.add_argument("--rate", type=positive, metavar="HZ", help="default: 1000")
     sub.add_argument("--bpm", type=positive, help="heart rate (default: 70)")

@@ -22,6 +22,7 @@ def _cardiac_options(parser: Parser) -> None:
     add("--chest-mm", type=number, metavar="Z", help="height of the chest's surface")
     add("--trigger", choices=TRIGGERS, help="default: as saved, or auto")
     add("--derivative", action="store_true", help="analyse B and the ECG as dB/dt and dV/dt")
+    add("--deconvolve", action="store_true", help="map the plain field from gradiometers")
     add("--ranges", type=Path, metavar="FILE", help="reference ranges other than your own")
 
 

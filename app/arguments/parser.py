@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from isofield.app.arguments import acquire, analysis, files
+from isofield.app.arguments import acquire, analysis, arrays, files
 from isofield.app.arguments.common import (
     Commands,
     Parser,
@@ -30,6 +30,6 @@ def command_parser() -> tuple[Parser, list[str]]:
     sub = command("demo", "simulate, record, clean and analyse a heart", reads=False, writes=True)
     sub.add_argument("--out", type=Path, metavar="DIR", help="default: a new folder isofield-demo")
 
-    for group in (acquire, files, analysis):
+    for group in (acquire, files, analysis, arrays):
         group.add(command)
     return parser, list(command.choices.choices)

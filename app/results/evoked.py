@@ -50,6 +50,7 @@ class FitOptions:
     noise: Path | None = None
     placement: Placement | None = None
     epoching: Epoching = field(default_factory=Epoching)
+    deconvolve: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,7 +207,7 @@ def prepare(
         noise_from = "empty room"
     if layout.frame == "array":
         warnings.append("the array has no placement on the head: positions are in its own frame")
-    localiser = Localiser(layout, head, noise)
+    localiser = Localiser(layout, head, noise, options.deconvolve)
     if noise is not None and len(loud := rows[layout.relative_noise(rows, noise) > _VERY_NOISY]):
         names = name_some(layout.names[row] for row in loud)
         warnings.append(f"very noisy, so weighted down and not drawn: {names}")

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from isofield.app.results.cardiac.analysis import (
+    CardiacOptions,
     CardiacResult,
     Tracked,
     default_steps,
@@ -101,7 +102,9 @@ def find(
                 warnings |= dict.fromkeys(prepared.warnings)
             views.append(evoked_view(response, layout, prepared))
         return Findings(views, list(warnings))
-    tracked = track([(recording, pipeline)], None, progress)
+    tracked = track(
+        [(recording, pipeline)], CardiacOptions(deconvolve=options.deconvolve), progress
+    )
     if layout.body == "head" and not len(tracked.beats.times_s):
         return Findings([], ["There is no stimulus event and no heartbeat to average."])
     return measured_again(recording, pipeline, tracked)
@@ -120,10 +123,18 @@ def measured_again(recording: Recording, pipeline: Pipeline, tracked: Tracked) -
 
 
 def find_in_file(
-    path: Path, options: ImportOptions, specs: Sequence[StepSpec], progress: Progress
+    path: Path,
+    options: ImportOptions,
+    specs: Sequence[StepSpec],
+    deconvolve: bool,
+    progress: Progress,
 ) -> Findings:
     """Analyse another heart scan, with these steps unless it is cleaned already."""
     native = format_of(path) is FORMATS[0]
     with open_with(path, ImportOptions() if native else options) as recording:
         pipeline = fitted_pipeline(recording, default_steps(recording) and specs)
-        return measured_again(recording, pipeline, track([(recording, pipeline)], None, progress))
+        return measured_again(
+            recording,
+            pipeline,
+            track([(recording, pipeline)], CardiacOptions(deconvolve=deconvolve), progress),
+        )

@@ -20,6 +20,15 @@ def rounded(value: Any, digits: int, factor: float = 1.0) -> Any:
     return (np.round(np.multiply(value, factor), digits) + 0.0).tolist()
 
 
+def significant(value: Any, digits: int = 4) -> float | None:
+    return float(f"{value:.{digits}g}") if np.isfinite(value) else None
+
+
+def calibration_used(layout: Layout) -> Json | None:
+    used = layout.calibration
+    return {"array": used.array, "date": used.date} if used and used.channels else None
+
+
 def recording_json(header: Header) -> Json:
     layout, rate = header.layout, header.layout.sampling_rate_hz
     return {
@@ -35,6 +44,7 @@ def recording_json(header: Header) -> Json:
         "conditions": [condition.name for condition in header.conditions],
         "projectors": [{"name": p.name, "active": p.active} for p in layout.projectors],
         "has_geometry": any(channel.sensor for channel in layout.channels),
+        "calibration": calibration_used(layout),
         "simulated": header.is_simulated,
         "cleaned": header.is_cleaned,
     }

@@ -69,8 +69,7 @@ def describe_placement(header: Header) -> str:
     return "not measured" if header.layout.placement is None else "as recorded"
 
 
-def describe_calibration(header: Header) -> str:
-    used = header.metadata.get("calibration")
+def describe_calibration(used: Json | None) -> str:
     return f"{used['array']}, of {used['date'][:10]}" if used else "none applied in Isofield"
 
 
@@ -102,6 +101,7 @@ def recording_rows(info: Json) -> Rows:
         ("Annotations", str(len(info["annotations"]) or "")),
         ("Conditions", ", ".join(info["conditions"])),
         ("Projectors", str(len(info["projectors"]) or "")),
+        ("Calibration", describe_calibration(info["calibration"]) if info["calibration"] else ""),
         ("Data", ", ".join(key for key in ("simulated", "cleaned") if info[key])),
     ]
     return [row for row in rows if row[1]]

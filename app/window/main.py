@@ -6,11 +6,12 @@ from pathlib import Path
 
 from PySide6.QtCore import QByteArray, QEvent, QSettings, QSize, Qt, QTimer, QUrl
 from PySide6.QtGui import QCloseEvent, QDesktopServices, QDragEnterEvent, QDropEvent, QIcon
-from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabBar
+from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabBar, QWidget
 
 from isofield import resources
 from isofield.app.results.text import clock
 from isofield.app.window.browser import SessionBrowser
+from isofield.app.window.calibrate.workspace import CalibrateWorkspace
 from isofield.app.window.menus import build_menus
 from isofield.app.window.notices import JobBar, Notice
 from isofield.app.window.pipeline_panel import PipelinePanel
@@ -56,8 +57,14 @@ class MainWindow(QMainWindow):
             Outputs(self.files, self.review),
             Choices(self, self.review, self.files),
         )
-        document = self.review.document
-        lanes = [self.record.saving, self.files.lane, document.analysis, self.review.lane]
+        self.calibrate, document = CalibrateWorkspace(self.record, self.files), self.review.document
+        lanes = [
+            self.record.saving,
+            self.calibrate.station.lane,
+            self.files.lane,
+            document.analysis,
+            self.review.lane,
+        ]
         self.jobs = JobBar([*lanes, document.saving, self.browser.lane, self.record.device.lane])
         self.panels = {
             self.record: PipelinePanel(self, self.record.views.cleaning, self.record.cleaned),
@@ -80,6 +87,7 @@ class MainWindow(QMainWindow):
             ("Start", self.welcome),
             ("Record", self.record),
             ("Review", self.review),
+            ("Calibrate", self.calibrate),
         ):
             self.tabs.addTab(title)
             self.pages.addWidget(page)
@@ -111,6 +119,7 @@ class MainWindow(QMainWindow):
         self.files.saved.connect(self._announce_file)
         self.files.opened.connect(lambda: self.show_page(self.review))
         self.files.opened.connect(self.notice.hide)
+        self.calibrate.design.simulation_wanted.connect(self._simulate)
         self.welcome.chosen.connect(self._begin)
         self.browser.done.connect(self.notice.tell)
         self.browser.deleted.connect(
@@ -125,7 +134,7 @@ class MainWindow(QMainWindow):
         self.record.recording_changed.connect(self._show_recording)
         self.recovery.recovered.connect(lambda saved: self._announce(saved, ""))
 
-    def show_page(self, page: Welcome | RecordWorkspace | ReviewWorkspace) -> None:
+    def show_page(self, page: QWidget) -> None:
         self.tabs.setCurrentIndex(self.pages.indexOf(page))
 
     def _list_presets(self) -> None:
@@ -151,6 +160,21 @@ class MainWindow(QMainWindow):
             self.record.start_device()
         elif self.record.stream is None:
             self.record.device.choice.showPopup()
+
+    def _simulate(self, geometry: Path) -> None:
+        if self.record.is_recording or self.calibrate.station.is_busy:
+            self.notice.complain("the device is in use; try again when it is free")
+            return
+        self.record.lend_device()
+        self.record.device.use(Setup("sim", {"array": str(geometry)}))
+        self.record.take_device_back(restart=True)
+        self.show_page(self.record)
+
+    def save_picture(self) -> None:
+        if self.pages.currentWidget() is self.calibrate:
+            self.outputs.save_figure(*self.calibrate.figure(), named=False)
+        else:
+            self.outputs.save_picture()
 
     def _show_recording(self, recording: bool) -> None:
         self.tabs.setTabText(
@@ -240,6 +264,7 @@ class MainWindow(QMainWindow):
             self._collector.stop()
             for panel in self.panels.values():
                 panel.shut_down()
+            self.calibrate.shut_down()
             self.record.shut_down()
             for lane in (self.files.lane, self.browser.lane):
                 lane.close()

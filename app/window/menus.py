@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from isofield.app.window.main import MainWindow
 
 _KEYS = """\
-Ctrl+1, 2, 3\tStart, Record, Review
+Ctrl+1 to 4\tStart, Record, Review, Calibrate
 F5\tStart or stop the device
 Ctrl+R\tStart or stop recording
 M, 1 to 9\tSet a marker while recording
@@ -31,7 +31,7 @@ def build_menus(window: "MainWindow") -> None:
         menu.addAction("&Save in the Isofield format…", "Ctrl+S", outputs.save_copy),
     ]
     on_cleaned = menu.addAction("Save &cleaned…", "Ctrl+Shift+S", outputs.save_cleaned)
-    on_result = menu.addAction("Save this tab as a &picture…", "Ctrl+Shift+P", outputs.save_picture)
+    menu.addAction("Save this tab as a &picture…", "Ctrl+Shift+P", window.save_picture)
     on_map = menu.addAction("Save the map's &animation…", outputs.save_animation)
     on_heart = menu.addAction("Save the &report…", "Ctrl+P", outputs.save_report)
     menu.addSeparator()
@@ -89,7 +89,6 @@ def build_menus(window: "MainWindow") -> None:
             action.setEnabled(document.recording is not None)
         on_cleaned.setEnabled(document.pipeline is not None)
         findings = document.findings
-        on_result.setEnabled(findings is not None)
         on_map.setEnabled(window.review.maps.suits(findings))
         on_heart.setEnabled(window.review.beats.suits(findings))
         undo.setEnabled(document.can_undo)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from isofield.devices.protocol import Device, DeviceError, Pace, Packet
+from isofield.devices.scenes import Drive
 from isofield.devices.simulator.model import Simulation, SimulatorSettings
 from isofield.processing.types import Array
 from isofield.recordings.header import Header
@@ -17,7 +18,9 @@ class Simulator(Device):
     title = "Simulator"
     Settings = SimulatorSettings
     _simulation: Simulation | None = None
+    can_drive = True
     _offset = np.zeros(3)
+    _drive: Drive | None = None
 
     def open(self) -> Header:
         self._check_cable()
@@ -40,11 +43,20 @@ class Simulator(Device):
             simulation.change(self.settings)
         if self._offset is not simulation.offset:
             simulation.move(self._offset)
+        if self._drive is not simulation.scene:
+            simulation.stage(self._drive)
         if not (count := self._pace.take(timeout_s)):
             return None
         lost = self._pace.given - count - simulation.position
         simulation.position += lost
         return Packet(simulation.generate(count), lost)
+
+    @property
+    def array(self) -> str:
+        return str(self.settings.array_name)
+
+    def drive(self, drive: Drive | None) -> None:
+        self._drive = drive
 
     def move_to(self, offset: Array) -> None:
         self._offset = offset

@@ -8,10 +8,19 @@ from typing import Any
 import numpy as np
 
 from isofield.devices.protocol import check_choices, option
+from isofield.devices.scenes import Scene, Wandering
 from isofield.devices.simulator.brain import Brain
 from isofield.devices.simulator.heart import Heart
+from isofield.devices.simulator.rig import Rig, rig_for
 from isofield.devices.simulator.room import ENVIRONMENTS, Room
-from isofield.devices.simulator.sensors import ERRORS, FAULTS, Faults, SensorNoise, as_built
+from isofield.devices.simulator.sensors import (
+    ERRORS,
+    FAULTS,
+    Faults,
+    SensorNoise,
+    as_built,
+    offsets_and_delays,
+)
 from isofield.processing.cardiac.positions import Grid
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.array import SensorArray
@@ -34,6 +43,7 @@ _ROOMS = {name: environment.title for name, environment in ENVIRONMENTS.items()}
 _ARRAYS = {name: f"{name}: {title}" for name, title in preset_titles().items()}
 _USUAL_NOISE = (20e-15, 1.0)
 _ECG_NOISE_V = 8e-6
+_MOMENT_S = 5e-6
 
 
 @dataclass(frozen=True)
@@ -61,6 +71,13 @@ class SimulatorSettings:
                     f"{key} is {getattr(self, key):g}, but must be from {low} to {high}"
                 )
 
+    @property
+    def array_name(self) -> str:
+        """The hidden errors, and so the calibrations, go with the array, their size and
+        the seed.
+        """
+        return f"sim:{Path(self.array).name},errors={self.errors},seed={self.seed}"
+
 
 def _layout(settings: SimulatorSettings) -> Layout:
     geometry = load_geometry(settings.array)[0]
@@ -82,7 +99,7 @@ class Simulation:
         self.position, self._layout = 0, _layout(settings)
         rows = self._layout.pick(MAGNETIC)
         built = as_built(self._layout.sensors(rows), settings.errors, _random(settings, 0))
-        self._array, self._built, self.offset = SensorArray(built), built, np.zeros(3)
+        self._array, self.built, self.offset = SensorArray(built), built, np.zeros(3)
         density, corner_hz = preset_noise(settings.array) or _USUAL_NOISE
         units = self._layout.equal_noise(rows)
         self._noise = SensorNoise(density * units, corner_hz, settings.rate, _random(settings, 1))
@@ -90,6 +107,11 @@ class Simulation:
         size = size * (60 if self._layout.is_derivative else 1)
         self._faults = Faults(size, settings.rate, settings.mains, _random(settings, 2))
         self._lead_noise = _random(settings, 3)
+        self._offsets, self._delays_s = offsets_and_delays(
+            size, settings.errors, _random(settings, 6)
+        )
+        self.scene: Scene | None = None
+        self._staged_s, self._hands = 0.0, _random(settings, 7)
         self.change(settings)
 
     def change(self, settings: SimulatorSettings) -> None:
@@ -103,10 +125,28 @@ class Simulation:
         if settings.subject != "none" and self._layout.body == "head":
             self._subject = Brain(self._array, head_inside(self._layout)[0], _random(settings, 5))
         elif settings.subject != "none":
-            moved = SensorArray([sensor.shifted(self.offset) for sensor in self._built])
+            moved = SensorArray([sensor.shifted(self.offset) for sensor in self.built])
             self._subject = Heart(moved, settings.subject, settings.bpm, _random(settings, 5))
-        self._sources = [self._room] if self._subject is None else [self._room, self._subject]
+        self._gather()
+
+    def _gather(self) -> None:
+        self._sources: list[Room | Heart | Brain | Rig] = [self._room]
+        if self._subject is not None:
+            self._sources.append(self._subject)
+        if self.scene is not None:
+            span_s = self._staged_s, self.position / self.settings.rate
+            self._sources.append(
+                rig_for(self.scene, self.built, self._layout.names, span_s, self._hands)
+            )
         self._patterns = np.concatenate([source.patterns for source in self._sources])
+
+    def stage(self, scene: Scene | None) -> None:
+        """Act out a calibration's scene from now on."""
+        self.scene, self._staged_s = scene, self.position / self.settings.rate
+        self._gather()
+
+    def renew_noise(self, draw: int) -> None:
+        self._noise.random = np.random.default_rng([self.settings.seed, 1, draw])
 
     def move(self, offset: Array) -> None:
         """Go on with the array at another place over the chest."""
@@ -114,7 +154,10 @@ class Simulation:
         self.change(self.settings)
 
     def header(self) -> Header:
-        device = {"name": f"Simulator ({Path(self.settings.array).name})"}
+        device = {
+            "name": f"Simulator ({Path(self.settings.array).name})",
+            "array": self.settings.array_name,
+        }
         metadata = {"simulated": True, "device": device}
         scale = np.ones(len(self._layout.channels))
         return Header(self._layout, np.dtype(np.float32), scale, metadata=metadata)
@@ -135,14 +178,23 @@ class Simulation:
     def _courses(self, times_s: Array) -> Array:
         return np.column_stack([source.courses(times_s) for source in self._sources])
 
+    def _fields(self, times_s: Array) -> Array:
+        if self._layout.is_derivative:
+            rises = self._courses(times_s + _MOMENT_S) - self._courses(times_s - _MOMENT_S)
+            return rises / (2 * _MOMENT_S) @ self._patterns
+        return self._courses(times_s) @ self._patterns
+
     def generate(self, count: int) -> Array:
         """Return the next float32 [samples, channels], in SI units."""
         times = (self.position + np.arange(count)) / self.settings.rate
-        if self._layout.is_derivative:
-            courses = (self._courses(times + 5e-6) - self._courses(times - 5e-6)) / 1e-5
-        else:
-            courses = self._courses(times)
-        fields = courses @ self._patterns + self._noise.draw(count)
+        if isinstance(self.scene, Wandering):
+            self._gather()
+        fields = self._fields(times)
+        if self._delays_s.any():
+            early, late = self._fields(times - _MOMENT_S), self._fields(times + _MOMENT_S)
+            lag = self._delays_s / _MOMENT_S
+            fields += lag * (early - late) / 2 + lag**2 * ((early + late) / 2 - fields)
+        fields += self._noise.draw(count) + self._offsets
         self._faults.apply(fields, self.position, set(self.settings.faults))
         block = np.empty((count, fields.shape[1] + 1), np.float32)
         block[:, :-1] = fields

@@ -18,8 +18,17 @@ FAULTS = {
     "jumps": "Jumps",
     "unplugged": "Cable unplugged",
 }
-ERRORS = {"none": "Perfect", "typical": "Calibrated", "large": "Not calibrated"}
+ERRORS = {
+    "none": "Perfect",
+    "typical": "Calibrated",
+    "large": "Not calibrated",
+    "misplaced": "One sensor misplaced",
+}
 _ERROR_SIZES = {"none": (0, 0, 0), "typical": (0.002, 1e-4, 0.05), "large": (0.03, 2e-3, 2.0)}
+_ERROR_SIZES["misplaced"] = _ERROR_SIZES["typical"]
+_MISPLACED_BY, _MISPLACED_TURN = np.array([0.009, -0.008, 0.004]), np.array([0.25, 0.3, -0.2])
+_MISPLACED_NEAR = np.array([0.055, 0.02])
+_SKEW_DEG, _DELAY_S = 0.5, 8e-6
 _EVENTS_PER_S = 0.5
 
 
@@ -39,7 +48,32 @@ def as_built(sensors: Sequence[Sensor], errors: str, random: np.random.Generator
         imbalance = np.where(sensor.weights < 0, random.normal(1, gain / 2), 1)
         weights = sensor.weights * imbalance * random.normal(1, gain)
         built.append(replace(sensor.moved(poses[sensor.cell]), weights=weights))
+    if errors == "misplaced":
+        nearest = np.linalg.norm([s.position[:2] - _MISPLACED_NEAR for s in built], axis=1).argmin()
+        built = [
+            _turned(s, _MISPLACED_TURN).shifted(_MISPLACED_BY)
+            if s.cell == built[nearest].cell
+            else s
+            for s in built
+        ]
+    elif errors == "large":
+        built = [_turned(s, random.normal(0, np.radians(_SKEW_DEG), 3)) for s in built]
     return built
+
+
+def _turned(sensor: Sensor, vector: Array) -> Sensor:
+    pose = np.eye(4)
+    pose[:3, :3] = scipy.spatial.transform.Rotation.from_rotvec(vector).as_matrix()
+    pose[:3, 3] = sensor.position - pose[:3, :3] @ sensor.position
+    return sensor.moved(pose)
+
+
+def offsets_and_delays(
+    size: Array, errors: str, random: np.random.Generator
+) -> tuple[Array, Array]:
+    """Only an array that is not calibrated has these. `size` is that of a typical signal."""
+    offsets, delays = random.normal(size=(2, len(size))) * (errors == "large")
+    return offsets * size, delays * _DELAY_S
 
 
 class SensorNoise:
@@ -48,7 +82,7 @@ class SensorNoise:
     def __init__(
         self, density: Array, corner_hz: float, rate_hz: float, random: np.random.Generator
     ) -> None:
-        self.rms, self._random = density * np.sqrt(rate_hz / 2), random
+        self.rms, self.random = density * np.sqrt(rate_hz / 2), random
         # Poles and zeros that alternate every half decade give a slope of 10 dB a decade.
         roots = np.exp(-2 * np.pi * corner_hz * 10 ** (-0.25 - np.arange(4) / 2) / rate_hz)
         self._filter = scipy.signal.zpk2sos(roots[::2], roots[1::2], 1)
@@ -56,7 +90,7 @@ class SensorNoise:
 
     def draw(self, count: int) -> Array:
         """Return the next [samples, channels]."""
-        white = self._random.standard_normal((count, len(self.rms)), np.float32)
+        white = self.random.standard_normal((count, len(self.rms)), np.float32)
         noise, self._state = scipy.signal.sosfilt(self._filter, white, axis=0, zi=self._state)
         return noise * self.rms
 

@@ -15,6 +15,7 @@ from isofield.processing.cardiac.waves import Waves, find_waves
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sources.forward import Conductor
 from isofield.processing.sources.localiser import Instant, Localiser
+from isofield.processing.sources.surfaces import pitch_of
 from isofield.processing.types import Array
 
 _FEWEST_BEATS = 4
@@ -84,9 +85,15 @@ class CardiacAnalysis:
         return bool(self.magnetic_beat) and self.layout.body == "chest"
 
 
-def localiser_for(layout: Layout, conductor: Conductor | None = None) -> Localiser | None:
+def localiser_for(
+    layout: Layout, conductor: Conductor | None = None, deconvolve: bool = False
+) -> Localiser | None:
     """Return what maps this layout's fields, or None where it has no geometry."""
-    return Localiser(layout, conductor) if len(layout.pick(MEASURING, placed=True)) else None
+    return (
+        Localiser(layout, conductor, None, deconvolve)
+        if len(layout.pick(MEASURING, placed=True))
+        else None
+    )
 
 
 def analyse_beats(
@@ -294,5 +301,13 @@ def _localise(result: CardiacAnalysis, localiser: Localiser | None) -> None:
             missing = " or ".join(k for k in ("map", "dipole") if getattr(instant, k) is None)
             reasons.setdefault(f"No {missing} at {{}}: {instant.reason}.", []).append(name.upper())
     result.warnings += [text.format(" or ".join(names)) for text, names in reasons.items()]
+    if localiser.deconvolves and (r := result.peaks["r"].instant) and r.map and r.dipole:
+        positions = localiser.model.array.positions
+        pitch, depth = pitch_of(positions), positions[:, 2].min() - r.dipole.position[2]
+        if pitch > 0.7 * depth:
+            result.warnings.append(
+                f"The plain field is unsure: the pitch of {1e3 * pitch:.0f} mm is over 0.7 of "
+                f"the source's depth, {1e3 * depth:.0f} mm."
+            )
     if not result.layout.channels[localiser.model.rows[0]].unit.startswith("T"):
         result.warnings.append("No dipole moment: the unit of the magnetic channels is unknown.")

@@ -34,13 +34,13 @@ def slow_rate(rate_hz: float) -> tuple[int, float]:
 
 
 class Convolver:
-    """Convolves with a kernel of odd length, by overlap-save."""
+    """Convolves with a kernel of odd length, or with one for each channel, by overlap-save."""
 
     stride = 1
 
     def __init__(self, kernel: Array) -> None:
         self._kernel = kernel
-        self.reach = len(kernel) // 2
+        self.reach = kernel.shape[-1] // 2
         self._tail: list[Array] = []
 
     def process(self, block: Array) -> Array:
@@ -50,7 +50,7 @@ class Convolver:
         count = block.shape[1] - overlap
         if count <= 0:
             return block[:, :0]
-        if len(self._kernel) <= 5:
+        if self._kernel.size <= 5:
             terms = (w * block[:, i : i + count] for i, w in enumerate(self._kernel[::-1]))
             return np.asarray(sum(terms))
         size = scipy.fft.next_fast_len(block.shape[1], real=True)

@@ -103,7 +103,9 @@ class Pipeline:
         pending: list[Step] = []
         # Steps that were made only to be checked can be fitted, if their layout stays the same.
         checked, self._checked_steps = self._checked_steps, []
-        for index, spec in enumerate(_with_fault_finding(self._specs)):
+        for index, spec in enumerate(
+            _with_fault_finding(_with_calibration(self._specs, self._input))
+        ):
             layout = steps[-1].output if steps else self._input
             reusable = checked and checked[index].layout is layout
             step = checked[index] if reusable else make_step(spec, layout, self._files)
@@ -133,6 +135,13 @@ class Pipeline:
         rebuilt = [row for row, channel in enumerate(self.layout.channels) if channel.rebuilt]
         needed = self._input.with_bad([i for i, c in enumerate(self.layout.channels) if c.bad])
         self._runner = GapRunner(stages, needed, remask, rebuilt)
+
+
+def _with_calibration(specs: list[StepSpec], layout: Layout) -> list[StepSpec]:
+    """Put first the step that removes the offsets and delays which the layout still carries."""
+    named = any(spec.name == "calibration" and spec.enabled for spec in specs)
+    pending = layout.calibration is not None and layout.calibration.is_pending
+    return [StepSpec("calibration"), *specs] if pending and not named else specs
 
 
 def _with_fault_finding(specs: list[StepSpec]) -> list[StepSpec]:

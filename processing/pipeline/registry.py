@@ -1,5 +1,6 @@
 """The steps by name. A new step is one new file and one line here."""
 
+from isofield.processing.calibration.applying import Calibrate
 from isofield.processing.errors import IsofieldError
 from isofield.processing.filters.bandpass import Bandpass
 from isofield.processing.filters.derivative import Derivative
@@ -8,6 +9,7 @@ from isofield.processing.noise.auto import Auto
 from isofield.processing.noise.faults.artifacts import Artifacts
 from isofield.processing.noise.faults.bad_channels import BadChannels
 from isofield.processing.noise.faults.sensor_noise import SensorNoise
+from isofield.processing.noise.gradiometers import SyntheticGradiometers
 from isofield.processing.noise.hfc import Hfc
 from isofield.processing.noise.reference import Reference
 from isofield.processing.noise.ssp import Ssp
@@ -22,12 +24,14 @@ STEPS: dict[str, type[Step]] = {
     step.name: step
     for step in (
         Auto,
+        Calibrate,
         Bandpass,
         Notch,
         Derivative,
         BadChannels,
         Artifacts,
         Reference,
+        SyntheticGradiometers,
         Hfc,
         Ssp,
         Sss,

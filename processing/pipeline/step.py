@@ -7,6 +7,7 @@ import numpy as np
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.noise.sss.corrections import CrossTalk, FineCalibration
+from isofield.processing.sensors.calibration import Calibration
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.types import Array
 
@@ -27,6 +28,9 @@ class Files:
         self._refuse(path)
 
     def crosstalk(self, path: str) -> CrossTalk:
+        self._refuse(path)
+
+    def calibration(self, path: str) -> Calibration:
         self._refuse(path)
 
     @staticmethod

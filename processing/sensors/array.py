@@ -52,3 +52,10 @@ def surrounds_a_head(positions: Array) -> bool:
     thickness = np.linalg.svd(positions - positions.mean(0), compute_uv=False)[-1]
     wraps = thickness / np.sqrt(len(positions)) > 0.2 * radius
     return bool(0.05 < radius < 0.15 and distances.std() < 0.13 * radius and wraps)
+
+
+def even_directions(count: int) -> Array:
+    """Return unit vectors on a spiral that covers the sphere evenly."""
+    z = 1 - (2 * np.arange(count) + 1) / count
+    around = np.sqrt(1 - z**2) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * np.arange(count))
+    return np.column_stack([around.real, around.imag, z])

@@ -98,7 +98,15 @@ def _local_points(coil: str) -> tuple[Array, Array]:
         return np.zeros((1, 3)), np.ones(1)
     if loop := _LOOP.fullmatch(coil):
         return _disc(float(loop[1]) * 1e-3)
-    match = _GRADIOMETER.fullmatch(coil)
+    kind, turns, offsets, diameter = parse_gradiometer(coil)
+    points, weights = _disc(diameter)
+    shifted = points + offsets[:, None, None] * np.eye(3)[2 if kind == "axial" else 0]
+    return shifted.reshape(-1, 3), np.outer(turns / turns[0], weights).ravel()
+
+
+def parse_gradiometer(coil: str) -> tuple[str, Array, Array, float]:
+    """Return the kind, the turns, and in metres the offsets and the diameter."""
+    match = _GRADIOMETER.fullmatch(coil.replace(" ", "").replace("−", "-").lower())
     if match is None:
         raise IsofieldError(
             f"cannot read the coil '{coil}'; expected point, loop:70, "
@@ -107,10 +115,12 @@ def _local_points(coil: str) -> tuple[Array, Array]:
     turns, offsets_mm = (np.array(text.split(","), float) for text in (match[2], match[3]))
     if len(turns) != len(offsets_mm) or turns[0] == 0:
         raise IsofieldError(f"the coil '{coil}' needs an offset for each coil, and a first turn")
-    points, weights = _disc(float(match[4]) * 1e-3)
-    along = np.eye(3)[2 if match[1] == "axial" else 0]
-    shifted = points + offsets_mm[:, None, None] * 1e-3 * along
-    return shifted.reshape(-1, 3), np.outer(turns / turns[0], weights).ravel()
+    return match[1], turns, offsets_mm * 1e-3, float(match[4]) * 1e-3
+
+
+def coil_count(sensor: Sensor) -> int:
+    """Return the number of a described gradiometer's coils, which share its points equally."""
+    return len(parse_gradiometer(sensor.coil)[1]) if _GRADIOMETER.fullmatch(sensor.coil) else 1
 
 
 def _disc(diameter: float) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from isofield.processing.errors import IsofieldError, name_some
+from isofield.processing.sensors.calibration import Calibration
 from isofield.processing.sensors.coils import Sensor
 from isofield.processing.types import Array
 
@@ -44,7 +45,7 @@ class Layout:
     `body` is `chest` or `head`. `placement` is the [4, 4] transform from the sensors' frame to
     the body's; without one, a chest array is taken to be in the chest frame already.
     `operator` is the [channels, channels] matrix that the data have been through, which a
-    source model must go through too.
+    source model must go through too. The gains and poses of `calibration` are in it already.
     """
 
     sampling_rate_hz: float
@@ -55,6 +56,7 @@ class Layout:
     projectors: tuple[Projector, ...] = ()
     operator: Array | None = None
     mains_hz: float | None = None
+    calibration: Calibration | None = None
 
     @property
     def names(self) -> list[str]:

@@ -6,6 +6,7 @@ The conductor models follow Sarvas, Phys. Med. Biol. 32 (1987) 11, and include v
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from isofield.processing.sensors.array import SensorArray
 from isofield.processing.types import Array
@@ -117,13 +118,19 @@ def magnetic_dipole_field(points: Array, position: Array, moment: Array) -> Arra
     return MU0_OVER_4PI * (3 * along * offset - moment) / distance**3
 
 
-def loop_field(points: Array, centre: Array, axes: Array, radius: float) -> Array:
-    """Return B at [n, 3] points, in T per ampere, of a loop in the x–y plane of `axes`."""
-    segments = 256
-    angles = 2 * np.pi * np.arange(segments) / segments
-    cos, sin = np.cos(angles)[:, None], np.sin(angles)[:, None]
-    wire = centre + radius * (cos * axes[0] + sin * axes[1])
-    steps = 2 * np.pi * radius / segments * (cos * axes[1] - sin * axes[0])
-    offset = points[:, None] - wire
-    distance = np.linalg.norm(offset, axis=-1, keepdims=True)
-    return MU0_OVER_4PI * (np.cross(steps, offset) / distance**3).sum(1)
+def loop_field(offsets: Array, normal: Array, radius: float) -> Array:
+    """Return B, in T per ampere, at [..., 3] offsets from a loop's centre: Biot–Savart, solved."""
+    z = (offsets * normal).sum(-1, keepdims=True)
+    radial = offsets - z * normal
+    rho = np.linalg.norm(radial, axis=-1, keepdims=True)
+    far, near = (radius + rho) ** 2 + z**2, np.maximum((radius - rho) ** 2 + z**2, 1e-18)
+    m = 1 - near / far
+    first, second = scipy.special.ellipk(m), scipy.special.ellipe(m)
+    size = 2 * MU0_OVER_4PI / np.sqrt(far)
+    along = size * (first + (radius**2 - rho**2 - z**2) / near * second)
+    outward = (
+        size * z * ((radius**2 + rho**2 + z**2) / near * second - first) / np.maximum(rho**2, 1e-30)
+    )
+    # Near the axis that difference is all rounding, and its series takes over.
+    series = 3 * np.pi * MU0_OVER_4PI * radius**2 * z / (radius**2 + rho**2 + z**2) ** 2.5
+    return along * normal + np.where(m < 1e-3, series, outward) * radial

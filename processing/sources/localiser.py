@@ -31,16 +31,20 @@ class Localiser:
     """Builds the mapper and the fitter for one layout when they are first needed."""
 
     def __init__(
-        self, layout: Layout, conductor: Conductor | None = None, noise: Array | None = None
+        self,
+        layout: Layout,
+        conductor: Conductor | None = None,
+        noise: Array | None = None,
+        deconvolve: bool = False,
     ) -> None:
         self.model = SourceModel(layout, conductor or default_conductor(layout))
-        self._noise = noise
+        self._noise, self.deconvolves = noise, deconvolve
         self._aperture = aperture(self.model.array.positions)
 
     @cached_property
     def _mapper(self) -> FieldMapper | str:
         try:
-            return FieldMapper(self.model, self._noise)
+            return FieldMapper(self.model, self._noise, self.deconvolves)
         except IsofieldError as error:
             return str(error)
 

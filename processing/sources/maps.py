@@ -14,6 +14,7 @@ from isofield.processing.sources.surfaces import NODES, surface_for
 from isofield.processing.types import Array
 
 _PIXELS = 97
+_REWEIGHTINGS = 8
 _NOISE_SHARES = np.logspace(-4, 0.5, 19)
 """The noise powers to try, as shares of the mean power that the sources give a channel."""
 
@@ -150,12 +151,17 @@ class FieldMapper:
     map shows the body's field and not the pattern that a projection left of it.
     """
 
-    def __init__(self, model: SourceModel, noise: Array | None = None) -> None:
-        """With the `noise` covariance or its diagonal, unusually noisy channels count for less."""
+    def __init__(
+        self, model: SourceModel, noise: Array | None = None, deconvolve: bool = False
+    ) -> None:
+        """With the `noise` covariance or its diagonal, unusually noisy channels count for less.
+
+        To `deconvolve` is to map the plain field, from sources that are reweighted to be few.
+        """
         self._model, self._body = model, model.layout.body
         unit = model.layout.channels[model.rows[0]].unit
         self._unit = unit.replace("/m", "")
-        surface = surface_for(model)
+        surface = surface_for(model, deconvolve)
         self._virtual = surface.array
         weights = 1 / model.layout.equal_noise(model.rows)
         if noise is not None:
@@ -169,6 +175,7 @@ class FieldMapper:
             seen.append(strength * lead)
             shown.append(strength * on_map)
         lead, on_map = np.concatenate(seen), np.concatenate(shown)
+        self._sparse = (lead, on_map, weights) if deconvolve else None
         power, patterns = np.linalg.eigh(lead.T @ lead)
         kept = power > 1e-13 * power[-1]  # the others are what a projection removed
         self._to_patterns = patterns[:, kept].T * weights
@@ -198,15 +205,34 @@ class FieldMapper:
                 - conductor.audible_axes(at)[0] @ dipole.moment @ self._model.lead_field(at)[0]
             )
             known = dipole.moment @ conductor.lead_field(self._virtual, at)[0]
-        amounts, variances = self._to_patterns @ readings, self._variances
-        # Smooth by the noise level under which this very field is most likely.
-        misfit = np.log((amounts**2 / variances).mean(1) + 1e-300) + np.log(variances).mean(1)
-        nodes = (known + self._to_nodes @ (amounts / variances[misfit.argmin()])).reshape(
-            NODES, NODES
-        )
+        if self._sparse is None:
+            rest = self._to_nodes @ _likeliest(self._to_patterns @ readings, self._variances)
+        else:
+            rest = _reweighted(readings, *self._sparse)
+        nodes = (known + rest).reshape(NODES, NODES)
         values = self._refine @ nodes @ self._refine.T
         geometry = (self._inside, self._outline, self._sensors_xy)
         return FieldMap(self._x, self._y, values, *geometry, self._unit, self._body)
+
+
+def _likeliest(amounts: Array, variances: Array) -> Array:
+    """Divide by the variances of the noise level under which this very field is most likely."""
+    misfit = np.log((amounts**2 / variances).mean(1) + 1e-300) + np.log(variances).mean(1)
+    return amounts / variances[misfit.argmin()]
+
+
+def _reweighted(readings: Array, lead: Array, on_map: Array, weights: Array) -> Array:
+    """A gradiometer is blind to some patterns, and plain minimum norm guesses those badly."""
+    shares = np.ones(len(lead))
+    for _ in range(_REWEIGHTINGS):
+        power, patterns = np.linalg.eigh(lead.T @ (shares[:, None] * lead))
+        kept = power > 1e-13 * power[-1]
+        variances = power[kept] + power.mean() * _NOISE_SHARES[:, None]
+        solved = patterns[:, kept] @ _likeliest((weights * readings) @ patterns[:, kept], variances)
+        sources = shares * (lead @ solved)
+        sizes = np.repeat(np.linalg.norm(sources.reshape(-1, 2), axis=1), 2)
+        shares = sizes / (sizes.max() + 1e-300) + 1e-6
+    return sources @ on_map
 
 
 def chest_angle_deg(vector: Array) -> float:

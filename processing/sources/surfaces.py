@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.sensors.array import SensorArray
+from isofield.processing.sensors.array import SensorArray, even_directions
 from isofield.processing.sensors.coils import make_sensor
 from isofield.processing.sources.forward import HalfSpace, Sphere
 from isofield.processing.sources.model import SourceModel
@@ -31,11 +31,12 @@ class Surface:
     source_layers: list[tuple[Array, float]]
 
 
-def surface_for(model: SourceModel) -> Surface:
+def surface_for(model: SourceModel, plain: bool = False) -> Surface:
+    """With `plain`, an array of axial gradiometers too is mapped as the field itself."""
     if isinstance(model.conductor, Sphere):
         return _around_head(model, model.conductor)
     assert isinstance(model.conductor, HalfSpace)
-    return _over_chest(model)
+    return _over_chest(model, "point" if plain else _shared_axial_coil(model))
 
 
 def unroll(offsets: Array, radius: float) -> Array:
@@ -53,11 +54,17 @@ def _grid(xy: Array) -> tuple[Array, Array, Array]:
     return x, y, np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
 
 
-def _over_chest(model: SourceModel) -> Surface:
+def pitch_of(positions: Array) -> float:
+    """Return the usual distance between neighbouring sensors, seen from the front."""
+    places = np.unique(positions[:, :2].round(3), axis=0)
+    return float(np.median(scipy.spatial.KDTree(places).query(places, 2)[0][:, 1]))
+
+
+def _over_chest(model: SourceModel, coil: str) -> Surface:
     positions = model.array.positions
     x, y, nodes = _grid(positions[:, :2])
     height = np.percentile(positions[:, 2], 25)
-    probe = make_sensor((0, 0, 0), (0, 0, 1), _shared_axial_coil(model))
+    probe = make_sensor((0, 0, 0), (0, 0, 1), coil)
     virtual = [probe.shifted(np.array([*node, height])) for node in nodes]
 
     hull = scipy.spatial.ConvexHull(positions[:, :2])
@@ -96,13 +103,7 @@ def _around_head(model: SourceModel, head: Sphere) -> Surface:
     reach = nearness @ distances / nearness.sum(1)
     virtual = [make_sensor(head.centre + r * d, d) for r, d in zip(reach, directions, strict=True)]
     layers = [
-        (head.centre + head.radius * part * _even_directions(count), share)
+        (head.centre + head.radius * part * even_directions(count), share)
         for part, count, share in ((0.8, 400, 0.5), (0.55, 120, 1.0))
     ]
     return Surface(x, y, sensors_xy, SensorArray(virtual), layers)
-
-
-def _even_directions(count: int) -> Array:
-    z = 1 - (2 * np.arange(count) + 1) / count
-    around = np.sqrt(1 - z**2) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * np.arange(count))
-    return np.column_stack([around.real, around.imag, z])

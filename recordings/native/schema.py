@@ -11,6 +11,7 @@ import numpy as np
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.coils import Sensor
 from isofield.processing.sensors.layout import Channel, Layout, Projector
+from isofield.recordings.calibrations import calibration_from_json, calibration_json
 from isofield.recordings.header import Annotation, Condition, Header
 
 FORMAT_VERSION = 1
@@ -57,6 +58,8 @@ def write_header(file: h5py.File, header: Header) -> None:
     _put_table(file, "annotations", header.annotations, "start_s", "duration_s", "text")
     fields = ("name", "start", "stop", "first_time_s", "averaged")
     _put_table(file, "conditions", header.conditions, *fields)
+    if layout.calibration is not None:
+        file["calibration"] = json.dumps(calibration_json(layout.calibration))
     file["metadata"] = json.dumps(header.metadata)
 
 
@@ -131,6 +134,9 @@ def read_header(file: h5py.File) -> Header:
             Projector(_text(p.attrs["name"]), p[()], bool(p.attrs["active"])) for p in stored
         ),
         mains_hz=float(file.attrs["mains_hz"]) if "mains_hz" in file.attrs else None,
+        calibration=calibration_from_json(json.loads(file["calibration"][()]))
+        if "calibration" in file
+        else None,
         **{name: file[name][()] for name in _OPTIONAL_MATRICES if name in file},
     )
     conditions = _rows(file, "conditions", "name", "start", "stop", "first_time_s", "averaged")

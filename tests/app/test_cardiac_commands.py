@@ -57,7 +57,8 @@ def test_intervals_agree_with_ludbs_cardiologists(data, cli):
         best = error[np.argsort(np.abs(error))][:92]  # NaN sorts last
         print(
             f"{name}: best 92 {best.mean():.1f} ± {best.std(ddof=1):.1f}; all "
-            f"{np.nanmean(error):.1f} ± {np.nanstd(error, ddof=1):.1f} ms, {np.isnan(error).sum()} null"
+            f"{np.nanmean(error):.1f} ± {np.nanstd(error, ddof=1):.1f} ms,",
+            f"{np.isnan(error).sum()} null",
         )
         assert best.std(ddof=1) <= spread and low <= best.mean() <= high
 

@@ -198,7 +198,7 @@ def test_without_a_display_the_commands_are_named(cli, monkeypatch):
     for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setattr(sys, "platform", "linux")
-    assert "no display" in cli.error() and "demo, info" in cli.error()
+    assert "no display" in cli.error() and "demo, simulate" in cli.error()
 
 
 def test_help_imports_nothing_heavy():

@@ -100,7 +100,7 @@ def test_timed_empty_room_scan_survives_changes_in_mid_stream(window, until, qtb
 
 def test_faults_switched_on_while_running_are_shown_and_left_out(window, until):
     stream, views = start(window, until), window.record.views
-    faults = window.record.device.panel.editors["faults"].boxes
+    faults = window.record.device.panel.form.editors["faults"].boxes
     until(lambda: stream.cleaner.run.pipeline)
     faults["dead"].setChecked(True)
     until(
@@ -158,7 +158,7 @@ def test_device_that_cannot_start_says_why_in_its_panel(window, until, tmp_path)
     column.use(Setup("serial", {"port": str(tmp_path / "absent")}))
     click(column.start)
     until(lambda: "no such port" in column.state.text() and column.start.text() == "Start")
-    column.panel.editors["baud"].setText("fast")
+    column.panel.form.editors["baud"].setText("fast")
     click(column.start)
     assert "cannot use 'fast' for baud" in column.state.text()
 

@@ -90,7 +90,7 @@ def test_faulty_coil_is_refused(coil):
 
 def test_loop_has_the_textbook_axial_field_and_looks_like_a_dipole_from_afar():
     points, radius = np.array([[0, 0, 0.03], [3, 2, 4]]), 0.1
-    near, far = loop_field(points, np.zeros(3), np.eye(3), radius)
+    near, far = loop_field(points, np.array([0, 0, 1]), radius)
     assert near[2] == pytest.approx(2e-7 * np.pi * radius**2 / (radius**2 + 0.03**2) ** 1.5)
     moment = np.array([0, 0, np.pi * radius**2])
     np.testing.assert_allclose(

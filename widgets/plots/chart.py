@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QGridLayout, QWidget
+from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
 from isofield.processing.charts import Chart, Panel, Series
 from isofield.widgets.parts import Line, column, label
@@ -104,6 +104,7 @@ class _Cell(QWidget):
         self.view: ChartView | FieldMapView | None = None
         self._layout = column(self.title)
         self._layout.setSpacing(0)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setLayout(self._layout)
 
     def show_panel(self, panel: Panel) -> None:
@@ -124,7 +125,10 @@ class _Cell(QWidget):
 
 
 class PanelGrid(QWidget):
-    """Charts and maps of equal size, in rows of `columns`, or a sentence where there are none."""
+    """Charts and maps of equal size, in rows of `columns`, or a sentence where there are none.
+
+    With no `columns`, up to three stand side by side, and more in two rows.
+    """
 
     def __init__(self, columns: int, *, compact: bool = False) -> None:
         super().__init__()
@@ -141,13 +145,15 @@ class PanelGrid(QWidget):
         before, self.panels = self.panels, list(panels)
         self.placeholder.setText(otherwise)
         self.placeholder.setVisible(not panels)
+        columns = self._columns or (len(panels) if len(panels) < 4 else -(-len(panels) // 2)) or 1
         while len(self._cells) < len(panels):
             self._cells.append(_Cell(self._compact))
-            self._grid.addWidget(self._cells[-1], *divmod(len(self._cells) - 1, self._columns))
         for index, cell in enumerate(self._cells):
+            if len(before) != len(panels):
+                self._grid.removeWidget(cell)
+                self._grid.addWidget(cell, *divmod(min(index, max(0, len(panels) - 1)), columns))
             cell.setVisible(index < len(panels))
             if index < len(panels) and not (index < len(before) and before[index] is panels[index]):
                 cell.show_panel(panels[index])
-            line, place = divmod(index, self._columns)
-            self._grid.setRowStretch(line, int(line * self._columns < max(1, len(panels))))
-            self._grid.setColumnStretch(place, int(place < max(1, len(panels))))
+            self._grid.setRowStretch(index, int(index * columns < max(1, len(panels))))
+            self._grid.setColumnStretch(index, int(index < min(columns, max(1, len(panels)))))

@@ -41,7 +41,10 @@ def chosen_setup(arguments: Namespace) -> Setup:
     except ValueError:
         raise IsofieldError(f"--gain takes numbers, not '{arguments.gain}'") from None
     return replace(
-        setup, names=setup.names | _pairs(arguments.rename, "--rename"), gains=setup.gains | gains
+        setup,
+        array=arguments.array or setup.array,
+        names=setup.names | _pairs(arguments.rename, "--rename"),
+        gains=setup.gains | gains,
     )
 
 

@@ -62,6 +62,7 @@ class Analysis:
             read_placement(arguments.trans) if arguments.trans else None,
             None if arguments.chest_mm is None else arguments.chest_mm * 1e-3,
             arguments.trigger,
+            arguments.deconvolve,
         )
         reading, steps = import_options(arguments), chosen_steps(arguments)
         return cls(reading, steps, arguments.derivative, options, load_ranges(arguments.ranges))

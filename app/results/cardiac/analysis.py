@@ -38,6 +38,7 @@ class CardiacOptions:
     placement: Placement | None = None
     chest_z: float | None = None
     trigger: str | None = None
+    deconvolve: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +156,7 @@ def track(
         )
     measuring = Measuring({}, None if high_pass else band, high_pass[0] if high_pass else None)
     landmark = str(placement.made_from.get("landmark", ""))
-    localiser = localiser_for(layout, chest)
+    localiser = localiser_for(layout, chest, options.deconvolve)
     return Tracked(beats, layout, localiser, measuring, landmark, len(stations), notes, warnings)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from isofield.app.results.cardiac.analysis import CardiacResult
 from isofield.app.results.cardiac.measures import ranges_json
 from isofield.app.results.cardiac.summary import cardiac_json
-from isofield.app.results.summary import Json
+from isofield.app.results.summary import Json, calibration_used
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.recordings.ranges import Range
 from isofield.recordings.recording import Recording
@@ -20,6 +20,7 @@ def finding_json(
         "simulated": header.is_simulated,
         **found,
         "ranges": ranges_json(found, ranges),
+        "calibration": calibration_used(pipeline.layout),
         "steps": pipeline.steps,
         "earlier_steps": [e["steps"] for e in header.metadata.get("history", []) if e.get("steps")],
         "notes": pipeline.notes + result.tracked.notes,

@@ -1,11 +1,9 @@
 """A cardiac result as the JSON that scripts rely on."""
 
-from typing import Any
-
 import numpy as np
 
 from isofield.app.results.cardiac.analysis import CardiacResult
-from isofield.app.results.summary import Json, instant_json, map_json, rounded
+from isofield.app.results.summary import Json, instant_json, map_json, rounded, significant
 from isofield.processing.cardiac.analysis import CardiacAnalysis, Peak
 from isofield.processing.cardiac.beats.tracker import AVERAGED, Beats
 from isofield.processing.cardiac.corrections import MARKERS
@@ -73,11 +71,7 @@ def _st_shift_json(result: CardiacResult) -> Json:
     rows = rows[max(layout.by_unit(rows), key=len)]
     row = rows[np.abs(shifts[rows]).argmax()]
     unit, factor = display_unit(layout.channels[row].unit)
-    return {"value": _significant(shifts[row] * factor), "unit": unit, "channel": layout.names[row]}
-
-
-def _significant(value: Any) -> float | None:
-    return float(f"{value:.4g}") if np.isfinite(value) else None
+    return {"value": significant(shifts[row] * factor), "unit": unit, "channel": layout.names[row]}
 
 
 def slope_unit(measure: SlopeMeasure, channel_unit: str) -> tuple[str, float]:
@@ -96,7 +90,7 @@ def _slopes_json(result: CardiacResult) -> list[Json]:
             "name": layout.names[row],
             "unit": display_unit(layout.channels[row].unit)[0],
             **{
-                key: _significant(m.values[row] * slope_unit(m, layout.channels[row].unit)[1])
+                key: significant(m.values[row] * slope_unit(m, layout.channels[row].unit)[1])
                 for key, m in result.slopes.items()
             },
         }

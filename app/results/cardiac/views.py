@@ -76,7 +76,7 @@ def beat_views(result: CardiacResult) -> list[ResponseView]:
                 values=whole.values,
                 noise=whole.noise,
                 layout=layout,
-                localiser=old and Localiser(layout, old.model.conductor),
+                localiser=old and Localiser(layout, old.model.conductor, None, old.deconvolves),
                 start_s=analysis.field_r_s,
             )
         )

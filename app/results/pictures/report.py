@@ -102,7 +102,7 @@ def _scan_rows(header: Header, result: CardiacResult, found: Json) -> Rows:
         ("File", Path(found["file"]).name),
         ("Device", str((header.metadata.get("device") or {}).get("name") or "not stated")),
         ("Scan", size + f", gaps: {len(header.gaps)}" * bool(header.gaps)),
-        ("Calibration", describe_calibration(header)),
+        ("Calibration", describe_calibration(found["calibration"])),
         ("Quality", quality),
         ("Bad channels", ", ".join(found["bad_channels"]) or "none"),
     ]
@@ -187,6 +187,8 @@ def _processing(page: Page, result: CardiacResult, found: Json) -> None:
         f"Cleaning: {'; '.join(found['steps']) or 'none'}.",
         *(f"Cleaned before: {'; '.join(steps)}." for steps in found["earlier_steps"]),
         *result.tracked.notes,
+        *["The maps are deconvolved to the plain field."]
+        * bool(result.localiser and result.localiser.deconvolves),
     ]
     if beats["trigger"]:
         excluded = beats["state"].count("excluded")

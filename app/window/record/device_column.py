@@ -32,7 +32,7 @@ class DeviceColumn(QWidget):
         )
         self.panels = {name: DevicePanel(kind) for name, kind in DEVICES.items()}
         for panel in self.panels.values():
-            panel.changed.connect(self.settings_changed)
+            panel.form.changed.connect(self.settings_changed)
             panel.find_requested.connect(self._find)
             panel.action_requested.connect(self.action_requested)
         self.channels = button("Channels…", self._edit_channels, tip="Names, gains and geometry")
@@ -57,12 +57,12 @@ class DeviceColumn(QWidget):
         return self.panels[self.choice.currentData()]
 
     def setup(self) -> Setup:
-        return replace(self._setups[self.panel.kind.name], settings=self.panel.values())
+        return replace(self._setups[self.panel.kind.name], settings=self.panel.form.values())
 
     def use(self, setup: Setup) -> None:
         self._setups[setup.device] = setup
         self.choice.setCurrentIndex(self.choice.findData(setup.device))
-        self.panel.set_values(setup.settings)
+        self.panel.form.set_values(setup.settings)
 
     def show_state(self, text: str, role: str = "muted") -> None:
         self.state.setText(text)

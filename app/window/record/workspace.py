@@ -9,6 +9,7 @@ from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QWidget
 
+from isofield.app.results.summary import calibration_used
 from isofield.app.results.text import clock, lasting
 from isofield.app.window.pipeline_panel import Cleaned
 from isofield.app.window.record.device_column import DeviceColumn
@@ -51,7 +52,7 @@ class RecordWorkspace(QWidget):
         self._new_scan = new_scan
         self.stream: LiveStream | None = None
         self._plan: RecordingPlan | None = None
-        self._texts_at = 0.0
+        self._texts_at, self._lent, self._restart = 0.0, False, False
         self.saving = Lane(self, cancellable=False)
         self.device, self.scan, self.views = DeviceColumn(), ScanControls(), LiveViews()
         left = column(Card("Device", self.device), Card("Scan", self.scan))
@@ -107,6 +108,9 @@ class RecordWorkspace(QWidget):
     def start_device(self) -> None:
         if self.stream is not None:
             return
+        if self._lent:
+            self.device.show_state("A calibration is using the device.", "warning")
+            return
         try:
             self.stream = LiveStream(self, self.device.setup())
         except IsofieldError as error:
@@ -122,6 +126,22 @@ class RecordWorkspace(QWidget):
     def stop_device(self) -> None:
         if self.stream is not None:
             self.stream.acquisition.stop()
+
+    def lend_device(self) -> bool:
+        """Let go of the device for a calibration, and return whether it was running."""
+        stream, self._lent = self.stream, True
+        if stream is not None:
+            self._end(stream)
+        return stream is not None
+
+    def take_device_back(self, restart: bool) -> None:
+        self._lent = False
+        if restart:
+            self.start_device()
+
+    def restart_device(self) -> None:
+        """Start a running device anew, with its new calibration, as soon as no scan is recorded."""
+        self._restart = self.stream is not None
 
     def toggle_recording(self) -> None:
         stream = self.stream
@@ -199,7 +219,10 @@ class RecordWorkspace(QWidget):
                 [*acquisition.markers, *stream.frames.frame.run.marks],
                 acquisition.header.is_simulated,
             )
-        if not running:
+        if self._restart and running and not (self.is_recording or stream.is_stopping):
+            self._end(stream)
+            self.start_device()
+        elif not running:
             self._end(stream)
         elif time.monotonic() - self._texts_at > _TEXT_EVERY_S:
             self._show_texts(stream)
@@ -240,6 +263,10 @@ class RecordWorkspace(QWidget):
             lost = f"; {acquisition.lost / rate:.2f} s lost" if acquisition.lost else ""
             lines = [
                 f"{len(header.scale)} channels at {rate:g} Hz{lost}",
+                *[
+                    f"Calibrated on {used['date'][:10]}"
+                    for used in filter(None, [calibration_used(header.layout)])
+                ],
                 *map(sentence, device.warnings),
             ]
             self.device.show_state(
@@ -270,6 +297,7 @@ class RecordWorkspace(QWidget):
 
     def _end(self, stream: LiveStream) -> None:
         self._timer.stop()
+        self._restart = False
         stream.join()
         self._save_stopped(stream.acquisition)
         self._set_plan(None)

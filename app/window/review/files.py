@@ -95,12 +95,17 @@ class Files(QObject):
         ending: str,
         write: Callable[[Path, Progress], list[str] | None],
         filters: str = "",
+        *,
+        named: bool = True,
     ) -> None:
-        """Ask for a name that ends like `ending`, and write there. `write` may return warnings."""
+        """Ask for a name that ends like `ending`, and write there. `write` may return warnings.
+
+        A `named` file is proposed under the name of the open recording.
+        """
         recording, suffix = self._review.document.recording, Path(f"x{ending}").suffix
         sources = [recording._path] if recording else []
         proposal = Path(self.folder) / (
-            "".join(p.name.split(".")[0] for p in sources) + ending
+            "".join(p.name.split(".")[0] for p in sources * named) + ending
         ).lstrip("-")
         name, kind = QFileDialog.getSaveFileName(
             self._window, title, str(proposal), filters or f"(*{suffix})"

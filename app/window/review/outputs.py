@@ -9,6 +9,7 @@ from isofield.app.results.course import follow
 from isofield.app.results.text import labelled_name
 from isofield.app.window.review.files import Files
 from isofield.app.window.review.workspace import ReviewWorkspace
+from isofield.processing.charts import Panel
 from isofield.processing.types import Progress
 from isofield.recordings.cleaning import save_cleaned, save_copy
 from isofield.recordings.formats import open_with
@@ -57,17 +58,21 @@ class Outputs(QObject):
         self._files.save("Save the cleaned recording", "-cleaned.h5", write)
 
     def save_picture(self) -> None:
-        recording, panels = self._document.recording, self._review.page.figure()
-        if recording is None or not panels:
-            self._files.failed.emit("this tab has no picture to save")
-            return
+        recording = self._document.recording
+        self.save_figure(labelled_name(recording) if recording else "", self._review.page.figure())
 
+    def save_figure(self, title: str, panels: list[Panel], *, named: bool = True) -> None:
         def write(path: Path, _: Progress) -> None:
             from isofield.app.results.pictures.canvas import save_panels
 
-            save_panels(path, labelled_name(recording), panels, True)
+            save_panels(path, title, panels, True)
 
-        self._files.save("Save a picture", ".png", write, PICTURES)
+        if panels:
+            self._files.save(
+                "Save a picture", ".png" if named else "picture.png", write, PICTURES, named=named
+            )
+        else:
+            self._files.failed.emit("this tab has no picture to save")
 
     def save_animation(self) -> None:
         recording, view = self._document.recording, self._review.response.response

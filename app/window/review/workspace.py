@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QStackedWidget, QTabBar, QWidget
+from PySide6.QtWidgets import QStackedWidget, QWidget
 
 from isofield.app.results.cardiac.analysis import default_steps
 from isofield.app.results.text import describe_briefly
@@ -19,7 +19,7 @@ from isofield.app.window.workers import Lane
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
 from isofield.widgets.dialogs import sentence
-from isofield.widgets.parts import Banner, Line, button, column, row
+from isofield.widgets.parts import Banner, Line, button, column, row, view_tabs
 from isofield.widgets.settings.cleaning_choice import CleaningChoice
 
 
@@ -47,12 +47,8 @@ class ReviewWorkspace(QWidget):
         self.report = button(
             "Report…", self.report_requested.emit, "primary", "Save the PDF report"
         )
-        self.tabs, self._stack = QTabBar(), QStackedWidget()
-        self.tabs.setObjectName("views")
-        self.tabs.setDrawBase(False)
-        self.tabs.setUsesScrollButtons(False)
+        self.tabs, self._stack = view_tabs(page.title for page in self._pages), QStackedWidget()
         for page in self._pages:
-            self.tabs.addTab(page.title)
             self._stack.addWidget(page)
         heading = row(self.name, self.details, None)
         bar = row(self.tabs, None, self.cleaning, self.report)

@@ -63,9 +63,9 @@ class ComparePage(Page):
 
         self._other = None
         self._draw()
-        specs = pipeline._specs
+        specs, plain = pipeline._specs, self.document.fit_options.deconvolve
         self.request(
-            lambda progress: find_in_file(path, options, specs, progress),
+            lambda progress: find_in_file(path, options, specs, plain, progress),
             done,
             f"Analysing {path.name}",
         )

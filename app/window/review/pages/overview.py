@@ -21,10 +21,19 @@ class OverviewPage(Page):
         parts = (self.browser, 50), (self.response, 50)
         self.setLayout(column(splitter("review-rows", Qt.Orientation.Vertical, *parts)))
         self._shown: Findings | None = None
+        self.response.plain.clicked.connect(lambda on: document.set_fit_options(deconvolve=on))
         self.browser.unaveraged.connect(lambda view: self.response.show_responses([view]))
 
     def refresh(self) -> None:
-        findings = self.document.findings
+        findings, pipeline = self.document.findings, self.document.pipeline
+        self.response.plain.setChecked(self.document.fit_options.deconvolve)
+        self.response.plain.setVisible(
+            bool(
+                pipeline
+                and pipeline.layout.body == "chest"
+                and len(pipeline.layout.pick(("grad",), placed=True))
+            )
+        )
         if findings is None:
             self.response.show_responses([], self.document.activity)
         elif findings is not self._shown:

@@ -1,7 +1,7 @@
 """An average with its time cursor, and the map and the measures that follow the cursor."""
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QCheckBox, QWidget
 
 from isofield.app.results.views import InstantView, ResponseView
 from isofield.app.window.workers import Lane
@@ -19,11 +19,13 @@ class ResponsePanel(QWidget):
         self.choice = combo({}, tip="Condition")
         self.choice.setSizeAdjustPolicy(self.choice.SizeAdjustPolicy.AdjustToContents)
         self.choice.activated.connect(self.show_response)
+        self.plain = QCheckBox("Plain field")
+        self.plain.setToolTip("Deconvolve the gradiometers, in every map and measure")
         self.measures, self.at_cursor = Table(), Table()
         self._cursor_title, self.reason = label(role="heading"), label(role="muted", wrap=True)
         self._card, self._map_card = (
             Card("Average", self.butterfly, self.choice),
-            Card("Isofield map", self.map),
+            Card("Isofield map", self.map, self.plain),
         )
         numbers = scrolling(
             column(self.measures, self._cursor_title, self.at_cursor, self.reason, None)

@@ -1,0 +1,1 @@
+"""The commands that calibrate and design arrays."""

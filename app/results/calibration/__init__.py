@@ -1,0 +1,1 @@
+"""The calibration procedures, from a file or a device to a result that can be applied."""

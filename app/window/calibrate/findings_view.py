@@ -1,0 +1,42 @@
+"""Pictures above, and below them a summary and a table."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QWidget
+
+from isofield.processing.charts import Panel
+from isofield.widgets.parts import Card, Table, column, holder, row, scrolling, splitter
+from isofield.widgets.plots.chart import PanelGrid
+from isofield.widgets.sheet import Sheet
+
+
+class FindingsView(QWidget):
+    """`actions` stand under the summary."""
+
+    def __init__(self, name: str, *actions: QWidget) -> None:
+        super().__init__()
+        self.panels, self.summary, self.table = PanelGrid(0), Table(), Sheet("Details")
+        self.card = Card("", self.panels)
+        summary = column(scrolling(column(self.summary, None)), row(None, *actions))
+        cards = (Card("Result", holder(summary)), 44), (Card("Details", self.table), 56)
+        lower = splitter(f"{name}-lower", Qt.Orientation.Horizontal, *cards)
+        self.setLayout(
+            column(splitter(name, Qt.Orientation.Vertical, (self.card, 66), (lower, 34)))
+        )
+
+    def show_findings(
+        self,
+        title: str,
+        panels: Sequence[Panel],
+        rows: Sequence[tuple[str, str]],
+        table: Sequence[Sequence[str]],
+    ) -> None:
+        self.card.title.setText(title)
+        self.panels.show_panels(panels)
+        self.summary.show_rows(rows)
+        self.table.show_rows(table[0] if table else [], table[1:], range(1, 9))
+
+    def show_nothing(self, text: str) -> None:
+        self.show_findings("", [], [], [])
+        self.panels.show_panels([], text)

@@ -1,0 +1,135 @@
+"""An array's calibrations: compare two, or put an older one in use again."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QWidget
+
+from isofield.app.results.calibration.history import Difference, compare_calibrations, list_history
+from isofield.app.results.summary import Json
+from isofield.app.window.calibrate.station import Station
+from isofield.app.window.workers import Lane
+from isofield.processing.sensors.calibration import Calibration
+from isofield.recordings import calibrations
+from isofield.widgets.dialogs import confirm, sentence
+from isofield.widgets.parts import Banner, Card, button, column, combo, splitter
+from isofield.widgets.plots.chart import PanelGrid
+from isofield.widgets.sheet import Sheet
+
+_CHOOSE = "Select one calibration to see what it changed, or two to compare them."
+
+
+class HistoryPage(QWidget):
+    def __init__(self, station: Station) -> None:
+        super().__init__()
+        self._station, self.lane, self._entries = station, Lane(self), list[Json]()
+        self.array, self.list, self.message = (
+            combo({}, tip="Array", chars=30),
+            Sheet("Calibrations"),
+            Banner(),
+        )
+        self.panels, self.table = PanelGrid(0), Sheet("Differences")
+        self.restore = button(
+            "Restore", self._restore_chosen, "primary", "Put the selected one in use"
+        )
+        self.nominal = button(
+            "Back to nominal", lambda: self._restore(None), tip="Use no calibration"
+        )
+        listed = Card(
+            "Calibrations, the one in use first", self.list, self.array, self.nominal, self.restore
+        )
+        self._difference = Card("Difference", self.panels)
+        lower = splitter(
+            "history-lower",
+            Qt.Orientation.Horizontal,
+            (self._difference, 58),
+            (Card("By channel", self.table), 42),
+        )
+        layout = column(
+            self.message, splitter("history", Qt.Orientation.Vertical, (listed, 34), (lower, 66))
+        )
+        layout.setStretch(1, 1)
+        self.setLayout(layout)
+        self.array.activated.connect(self._list)
+        self.list.selectionModel().selectionChanged.connect(self._compare)
+        self.lane.failed.connect(lambda text: self.message.say(sentence(text), "danger"))
+
+    def showEvent(self, _event: QShowEvent) -> None:
+        def done(arrays: list[str]) -> None:
+            chosen = self.array.currentText()
+            self.array.clear()
+            self.array.addItems(arrays)
+            self.array.setCurrentText(chosen)
+            self._list()
+
+        self.lane.submit(lambda _: calibrations.calibrated_arrays(), done)
+
+    def _list(self) -> None:
+        def done(entries: list[Json]) -> None:
+            self._entries = entries[::-1]
+            rows = [
+                (str(e["number"]), e["date"][:16].replace("T", " "), e["procedure"], e["summary"])
+                for e in self._entries
+            ]
+            poor = [line for line, entry in enumerate(self._entries) if entry["doubts"]]
+            self.list.show_rows(["No.", "Date", "Procedure", "Result"], rows, flagged=poor)
+            self.nominal.setEnabled(bool(entries))
+            self.list.selectRow(0)
+            self._compare()
+
+        array = self.array.currentText()
+        self.lane.submit(lambda _: list_history(array), done)
+
+    def _chosen(self) -> list[int]:
+        return sorted(
+            self._entries[index.row()]["number"]
+            for index in self.list.selectionModel().selectedRows()
+        )
+
+    def _compare(self) -> None:
+        array, chosen = self.array.currentText(), self._chosen()
+        self.restore.setEnabled(len(chosen) == 1 and chosen[0] < len(self._entries))
+        if not chosen:
+            self.panels.show_panels(
+                [], _CHOOSE if self._entries else "No array has been calibrated yet."
+            )
+            self.table.show_rows([], [])
+            return
+        first, second = chosen[0] - (len(chosen) == 1), chosen[-1]
+
+        def load(number: int) -> Calibration:
+            return (
+                calibrations.find_calibration(f"{array}#{number}")
+                if number
+                else Calibration(array, "", {})
+            )
+
+        def done(difference: Difference) -> None:
+            self._difference.title.setText(f"From {first or 'nominal'} to {second}")
+            self.panels.show_panels(difference.panels, "No gain, pose, delay or offset differs.")
+            self.table.show_rows(difference.table[0], difference.table[1:], range(1, 6))
+
+        self.lane.follow(lambda _: compare_calibrations(load(first), load(second)), done)
+
+    def _restore_chosen(self) -> None:
+        self._restore(self._chosen()[0])
+
+    def _restore(self, number: int | None) -> None:
+        array = self.array.currentText()
+
+        def work(_: object) -> None:
+            calibrations.restore(
+                array, calibrations.find_calibration(f"{array}#{number}") if number else None
+            )
+
+        def done(_: object) -> None:
+            self.message.say(self._station.announce(array), "good")
+            self._list()
+
+        question = f"Put {f'calibration {number}' if number else 'the nominal array'} in use?"
+        confirm(
+            self,
+            question,
+            "The one in use stays in this list.",
+            "Restore",
+            lambda: self.lane.submit(work, done),
+        )

@@ -1,0 +1,178 @@
+"""Follow a moving array in the fields of fixed coils, and notice a sensor that slips."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from isofield.processing.calibration.coupling import Emitter, Receivers
+from isofield.processing.calibration.excitation import Burst, Schedule
+from isofield.processing.errors import IsofieldError
+from isofield.processing.sensors.coils import Sensor
+from isofield.processing.types import Array
+
+WINDOW_S = 0.5
+_TONES_HZ = (13, 19, 25, 31, 37, 43, 67, 73, 79, 85, 91, 107, 113, 127, 133, 139)
+_WALK = np.repeat([0.005, 0.05], 3)
+"""How far the array may wander in a window: metres, and radians."""
+
+SLIP_M, SLIP_RAD = 0.002, np.radians(2)
+
+
+def tone_schedule(sources: Sequence[str], moment: float, seconds: float) -> Schedule:
+    if not 3 <= len(sources) <= len(_TONES_HZ):
+        raise IsofieldError(f"tracking takes 3 to {len(_TONES_HZ)} coils, not {len(sources)}")
+    tones = zip(sources, _TONES_HZ, strict=False)
+    return Schedule(tuple(Burst(name, 0, 0.0, seconds, moment, float(hz)) for name, hz in tones))
+
+
+@dataclass(frozen=True, eq=False)
+class Fix:
+    """The array's shift and turn vector at one time, with their 95 % limits.
+
+    `slips` is each cell's own [cells, 6] shift and turn within the array, since the first fix.
+    `before` and `after` are the misfit as a share of the fields, held still and as tracked.
+    """
+
+    time_s: float
+    pose: Array
+    uncertainty: Array
+    slips: Array
+    before: float
+    after: float
+
+
+class ArrayTracker:
+    """An extended Kalman filter whose state, the array's rigid pose, is a random walk."""
+
+    def __init__(
+        self,
+        sensors: Sequence[Sensor],
+        coils: Sequence[Sensor],
+        schedule: Schedule,
+        rate_hz: float,
+        emitter: Emitter,
+    ) -> None:
+        self._hz = np.array([burst.hz for burst in schedule.bursts])
+        if self._hz.max() > 0.45 * rate_hz:
+            raise IsofieldError(
+                f"these tones need a sampling rate of {self._hz.max() / 0.45:.0f} Hz or more"
+            )
+        self._moments = np.array([burst.moment for burst in schedule.bursts])
+        self._nominal, self._coils, self._emitter = (
+            Receivers.of(sensors),
+            Receivers.of(coils),
+            emitter,
+        )
+        self.cells, self._cell = np.unique([s.cell for s in sensors], return_inverse=True)
+        self._rows, self._sources = np.divmod(np.arange(len(sensors) * len(coils)), len(coils))
+        self.window, self._rate = round(WINDOW_S * rate_hz), rate_hz
+        times = np.arange(self.window) / rate_hz
+        taper = np.hanning(self.window)
+        waves = np.exp(2j * np.pi * np.outer(times, [*self._hz, 50, 60]))
+        design = np.hstack([waves.real, waves.imag, np.vander(times, 4)]) * taper[:, None]
+        solver, count = np.linalg.pinv(design) * taper, len(self._hz)
+        self._lock_in = solver[:count] - 1j * solver[count + 2 : 2 * count + 2]
+        self._centre = self._nominal.positions.mean(0)
+        self._shift, self._turn = np.zeros(3), scipy.spatial.transform.Rotation.identity()
+        self._covariance = np.diag((10 * _WALK) ** 2)
+        self._first: Array | None = None
+        self._slips = np.zeros((len(self.cells), 6))
+        self._windows = 0
+
+    def _predict(self, slips: Array) -> tuple[Array, Array, Array]:
+        """Return the readings, and their slopes with the array's pose and with their cell's own."""
+        own = scipy.spatial.transform.Rotation.from_rotvec(slips[self._cell, 3:]).as_matrix()
+        places = self._nominal.positions + slips[self._cell, :3] - self._centre
+        arms = self._turn.apply(places)
+        now = self._nominal.moved(
+            arms + self._centre + self._shift - self._nominal.positions,
+            self._turn.as_matrix() @ own,
+        )
+        coils, sources = self._coils, self._sources
+        fields, shift, turn, _ = now.read(
+            self._rows, coils.positions[sources], coils.normals[sources], self._emitter
+        )
+        whole = np.hstack([shift, turn + np.cross(arms[self._rows], shift)])
+        inverse = self._turn.inv()
+        return fields, whole, np.hstack([inverse.apply(shift), inverse.apply(turn)])
+
+    def update(self, block: Array) -> Fix | None:
+        """Take the next [sensors, window] samples. A window with a gap gives no fix."""
+        self._windows += 1
+        self._covariance = self._covariance + np.diag(_WALK**2)
+        if not np.isfinite(block).all():
+            return None
+        phasors = (block - block[:, :1]) @ self._lock_in.T / self._moments
+        expected = self._predict(self._slips)[0].reshape(phasors.shape)
+        fields = (phasors * np.exp(-1j * np.angle((phasors * expected).sum(0)))).real.ravel()
+        size = np.repeat(np.linalg.norm(expected, axis=1), expected.shape[1]) / np.sqrt(
+            expected.shape[1]
+        )
+        if not 0.3 < np.linalg.norm(fields) / np.linalg.norm(expected) < 3:
+            if self._first is None and self._windows > 20 / WINDOW_S:
+                raise IsofieldError(
+                    "the coils' tones are not in this recording, or not at their moment"
+                )
+            return None
+        self._follow(fields, size)
+        if self._first is None:
+            # What the first window leaves is the calibration's own error, and no slip.
+            self._first = fields - self._predict(self._slips)[0]
+            self._still = fields
+        self._find_slips(fields - self._first, size)
+        left = fields - self._first - self._predict(self._slips)[0]
+        return Fix(
+            (self._windows - 0.5) * self.window / self._rate,
+            np.append(self._shift, self._turn.as_rotvec()),
+            1.96 * np.sqrt(np.diag(self._covariance)),
+            self._slips.copy(),
+            *(
+                float(np.sqrt(np.mean((misfit / size) ** 2)))
+                for misfit in (fields - self._still, left)
+            ),
+        )
+
+    def _follow(self, fields: Array, size: Array) -> None:
+        """The iterated update. A cell that fits badly, having just slipped, loses its say."""
+        prior, moved = np.linalg.inv(self._covariance), np.zeros(6)
+        known = self._slips * self.slipped(self._slips)[:, None]
+        for _ in range(8 if self._first is not None else 30):
+            predicted, slopes, _ = self._predict(known)
+            left = (fields - (0 if self._first is None else self._first) - predicted) / size
+            cells = self._cell[self._rows]
+            spread = np.sqrt(np.bincount(cells, left**2) / np.bincount(cells))
+            noise = np.maximum(spread**2 / (np.median(spread) + 1e-12), np.median(spread) + 1e-7)[
+                cells
+            ]
+            weighted = slopes / (size * noise)[:, None]
+            information = prior + weighted.T @ weighted
+            step = np.linalg.solve(information, weighted.T @ (left / noise) - prior @ moved)
+            step /= max(1, np.abs(step / (4 * _WALK)).max())
+            self._shift, moved = self._shift + step[:3], moved + step
+            self._turn = scipy.spatial.transform.Rotation.from_rotvec(step[3:]) * self._turn
+            if np.abs(step / _WALK).max() < 1e-3:
+                break
+        self._covariance = np.linalg.inv(information)
+
+    def _find_slips(self, fields: Array, size: Array) -> None:
+        cells = self._cell[self._rows]
+        for _ in range(3):
+            predicted, _, slopes = self._predict(self._slips)
+            left, slopes = (fields - predicted) / size, slopes / size[:, None]
+            noise = 1.4826 * np.median(np.abs(left)) + 1e-7
+            # The prior holds what a cell's few readings cannot tell, such as a turn about its axis.
+            prior = (noise / np.repeat([SLIP_M, SLIP_RAD], 3)) ** 2
+            curvature, downhill = np.zeros((len(self.cells), 6, 6)), np.zeros((len(self.cells), 6))
+            np.add.at(curvature, cells, slopes[:, :, None] * slopes[:, None])
+            np.add.at(downhill, cells, slopes * left[:, None])
+            step = np.linalg.solve(
+                curvature + np.diag(prior), (downhill - prior * self._slips)[:, :, None]
+            )
+            self._slips = self._slips + np.clip(step[:, :, 0], -4 * _WALK, 4 * _WALK)
+
+    @staticmethod
+    def slipped(slips: Array) -> Array:
+        shifts, turns = np.linalg.norm(slips.reshape(*slips.shape[:-1], 2, 3), axis=-1).T
+        return ((shifts > SLIP_M) | (turns > SLIP_RAD)).T

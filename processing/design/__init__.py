@@ -1,0 +1,1 @@
+"""Gradiometers as spatial filters, and the size and pitch of an array."""

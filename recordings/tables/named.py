@@ -1,0 +1,102 @@
+"""Small tables whose columns go by name: sweeps, fields and schedules. And writing any table."""
+
+import csv
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from isofield.processing.errors import IsofieldError
+from isofield.processing.types import Array
+from isofield.recordings.output import describe_os_error, whole_file
+from isofield.recordings.tables.text import DELIMITERS, is_comment, parse_number, read_lines, split
+
+_UNIT = r"(?:[_ ]*[\[(/]?\s*([^\[\]()\s]+)\s*[\])]?)?"
+
+
+@dataclass(frozen=True, eq=False)
+class NamedTable:
+    path: Path
+    headings: list[str]
+    rows: list[tuple[int, list[str]]]
+
+    def find(self, name: str) -> tuple[int, str] | None:
+        """Return the column whose heading is the pattern `name`, and the unit written
+        after that.
+        """
+        matches = (
+            re.fullmatch(f"(?:{name}){_UNIT}", text, re.IGNORECASE) for text in self.headings
+        )
+        return next(((place, found[1] or "") for place, found in enumerate(matches) if found), None)
+
+    def texts(self, place: int) -> list[str]:
+        return [cells[place].strip() for _, cells in self.rows]
+
+    def numbers(self, place: int) -> Array:
+        values = [parse_number(cells[place]) for _, cells in self.rows]
+        if None in values:
+            line, cells = self.rows[values.index(None)]
+            wanted = f"a number for {self.headings[place]}, found '{cells[place]}'"
+            raise IsofieldError(f"{self.path.name}, line {line}: expected {wanted}")
+        return np.array(values, float)
+
+
+def read_named(path: Path, *needed: str, expected: str) -> NamedTable:
+    """Read the table under the first line that has the `needed` columns, which are patterns."""
+    try:
+        lines = list(read_lines(path))
+    except OSError as error:
+        raise IsofieldError(f"{path}: cannot read it: {describe_os_error(error)}") from None
+    for index, (_, text) in enumerate(lines[:50]):
+        for delimiter in DELIMITERS:
+            headings = [cell.strip() for cell in split(text.lstrip("#% "), delimiter)]
+            while headings and not headings[-1]:
+                headings.pop()
+            if len(headings) > 1 and all(
+                NamedTable(path, headings, []).find(name) for name in needed
+            ):
+                return NamedTable(
+                    path, headings, _rows(path, lines[index + 1 :], delimiter, len(headings))
+                )
+    raise IsofieldError(
+        f"{path.name}: " + (f"expected the columns {expected}" if lines else "the file is empty")
+    )
+
+
+def _rows(
+    path: Path, lines: list[tuple[int, str]], delimiter: str, width: int
+) -> list[tuple[int, list[str]]]:
+    rows = []
+    for number, text in lines:
+        cells = split(text, delimiter)
+        if is_comment(text) or not any(cells):
+            continue
+        if len(cells) < width or any(cells[width:]):
+            raise IsofieldError(
+                f"{path.name}, line {number}: expected {width} columns, found {len(cells)}"
+            )
+        rows.append((number, cells))
+    if not rows:
+        raise IsofieldError(f"{path.name}: the table has no rows")
+    return rows
+
+
+def as_plain_text(text: str) -> str:
+    """Return text that a spreadsheet will not run as a formula."""
+    return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") or text[:1] in ("\t", "\r") else text
+
+
+def write_table(
+    path: Path, headings: Sequence[str], rows: Iterable[Sequence[Any]], overwrite: bool
+) -> None:
+    """Write a CSV file. None is an empty cell."""
+    with (
+        whole_file(path, overwrite) as partial,
+        partial.open("w", encoding="utf-8", errors="replace", newline="") as file,
+    ):
+        writer = csv.writer(file)
+        for cells in (headings, *rows):
+            writer.writerow(as_plain_text(c) if isinstance(c, str) else c for c in cells)
