@@ -9,13 +9,17 @@ import pytest
 
 from isofield import processing, recordings
 from isofield.devices.setup import load_setup
+from isofield.processing.calibration.excitation import Burst
 from isofield.processing.cardiac.corrections import Corrections
+from isofield.processing.sensors.calibration import Trim
+from isofield.recordings.calibrations import read_calibration
 from isofield.recordings.edits import Edits
 from isofield.recordings.library.session import Subject, read_session
 from isofield.recordings.native.recovery import recover
 from isofield.recordings.pipelines import read_pipeline
 from isofield.recordings.placement import read_placement
 from isofield.recordings.ranges import Range, load_ranges
+from isofield.recordings.tables.readings import read_schedule
 
 ROOT = Path(__file__).parents[1]
 VERSION_1 = ROOT / "tests" / "fixtures" / "version-1"
@@ -88,3 +92,13 @@ def test_version_1_edits_placement_and_ranges_open_whole():
     for placement in (edits.placement, read_placement(VERSION_1 / "placement.json")):
         assert (placement.transform[2, 3], placement.made_from["landmark"]) == (0.015, "xiphoid")
     assert load_ranges(VERSION_1 / "ranges.json")["qt"] == Range(None, 450, "Our ward")
+
+
+def test_version_1_calibration_and_schedule_open_whole():
+    calibration = read_calibration(VERSION_1 / "calibration.json")
+    trim = Trim(2e-8, 1.02, 1e-12, 1e-5, (0.001, 0, 0), (0, 0, 1), (1, 1.01), (2e-14,), True)
+    assert (calibration.array, calibration.channels) == ("Lab", {"A1": trim})
+    assert calibration.procedures[0]["name"] == "gain"
+    assert read_schedule(VERSION_1 / "schedule.csv").bursts == (
+        Burst("A1", 0, 0, 4, 1.57e-7, 13, 0.5),
+    )

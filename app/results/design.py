@@ -41,7 +41,7 @@ class DesignSettings:
     diameter_mm: float = option(15.0, "Diameter (mm)")
     inductance_uh: float = option(2.0, "At most (µH)")
     depth_mm: tuple[float, ...] = option(
-        (40.0, 100.0), "Source depths (mm)", hint="Shallowest,deepest"
+        (40.0, 80.0), "Source depths (mm)", hint="Shallowest,deepest"
     )
     side: int | None = option(None, "Sensors a side", hint="From the depths")
     pitch_mm: float | None = option(None, "Pitch (mm)", hint="From the depths")

@@ -11,9 +11,9 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Array, Progress, no_progress
 
 SCHEMES = {
-    "turns": "In turn, with off intervals",
-    "frequencies": "At once, at distinct frequencies",
-    "patterns": "At once, in distinct patterns",
+    "turns": "In turn",
+    "frequencies": "Distinct frequencies",
+    "patterns": "Distinct patterns",
 }
 LEAD_S = 0.5
 _SLOT_S = 0.1
@@ -23,7 +23,9 @@ _SETTLE_S = 0.012
 _TONES_HZ = np.array([hz for hz in np.arange(10.0, 98, 1.5) if not 45 < hz < 65])
 _TONE_S = 4.0
 _IN_TURN, _IN_PATTERN = 12, 31
-_SYNC_CHANNELS = 24
+_SYNC_CHANNELS = 12
+_CALL = (1, 1, 1, -1, -1, 1, -1)
+"""Barker's code, which resembles no shifted copy of itself."""
 
 
 @dataclass(frozen=True)
@@ -78,9 +80,15 @@ class Schedule:
 
 def make_schedule(scheme: str, sources: Sequence[str], moment: float) -> Schedule:
     size = {"turns": _IN_TURN, "frequencies": len(_TONES_HZ), "patterns": _IN_PATTERN}[scheme]
-    bursts: list[Burst] = []
-    for zone, first in enumerate(range(0, len(sources), size)):
-        start = round(max((burst.stop_s for burst in bursts), default=0) + 2 * _SLOT_S, 6)
+    # Three coils speak alone first, so that the schedule's start can be found in a recording.
+    callers = dict.fromkeys(sources[n * len(sources) // 3] for n in range(3))
+    calls = enumerate((name, sign) for name in callers for sign in _CALL)
+    bursts = [
+        Burst(name, 0, round(n * _SLOT_S, 6), round((n + 1) * _SLOT_S, 6), sign * moment)
+        for n, (name, sign) in calls
+    ]
+    for zone, first in enumerate(range(0, len(sources), size), 1):
+        start = round(max(burst.stop_s for burst in bursts) + 2 * _SLOT_S, 6)
         members, codes = sources[first : first + size], scipy.linalg.hadamard(_IN_PATTERN + 1)
         for n, name in enumerate(members):
             if scheme == "frequencies":
@@ -117,17 +125,21 @@ def find_start(
 ) -> float:
     """Return when the schedule starts in a recording.
 
-    `expected` is the nominal [sources, channels].
+    `expected` is the nominal [sources, channels], NaN for a sensor's own coils.
     """
     if (spare := samples - int(schedule.duration_s * rate_hz)) < 0:
         raise IsofieldError(
             f"the recording is {samples / rate_hz:.1f} s long, but the schedule takes "
             f"{schedule.duration_s:.1f} s"
         )
-    expected = np.nan_to_num(expected)
-    length = min(samples - spare, round(12 * rate_hz))
-    drive = schedule.moments(np.arange(length) / rate_hz)
-    rows = np.argsort(-(np.abs(drive).sum(0) @ expected**2))[:_SYNC_CHANNELS]
+    first = schedule.zones()[0]
+    length = min(samples - spare, round(first.duration_s * rate_hz))
+    drive = first.moments(np.arange(length) / rate_hz)
+    expected = expected[[schedule.sources.index(name) for name in first.sources]]
+    # A sensor reads its own coils hugely, so one that emits here cannot listen.
+    worth = np.nansum(expected**2, axis=0) * np.where(np.isnan(expected).any(0), 1e-9, 1)
+    rows = np.argsort(-worth)[:_SYNC_CHANNELS]
+    rows = rows[worth[rows] > 1e-6 * worth.max()]
     found = np.concatenate(
         [read(a, min(a + 20_000, spare + length))[rows] for a in range(0, spare + length, 20_000)],
         axis=1,
@@ -138,13 +150,12 @@ def find_start(
         """Take each sample from the one a slot later, which drops drift and mains."""
         return np.nan_to_num(values[:, lag:] - values[:, :-lag])
 
-    model, found = steady((drive @ expected[:, rows]).T), steady(found)
-    # A sensor reads its own coils hugely, and that must not lead the search astray.
-    limit = 2 * np.abs(model).max(1, keepdims=True)
-    match = scipy.signal.fftconvolve(
-        np.clip(found, -limit, limit), model[:, ::-1], "valid", axes=1
-    ).sum(0)
-    if match.max() < 0.25 * (model**2).sum():
+    model, found = steady((drive @ np.nan_to_num(expected[:, rows])).T), steady(found)
+    dots = scipy.signal.fftconvolve(found, model[:, ::-1], "valid", axes=1).sum(0)
+    energy = np.cumsum(np.append(0, (found**2).sum(0)))
+    energy = energy[model.shape[1] :] - energy[: -model.shape[1]]
+    match = dots / np.sqrt((model**2).sum() * np.maximum(energy, 1e-12 * energy.max()) + 1e-300)
+    if match.max() < 0.5:
         raise IsofieldError("the coils' fields are not in this recording; is it this schedule's?")
     return float(match.argmax() / rate_hz)
 
@@ -163,16 +174,21 @@ def decode(
             f"this schedule needs a sampling rate of {max(100, highest / 0.45):.0f} Hz or more"
         )
     start_s, zones = find_start(read, samples, rate_hz, schedule, expected), schedule.zones()
-    totals, counts = np.zeros(expected.shape), np.zeros((len(expected), 1))
+    totals, counts = np.zeros((2, *expected.shape))
     for index, zone in enumerate(zones):
+        if not index and set(zone.sources) <= {name for z in zones[1:] for name in z.sources}:
+            continue  # the opening call has no pauses from which to tell the drift
         progress(index / len(zones))
         span = zone._spans.min() - _SLOT_S, zone.duration_s + _SLOT_S
         first, last = (int(np.clip((start_s + at) * rate_hz, 0, samples)) for at in span)
         members = [schedule.sources.index(name) for name in zone.sources]
         times = np.arange(first, last) / rate_hz - start_s
-        totals[members] += _decode_zone(read(first, last), times, zone, expected[members])
-        counts[members] += 1
-    return totals / counts
+        found = _decode_zone(read(first, last), times, zone, expected[members])
+        # A coil in two zones counts in each by how long it was driven there.
+        driven = (zone.moments(times) ** 2).sum(0)[:, None] * np.isfinite(found)
+        totals[members] += driven * np.nan_to_num(found)
+        counts[members] += driven
+    return totals / np.where(counts > 0, counts, np.nan)
 
 
 def _decode_zone(block: Array, times_s: Array, zone: Schedule, expected: Array) -> Array:
@@ -194,7 +210,10 @@ def _decode_zone(block: Array, times_s: Array, zone: Schedule, expected: Array) 
     )
     hum = np.hstack([hum, hum * np.linspace(-1, 1, len(times))[:, None]])
     design = np.hstack([drive / size, drift, hum.real, hum.imag])
-    solver = np.linalg.pinv(design.T @ design, 1e-10, hermitian=True)[: drive.shape[1]] @ design.T
+    # A taper keeps a sensor's own huge tones, if the clocks differ a little, out of the others.
+    phase = np.clip((times - edges[0]) / np.ptp(edges), 0, 1)
+    weighted = design.T * (np.sin(np.pi * phase) ** 2 if tones else 1)
+    solver = np.linalg.pinv(weighted @ design, 1e-10, hermitian=True)[: drive.shape[1]] @ weighted
     values = block[:, kept]
     found = solver @ np.where(live[:, None], values - values[:, :1], np.nan).T / size
     if not tones:

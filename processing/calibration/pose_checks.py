@@ -101,7 +101,8 @@ def check_gains(
         chosen = (rows[np.argsort(-np.abs(nominal[rows]))[:9]] for rows in strongest)
         return np.array(
             [
-                np.median(np.abs(readings.fields[r])) < _SILENT * np.median(np.abs(nominal[r]))
+                np.percentile(np.abs(readings.fields[r]), 70)
+                < _SILENT * np.median(np.abs(nominal[r]))
                 for r in chosen
             ]
         )

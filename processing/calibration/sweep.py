@@ -13,7 +13,7 @@ from isofield.processing.types import Array
 _AREA_PRIOR, _ASIDE_PRIOR, _TILT_PRIOR = 0.02, 0.02, np.radians(3)
 _KNOWN_OVER = 5.0
 _STEP = 1e-5
-_PLACED_WITHIN = 0.002
+_PLACED_WITHIN = 0.001
 
 
 @dataclass(frozen=True, eq=False)

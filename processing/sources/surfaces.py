@@ -16,6 +16,10 @@ NODES = 25
 """Virtual sensors along each side of a map."""
 
 
+_FINE_LAYERS = ((0.02, 0.02), (0.03, 0.2), (0.04, 0.5), (0.052, 1.0), (0.07, 1.0), (0.095, 1.0))
+"""Depths and shares for deconvolving, whose few sources must be able to lie at the right depth."""
+
+
 @dataclass(frozen=True, eq=False)
 class Surface:
     """A map's grid, with `array` holding one virtual sensor a node, row by row.
@@ -36,7 +40,7 @@ def surface_for(model: SourceModel, plain: bool = False) -> Surface:
     if isinstance(model.conductor, Sphere):
         return _around_head(model, model.conductor)
     assert isinstance(model.conductor, HalfSpace)
-    return _over_chest(model, "point" if plain else _shared_axial_coil(model))
+    return _over_chest(model, plain)
 
 
 def unroll(offsets: Array, radius: float) -> Array:
@@ -60,18 +64,19 @@ def pitch_of(positions: Array) -> float:
     return float(np.median(scipy.spatial.KDTree(places).query(places, 2)[0][:, 1]))
 
 
-def _over_chest(model: SourceModel, coil: str) -> Surface:
+def _over_chest(model: SourceModel, plain: bool) -> Surface:
     positions = model.array.positions
     x, y, nodes = _grid(positions[:, :2])
     height = np.percentile(positions[:, 2], 25)
-    probe = make_sensor((0, 0, 0), (0, 0, 1), coil)
+    probe = make_sensor((0, 0, 0), (0, 0, 1), "point" if plain else _shared_axial_coil(model))
     virtual = [probe.shifted(np.array([*node, height])) for node in nodes]
 
     hull = scipy.spatial.ConvexHull(positions[:, :2])
     pitch = np.sqrt(hull.volume / len(np.unique(positions[:, :2].round(2), axis=0)))
     floor = model.array.points[:, 2].min()
     layers = []
-    for depth, share in ((np.clip(pitch, 0.015, 0.04), 0.01), (0.055, 0.2), (0.09, 1.0)):
+    usual = ((np.clip(pitch, 0.015, 0.04), 0.01), (0.055, 0.2), (0.09, 1.0))
+    for depth, share in _FINE_LAYERS if plain else usual:
         margin = 0.25 * depth
         axes = [
             np.linspace(a[0] - margin, a[-1] + margin, int(np.clip(2.5 * np.ptp(a) / depth, 6, 18)))

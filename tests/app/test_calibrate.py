@@ -272,7 +272,7 @@ def test_calibrating_a_calibrated_array_changes_nothing_more(cli):
         1,
         "--apply",
     )
-    array = [cli.json(*given)["array"] for _ in range(2)][0]
+    array, _ = (cli.json(*given)["array"] for _ in range(2))
     again = cli.json("calibrate", "compare", f"{array}#1", f"{array}#2")["channels"]
     assert max(abs(c[key]) for c in again for key in ("gain_percent", "delay_us")) < 0.05
 
@@ -297,16 +297,16 @@ def test_calibration_of_another_array_or_version_is_refused(cli, tmp_path):
 
 
 def test_device_that_can_drive_its_coils_is_calibrated_as_it_streams(cli, tmp_path):
-    geometry = Misbuilt(flat_grid(3, 2), 0).geometry(tmp_path / "g.csv")
-    procedure = make_procedure("poses", {"scheme": "turns"}, Operator())
+    geometry = Misbuilt(flat_grid(3, 3), 0).geometry(tmp_path / "g.csv")
+    procedure = make_procedure("poses", {}, Operator())
     with live_bench(
         Setup(
             "sim", {"array": str(geometry), "errors": "misplaced", "subject": "none", "rate": 300}
         ),
         no_progress,
     ) as bench:
-        assert procedure.on_bench(bench).json["misplaced"] == ["S5X"]
-    cli.json("simulate", tmp_path / "a.h5", "--array", geometry, "--seconds", 5)
+        assert procedure.on_bench(bench).json["misplaced"] == ["S7X"]
+    cli.json("simulate", tmp_path / "a.h5", "--array", geometry, "--seconds", 2)
     replay = Setup("replay", {"file": str(tmp_path / "a.h5")})
     with (
         live_bench(replay, no_progress) as bench,

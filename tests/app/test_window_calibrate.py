@@ -63,7 +63,7 @@ def test_real_device_is_guided_step_by_step_and_can_be_cancelled(window, until, 
     page = page_of(window, "gain")
     click(page.run)
     for step in (1, 2):
-        until(lambda step=step: page.message.message.text().startswith(f"Step {step} of 24"))
+        until(lambda step=step: page.message.message.text().startswith(f"Step {step} of 30"))
         click(page.go_on)
     window.record.start_device()
     assert window.record.stream is None

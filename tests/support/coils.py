@@ -20,7 +20,7 @@ def loop_bz(points, radius, segments=200):
 def swept(turns, offsets, sources, random, *, radius=0.145, diameter=0.015, place=(0, 0, 0)):
     """Return a gradiometer's tesla at 8 mA, and its imbalance. Offsets and sources are [n, 3]."""
     areas = np.append(1, 1 + random.normal(0, 0.01, len(turns) - 1))
-    loops = np.add(place, offsets)[:, None] + disc(diameter, 12)
+    loops = np.add(place, offsets)[:, None] + np.vstack([disc(diameter, 8), -disc(diameter, 8)])
     fields = loop_bz(loops - sources[:, None, None], radius).mean(-1)
     return 0.008 * fields @ (areas * turns) / turns[0], abs(areas @ turns / turns[0])
 

@@ -22,7 +22,7 @@ class ChartView(Plot):
     def __init__(self, empty_text: str = "") -> None:
         super().__init__(empty_text)
         self.chart: Chart | None = None
-        self._legend = label(role="muted", wrap=True)
+        self._legend = label(role="muted")
         self._legend.setTextFormat(Qt.TextFormat.RichText)
         self._legend.setAlignment(Qt.AlignmentFlag.AlignHCenter)
         self.body_layout.addWidget(self._legend)

@@ -46,8 +46,8 @@ class GainSettings:
     height_mm: float | None = option(
         None, "Sideways, below by (mm)", hint="For planar gradiometers"
     )
-    steps: int = option(24, "Steps")
-    step_mm: float = option(80.0, "Step (mm)")
+    steps: int = option(30, "Steps")
+    step_mm: float = option(100.0, "Step (mm)")
     free: tuple[str, ...] = option(
         (), "Also fit", choices={"tilt": "A tilt", "offset": "An off-axis shift"}
     )

@@ -139,7 +139,7 @@ class SelfLocalisation(Procedure):
             else np.array(layout.rows_named(schedule.sources))
         )
         coils = drive.external or layout.sensors(emitting)
-        expected = np.nan_to_num(all_readings(layout.sensors(rows), coils, drive.emitter))
+        expected = all_readings(layout.sensors(rows), coils, drive.emitter)
         progress = part_of(self.operator.progress, 0, 0.5)
         fields = decode(
             lambda a, b: read(a, b)[rows],
@@ -232,7 +232,7 @@ def _describe(
     ]
     near = fit.distances <= np.percentile(fit.distances, 25)
     misfits = [100 * float(np.median(np.abs(left[near]))) for left in (fit.before, fit.after)]
-    astray = moved > max(_MISPLACED, 4 * np.median(moved))
+    astray = moved > max(_MISPLACED, 3 * np.median(moved))
     misplaced = list(dict.fromkeys(sensors[n].cell for n in np.flatnonzero(astray).tolist()))
     shown, worst = slice(None, None, 1 + len(fit.after) // 1500), limits.max(0)
     left = before_and_after(

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
-from isofield.processing.charts import Panel
-from isofield.widgets.parts import Card, Table, column, holder, row, scrolling, splitter
-from isofield.widgets.plots.chart import PanelGrid
+from isofield.processing.charts import Chart, Panel
+from isofield.widgets.parts import Card, Table, column, combo, holder, row, scrolling, splitter
+from isofield.widgets.plots.chart import Chart, PanelGrid
 from isofield.widgets.sheet import Sheet
 
 
@@ -17,12 +17,15 @@ class FindingsView(QWidget):
     def __init__(self, name: str, *actions: QWidget) -> None:
         super().__init__()
         self.panels, self.summary, self.table = PanelGrid(0), Table(), Sheet("Details")
-        self.card = Card("", self.panels)
+        self.kind = combo({False: "The fit", True: "Its effect on a map"}, tip="Picture")
+        self.kind.currentIndexChanged.connect(self._draw)
+        self.figure: list[Panel] = []
+        self.card = Card("", self.panels, self.kind)
         summary = column(scrolling(column(self.summary, None)), row(None, *actions))
         cards = (Card("Result", holder(summary)), 44), (Card("Details", self.table), 56)
         lower = splitter(f"{name}-lower", Qt.Orientation.Horizontal, *cards)
         self.setLayout(
-            column(splitter(name, Qt.Orientation.Vertical, (self.card, 66), (lower, 34)))
+            column(splitter(name, Qt.Orientation.Vertical, (self.card, 60), (lower, 40)))
         )
 
     def show_findings(
@@ -33,9 +36,16 @@ class FindingsView(QWidget):
         table: Sequence[Sequence[str]],
     ) -> None:
         self.card.title.setText(title)
-        self.panels.show_panels(panels)
+        self.figure = list(panels)
+        self._draw()
         self.summary.show_rows(rows)
         self.table.show_rows(table[0] if table else [], table[1:], range(1, 9))
+
+    def _draw(self) -> None:
+        maps = [panel for panel in self.figure if not isinstance(panel, Chart)]
+        charts = [panel for panel in self.figure if isinstance(panel, Chart)]
+        self.kind.setVisible(bool(maps))
+        self.panels.show_panels(maps if maps and self.kind.currentData() else charts)
 
     def show_nothing(self, text: str) -> None:
         self.show_findings("", [], [], [])

@@ -38,7 +38,7 @@ class CalibrateWorkspace(QWidget):
         page = self._stack.currentWidget()
         view = page.findChild(FindingsView) if page else None
         return (
-            (view.card.title.text(), view.panels.panels)
+            (view.card.title.text(), view.figure)
             if view
             else (self.history.array.currentText(), self.history.panels.panels)
         )
