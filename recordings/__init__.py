@@ -1,6 +1,7 @@
 """Everything on disk. Only the names in `__all__` are public; the modules are private."""
 
 from isofield.recordings.formats import open_recording
+from isofield.recordings.mne_bridge import from_mne, to_mne
 from isofield.recordings.recording import Recording
 
-__all__ = ["Recording", "open_recording"]
+__all__ = ["Recording", "from_mne", "open_recording", "to_mne"]

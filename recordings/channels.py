@@ -2,16 +2,18 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
-from isofield.processing.errors import name_some
+from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.layout import MAGNETIC, SIGNAL, Channel
 from isofield.processing.sensors.units import parse_unit
 from isofield.processing.types import Array
 from isofield.recordings.header import gaps_in, merge_gaps
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
+from isofield.recordings.tables.columns import unique_names
 
 _KINDS = {
     "ecg": r"(.*[^a-z])?(ecg|ekg)([^a-z].*|i{1,3}|av[rlf]|v\d|lead.*)?",
@@ -24,6 +26,12 @@ _KINDS = {
 _LIMB_LEADS = re.compile(r"(lead[ _]?)?(ml)?(i{1,3}|av[rlf])")
 _OTHER_LEADS = re.compile(r"(lead[ _]?)?(m?v[1-9]r?|v[xyz]?|mcl\d|cm\d|cc\d|ml\d|d[1-3])")
 _MOST_MISSING = 0.1
+_STREAM_KINDS = {"mag": "mag", "megmag": "mag", "grad": "grad", "ref_meg": "ref", "ref": "ref"}
+_STREAM_KINDS |= {"ecg": "ecg", "ekg": "ecg", "eeg": "eeg", "ppg": "pulse", "pulse": "pulse"}
+_STREAM_KINDS |= dict.fromkeys(("stim", "trigger", "trig", "markers"), "trigger")
+_STREAM_KINDS |= dict.fromkeys(("misc", "eog", "emg", "aux", "resp", "bio"), "misc")
+_SI_UNITS = {"mag": "T", "ref": "T", "grad": "T/m", "ecg": "V", "eeg": "V"}
+MOST_CHANNELS, RATES_HZ = 2048, (0.1, 1e6)
 
 
 def kind_from_name(name: str) -> str | None:
@@ -54,14 +62,49 @@ def guess_channels(
     return tuple(channels), np.array([unit[1] if unit else 1.0 for unit in parsed])
 
 
+def stream_channels(
+    listed: list[tuple[str, str, str]], stream_type: str, options: ImportOptions
+) -> tuple[tuple[Channel, ...], Array]:
+    """Return the channels and scales of an LSL stream, from each one's label, type and unit."""
+    names = unique_names([label or str(n) for n, (label, _, _) in enumerate(listed, 1)])
+    types = [(kind or stream_type).lower() for _, kind, _ in listed]
+    # mne-lsl gives the unit as a power of ten of the SI unit that the channel's type implies.
+    powers = [int(unit) if re.fullmatch(r"-?\d{1,2}", unit) else None for _, _, unit in listed]
+    texts = [unit * (power is None) for (_, _, unit), power in zip(listed, powers, strict=True)]
+    guessed, scale = guess_channels(names, texts, options)
+    channels = []
+    for row, channel in enumerate(guessed):
+        general = types[row] == stream_type.lower() and (
+            channel.kind != "mag" or channel.unit.startswith("T")
+        )
+        kind = channel.kind if general else _STREAM_KINDS.get(types[row], channel.kind)
+        unit = channel.unit
+        if (power := powers[row]) is not None and types[row] in _STREAM_KINDS and kind in _SI_UNITS:
+            unit, scale[row] = _SI_UNITS[kind], 10.0**power
+        channels.append(replace(channel, kind=kind, unit=unit))
+    return tuple(channels), scale
+
+
+def check_limits(path: Path, channels: int, rate_hz: float) -> None:
+    if not 1 <= channels <= MOST_CHANNELS:
+        raise IsofieldError(
+            f"{path.name}: it has {channels} channels; Isofield takes 1 to {MOST_CHANNELS}"
+        )
+    if not RATES_HZ[0] <= rate_hz <= RATES_HZ[1]:
+        raise IsofieldError(
+            f"{path.name}: its rate is {rate_hz:g} Hz; Isofield takes 0.1 Hz to 1 MHz"
+        )
+
+
 def survey(recording: Recording) -> None:
     """Read every sample. Mark flat and mostly empty channels bad, and the other holes as gaps."""
     layout = recording.layout
     low, high = np.full((2, len(layout.channels)), np.nan)
     holes, rows = np.zeros(len(layout.channels)), 0
     for span in recording._spans():
-        block = recording.read(*span)
-        missing = np.isnan(block)
+        with np.errstate(over="ignore", invalid="ignore"):
+            block = recording.read(*span)
+        missing = ~np.isfinite(block)
         present = ~missing.all(0)
         holes, rows = holes + missing[:, present].sum(1), rows + present.sum()
         low, high = np.fmin(low, np.fmin.reduce(block, 1)), np.fmax(high, np.fmax.reduce(block, 1))

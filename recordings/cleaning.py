@@ -135,7 +135,7 @@ def cleaned_span(recording: Recording, pipeline: Pipeline, start: int, stop: int
 
 def identity(recording: Recording) -> dict[str, Any]:
     path = recording._path
-    identity = {"name": path.name, "bytes": path.stat().st_size}
+    identity = {"name": path.name, "bytes": path.stat().st_size if path.exists() else None}
     return identity | {key: v for key, v in recording._header.metadata.items() if key == "id"}
 
 

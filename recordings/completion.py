@@ -58,6 +58,16 @@ def load_geometry(name: str, axes: str = "LSA") -> tuple[Layout, list[str]]:
     return Layout(1000.0, tuple(channels), body), warnings
 
 
+def geometry_header(name: str, axes: str = "LSA") -> tuple[Header, list[str]]:
+    """Return the header of an array that is known only by its geometry, and warnings."""
+    layout, warnings = load_geometry(name, axes)
+    channels = tuple(
+        replace(c, kind=c.kind or ("grad" if c.sensor and c.sensor.is_gradiometer else "mag"))
+        for c in layout.channels
+    )
+    return Header.in_si(replace(layout, channels=channels)), warnings
+
+
 def _stem(name: str) -> str:
     return re.split(r"\d", name.casefold(), maxsplit=1)[0]
 

@@ -1,60 +1,99 @@
 """Open a recording of any format. A new format is one new file and one line in `FORMATS`."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatch
 from pathlib import Path
 
 from isofield.processing.errors import IsofieldError
+from isofield.recordings.channels import check_limits
 from isofield.recordings.completion import complete
 from isofield.recordings.edits import with_stored_edits
+from isofield.recordings.labs import cerca, foreign_hdf5, lvm, matlab, numpy_files, tdms, xdf
 from isofield.recordings.native import hdf5
-from isofield.recordings.options import ImportOptions
+from isofield.recordings.options import GeometryOnlyError, ImportOptions
 from isofield.recordings.output import describe_os_error
 from isofield.recordings.recording import Recording
 from isofield.recordings.tables import samples
-from isofield.recordings.vendors import ctf, fif, physionet
+from isofield.recordings.tables.geometry import is_geometry
+from isofield.recordings.vendors import bids, ctf, fif, physionet, systems
 
 
 @dataclass(frozen=True)
 class Format:
-    """`recognises` is given the path and the file's first bytes."""
+    """`recognises` is given the path, which may be a folder, and a file's first bytes.
+
+    A format that is `bare` often leaves out the rate, the unit or the geometry.
+    """
 
     title: str
     patterns: str
     recognises: Callable[[Path, bytes], bool]
     open: Callable[[Path, ImportOptions], Recording]
+    bare: bool = False
 
 
-TABLE = Format("Sample tables", "*.csv *.tsv *.txt", lambda *_: True, samples.open_table)
-FORMATS = (
-    Format("Isofield recordings", "*.h5 *.hdf5", hdf5.recognises, hdf5.open_hdf5),
-    Format("FIF", "*.fif *.fif.gz", fif.recognises, fif.open_fif),
+NATIVE = Format("Isofield recordings", "*.h5 *.hdf5", hdf5.recognises, hdf5.open_hdf5)
+TABLE = Format("Sample tables", "*.csv *.tsv *.txt", lambda *_: True, samples.open_table, True)
+_FOLDERS = (
+    Format("BIDS", "dataset_description.json", bids.recognises, bids.open_bids),
     Format("CTF", "*.meg4", ctf.recognises, ctf.open_ctf),
+    Format("4D/BTi", "c,* e,*", systems.is_bti, systems.open_bti),
+)
+FORMATS = (
+    *_FOLDERS,
+    Format(
+        "Other HDF5 layouts",
+        "*.h5 *.hdf5 *.hdf",
+        foreign_hdf5.recognises,
+        foreign_hdf5.open_foreign,
+        True,
+    ),
+    NATIVE,
+    Format("FIF", "*.fif *.fif.gz", fif.recognises, fif.open_fif),
+    Format("KIT and Ricoh", "*.sqd *.con", systems.is_kit, systems.open_kit),
+    Format("FIL OPM", "*_meg.bin", systems.is_fil, systems.open_fil),
+    Format("Artemis123", "*.bin", systems.is_artemis, systems.open_artemis),
+    Format("EDF", "*.edf *.bdf", systems.is_edf, systems.open_edf),
     Format("WFDB", "*.hea", physionet.recognises, physionet.open_wfdb),
+    Format("QuSpin and LabVIEW", "*.lvm", lvm.recognises, lvm.open_lvm),
+    Format("Cerca", "*.cMEG", cerca.recognises, cerca.open_cerca),
+    Format("TDMS", "*.tdms", tdms.recognises, tdms.open_tdms, True),
+    Format("XDF", "*.xdf", xdf.recognises, xdf.open_xdf, True),
+    Format("MATLAB", "*.mat", matlab.recognises, matlab.open_matlab, True),
+    Format("NumPy", "*.npy *.npz", numpy_files.recognises, numpy_files.open_numpy, True),
     TABLE,
 )
 
 
 def format_of(path: Path) -> Format:
+    if path.is_dir():
+        if kind := next((kind for kind in _FOLDERS if kind.recognises(path, b"")), None):
+            return kind
+        raise IsofieldError(f"{path}: this is a folder, not a recording")
     start = b""
     if path.is_file():
         with path.open("rb") as file:
             start = file.read(512)
         if not start:
             raise IsofieldError(f"{path.name}: the file is empty")
-    elif physionet.header_of(path) is None and not (path.is_dir() and ctf.recognises(path, b"")):
-        cause = "this is a folder, not a recording" if path.is_dir() else "no such file"
-        raise IsofieldError(f"{path}: {cause}")
+    elif physionet.header_of(path) is None:
+        raise IsofieldError(f"{path}: no such file")
     return next(kind for kind in FORMATS if kind.recognises(path, start))
 
 
 def open_with(path: Path, options: ImportOptions) -> Recording:
     try:
-        recording = format_of(path).open(path, options)
+        if (kind := format_of(path)) is TABLE and is_geometry(path):
+            raise GeometryOnlyError(
+                f"{path.name}: this is a geometry table, with no samples; give it as --geometry"
+            )
+        recording = kind.open(path, options)
         try:
             if not recording.samples:
                 raise IsofieldError(f"{path.name}: the recording holds no samples")
+            check_limits(path, len(recording.channels), recording.sampling_rate_hz)
             as_read = recording._header
             recording._header, warnings = complete(as_read, options, path.name)
             recording._header = with_stored_edits(recording, as_read)
@@ -68,6 +107,38 @@ def open_with(path: Path, options: ImportOptions) -> Recording:
     return recording
 
 
+def _is_companion(path: Path) -> bool:
+    """Whether a file only describes a recording that lies beside it."""
+    name = path.name.lower()
+    if name.endswith(
+        (
+            "_sessioninfo.txt",
+            "-annotations.csv",
+            "-cov.fif",
+            "-trans.fif",
+            "dataset_description.json",
+        )
+    ):
+        return True
+    if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
+        return "_split-" in name and "_split-01" not in name
+    in_bids = any(map(bids.is_root, path.absolute().parents[:4]))
+    return in_bids or path.with_suffix(".bin").is_file() or is_geometry(path)
+
+
+def recordings_under(folder: Path) -> Iterator[Path]:
+    """Yield what looks like a recording in a folder and below it, in order. No link is followed."""
+    if any(kind.recognises(folder, b"") for kind in _FOLDERS[1:]):
+        yield folder
+        return
+    patterns = [pattern.lower() for kind in FORMATS for pattern in kind.patterns.split()]
+    for path in sorted(folder.glob("[!.]*")):
+        if path.is_dir():
+            yield from () if path.is_symlink() else recordings_under(path)
+        elif any(fnmatch(path.name.lower(), p) for p in patterns) and not _is_companion(path):
+            yield path
+
+
 def open_recording(
     path: str | os.PathLike[str],
     *,
@@ -77,8 +148,11 @@ def open_recording(
     unit: str | None = None,
     ecg: Sequence[str] = (),
     mains_hz: float | None = None,
+    dataset: str | None = None,
 ) -> Recording:
     """Open a recording in any supported format. The options are those of the command line."""
     table = None if geometry is None else os.fspath(geometry)
     leads = tuple(ecg.split(",") if isinstance(ecg, str) else ecg)
-    return open_with(Path(path), ImportOptions(table, axes, rate_hz, unit, leads, mains_hz))
+    return open_with(
+        Path(path), ImportOptions(table, axes, rate_hz, unit, leads, mains_hz, dataset)
+    )

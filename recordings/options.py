@@ -1,6 +1,7 @@
 """What a user can tell Isofield about a file that does not say it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from isofield.processing.errors import IsofieldError
@@ -9,6 +10,18 @@ from isofield.processing.sensors.units import parse_unit
 
 class MissingRateError(IsofieldError):
     """The file has no clock, so the window asks for the rate."""
+
+
+class ChoiceError(IsofieldError):
+    """The file holds several datasets, so the window offers them."""
+
+    def __init__(self, message: str, choices: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.choices = list(choices)
+
+
+class GeometryOnlyError(IsofieldError):
+    """The file lists sensors, and has no samples."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +34,7 @@ class ImportOptions:
     unit: str | None = None
     ecg: tuple[str, ...] = ()
     mains_hz: float | None = None
+    dataset: str | None = None
 
     def __post_init__(self) -> None:
         for name, value in (("sampling rate", self.rate_hz), ("mains frequency", self.mains_hz)):

@@ -6,6 +6,7 @@ from isofield.app.arguments.common import (
     Commands,
     Parser,
     actions,
+    count,
     number,
     pair,
     placement_option,
@@ -54,13 +55,18 @@ def add(command: Commands) -> None:
 
     text = "find, average, map and measure heartbeats"
     sub = command("analyse", text, reads=True, writes=True, aliases=["analyze"])
-    sub.add_argument("files", nargs="+", type=Path, metavar="FILE")
+    sub.add_argument("files", nargs="+", type=Path, metavar="FILE|FOLDER")
     _cardiac_options(sub)
+    sub.add_argument(
+        "--jobs", type=count, metavar="N", help="processes; default: one for each core"
+    )
+    sub.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     sub.add_argument("--merge", action="store_true", help="take the files as positions of one scan")
     sub.add_argument(
         "--grid", metavar="6x6@40", help="merge them, as this grid's positions in turn"
     )
     option = sub.add_argument_group("outputs").add_argument
+    option("--table", type=Path, metavar="OUT.csv", help="write a row for each recording")
     option("--report", type=Path, metavar="OUT.pdf", help="write the report")
     option("--map", type=Path, metavar="OUT.png", help="draw the beat and its R and T maps")
     option(

@@ -32,6 +32,12 @@ def positive(text: str) -> float:
     return float(text)
 
 
+def count(text: str) -> int:
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be 1 or more, not {text}")
+    return int(text)
+
+
 def point(text: str) -> list[float]:
     values = numbers(text)
     if len(values) != 3:
@@ -46,6 +52,11 @@ def import_options(parser: Parser) -> None:
     add("--rate", type=positive, metavar="HZ", help="sampling rate, if there is no time column")
     add("--unit", help="unit of the magnetic columns, such as pT or pT/s, if the file has none")
     add("--ecg", metavar="NAME[,NAME]", help="channels that are ECG")
+    add(
+        "--dataset",
+        metavar="NAME",
+        help="which dataset, variable, group or stream, if there are several",
+    )
     add("--mains", type=positive, metavar="HZ", help="mains frequency (default: detected)")
 
 

@@ -83,6 +83,18 @@ def add(command: Commands) -> None:
     sub.add_argument("source", type=Path, metavar="SRC")
     sub.add_argument("output", type=Path, metavar="OUT.h5")
 
+    sub = command("export", "write FIF, BIDS, CSV or de-identified HDF5", reads=True, writes=True)
+    sub.add_argument("file", type=Path, metavar="FILE")
+    sub.add_argument(
+        "output", nargs="?", type=Path, metavar="OUT", help="ends in .fif, .csv or .h5"
+    )
+    sub.add_argument("--bids", type=Path, metavar="ROOT", help="add it to this BIDS dataset")
+    sub.add_argument("--subject", default="01", metavar="LABEL", help="for BIDS (default: 01)")
+    sub.add_argument("--task", default="rest", metavar="LABEL", help="for BIDS (default: rest)")
+    sub.add_argument("--deidentify", action="store_true", help="leave out names, dates and paths")
+    sub.add_argument("--from-s", type=number, metavar="S", help="export only from here")
+    sub.add_argument("--to-s", type=number, metavar="S")
+
     sub = command("clean", "filter and project into a new file", reads=True, writes=True)
     sub.add_argument("source", type=Path, metavar="IN")
     sub.add_argument("output", type=Path, metavar="OUT.h5")

@@ -16,12 +16,19 @@ from isofield.recordings.pipelines import find_pipeline
 
 Result = dict[str, Any]
 BAD_INPUT = 2
+_BAR = 20
 
 
 def import_options(arguments: Namespace) -> ImportOptions:
     ecg = tuple(name for name in (arguments.ecg or "").split(",") if name.strip())
     return ImportOptions(
-        arguments.geometry, arguments.axes, arguments.rate, arguments.unit, ecg, arguments.mains
+        arguments.geometry,
+        arguments.axes,
+        arguments.rate,
+        arguments.unit,
+        ecg,
+        arguments.mains,
+        arguments.dataset,
     )
 
 
@@ -43,6 +50,8 @@ def report_error(error: IsofieldError) -> int:
 
 def show(result: Result, lines: list[str], arguments: Namespace) -> int:
     """Print a result as JSON or as its readable lines, and its warnings on standard error."""
+    if sys.stderr.isatty():
+        print(" " * 60, end="\r", file=sys.stderr, flush=True)  # clear a progress bar
     for warning in result.get("warnings", []):
         say(
             f"warning: {Path(result['file']).name}: {warning}"
@@ -53,6 +62,13 @@ def show(result: Result, lines: list[str], arguments: Namespace) -> int:
     return 0
 
 
+def show_failure(failure: Result, arguments: Namespace) -> int:
+    """Report a bad file among several."""
+    if arguments.json:
+        print(json.dumps(failure), flush=True)
+    return report_error(IsofieldError(failure["error"]))
+
+
 def each_file(arguments: Namespace, job: Callable[[Path], tuple[Result, list[str]]]) -> int:
     """Run a job on every file. A bad one is reported, and stops no other."""
     status = 0
@@ -60,9 +76,9 @@ def each_file(arguments: Namespace, job: Callable[[Path], tuple[Result, list[str
         try:
             show(*job(path), arguments)
         except IsofieldError as error:
-            status = report_error(error)
-            if arguments.json and len(arguments.files) > 1:
-                print(json.dumps({"file": str(path), "error": str(error)}), flush=True)
+            if len(arguments.files) == 1:
+                raise
+            status = show_failure({"file": str(path), "error": str(error)}, arguments)
     return status
 
 
@@ -79,11 +95,17 @@ def as_table(rows: Sequence[Sequence[str]]) -> list[str]:
 
 @contextmanager
 def progress_line(label: str) -> Iterator[Progress]:
-    """Show a percentage on a terminal, and nothing in a log."""
+    """Show a bar on a terminal, and nothing in a log."""
     if not sys.stderr.isatty():
         yield no_progress
         return
+
+    def draw(share: float) -> None:
+        # The cursor goes back to the start, so that any other line prints over the bar.
+        bar = "#" * round(_BAR * share)
+        print(f"{label} [{bar:<{_BAR}}] {share:4.0%}", end="\r", file=sys.stderr, flush=True)
+
     try:
-        yield lambda share: print(f"\r{label} {share:4.0%}", end="", file=sys.stderr, flush=True)
+        yield draw
     finally:
-        print("\r" + " " * (len(label) + 6), end="\r", file=sys.stderr, flush=True)
+        print(" " * (len(label) + _BAR + 9), end="\r", file=sys.stderr, flush=True)

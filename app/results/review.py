@@ -27,7 +27,7 @@ from isofield.processing.sensors.layout import MEASURING
 from isofield.processing.types import Array, Progress
 from isofield.recordings.cleaning import fitted_pipeline
 from isofield.recordings.edits import Edits
-from isofield.recordings.formats import FORMATS, TABLE, format_of, open_with
+from isofield.recordings.formats import NATIVE, TABLE, format_of, open_with
 from isofield.recordings.options import ImportOptions, MissingRateError
 from isofield.recordings.ranges import Range, load_ranges
 from isofield.recordings.recording import Recording
@@ -130,7 +130,7 @@ def find_in_file(
     progress: Progress,
 ) -> Findings:
     """Analyse another heart scan, with these steps unless it is cleaned already."""
-    native = format_of(path) is FORMATS[0]
+    native = format_of(path) is NATIVE
     with open_with(path, ImportOptions() if native else options) as recording:
         pipeline = fitted_pipeline(recording, default_steps(recording) and specs)
         return measured_again(

@@ -1,6 +1,5 @@
 """Lab Streaming Layer, through pylsl."""
 
-import re
 import threading
 import time
 from collections import deque
@@ -14,18 +13,12 @@ from isofield.devices.drivers.stamps import StampedStream
 from isofield.devices.protocol import Device, DeviceError, Packet, option
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Layout
-from isofield.recordings.channels import guess_channels
+from isofield.recordings.channels import stream_channels
 from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions
-from isofield.recordings.tables.columns import unique_names
 
 _FIND_S, _ANSWER_S, _BUFFER_S = 5.0, 2.0, 60
 _TYPES = {1: np.float32, 2: np.float64, 4: np.int32, 5: np.int16, 6: np.int8, 7: np.int64}
-_KINDS = {"mag": "mag", "megmag": "mag", "grad": "grad", "ref_meg": "ref", "ref": "ref"}
-_KINDS |= {"ecg": "ecg", "ekg": "ecg", "eeg": "eeg", "ppg": "pulse", "pulse": "pulse"}
-_KINDS |= dict.fromkeys(("stim", "trigger", "trig", "markers"), "trigger")
-_KINDS |= dict.fromkeys(("misc", "eog", "emg", "aux", "resp", "bio"), "misc")
-_SI_UNITS = {"mag": "T", "ref": "T", "grad": "T/m", "ecg": "V", "eeg": "V"}
 
 
 def _pylsl() -> Any:
@@ -168,25 +161,11 @@ class Lsl(Device):
 
 def _describe(info: Any) -> Header:
     listed, node = [], info.desc().child("channels").child("channel")
-    for number in range(1, info.channel_count() + 1):
+    for _ in range(info.channel_count()):
         label, kind, unit = (node.child_value(key).strip() for key in ("label", "type", "unit"))
-        listed.append((label or str(number), kind.lower() or info.type().lower(), unit))
+        listed.append((label, kind, unit))
         node = node.next_sibling("channel")
-    names, types, units = zip(*listed, strict=True)
-    # mne-lsl gives the unit as a power of ten of the SI unit that the channel's type implies.
-    powers = [int(unit) if re.fullmatch(r"-?\d{1,2}", unit) else None for unit in units]
-    texts = ["" if power is not None else unit for unit, power in zip(units, powers, strict=True)]
-    guessed, scale = guess_channels(unique_names(list(names)), texts, ImportOptions())
-    channels = []
-    for row, channel in enumerate(guessed):
-        general = types[row] == info.type().lower() and (
-            channel.kind != "mag" or channel.unit.startswith("T")
-        )
-        kind = channel.kind if general else _KINDS.get(types[row], channel.kind)
-        unit = channel.unit
-        if (power := powers[row]) is not None and types[row] in _KINDS and kind in _SI_UNITS:
-            unit, scale[row] = _SI_UNITS[kind], 10.0**power
-        channels.append(replace(channel, kind=kind, unit=unit))
-    layout = Layout(info.nominal_srate(), tuple(channels))
+    channels, scale = stream_channels(listed, info.type(), ImportOptions())
+    layout = Layout(info.nominal_srate(), channels)
     metadata = {"device": {"name": f"LSL stream {info.name()}"}}
     return Header(layout, np.dtype(_TYPES[info.channel_format()]), scale, metadata=metadata)

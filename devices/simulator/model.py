@@ -28,7 +28,7 @@ from isofield.processing.sensors.layout import MAGNETIC, Channel, Layout
 from isofield.processing.sensors.presets import preset_noise, preset_titles
 from isofield.processing.sources.model import head_inside
 from isofield.processing.types import Array, Progress, no_progress
-from isofield.recordings.completion import load_geometry
+from isofield.recordings.completion import geometry_header
 from isofield.recordings.grid import arrival
 from isofield.recordings.header import Annotation, Header
 from isofield.recordings.native.hdf5 import with_history, write_hdf5
@@ -80,14 +80,8 @@ class SimulatorSettings:
 
 
 def _layout(settings: SimulatorSettings) -> Layout:
-    geometry = load_geometry(settings.array)[0]
-    sensors = [
-        replace(
-            c, kind=c.kind or ("grad" if c.sensor.is_gradiometer else "mag"), unit=c.unit or "T"
-        )
-        for c in geometry.channels
-        if c.sensor is not None
-    ]
+    geometry = geometry_header(settings.array)[0].layout
+    sensors = [replace(c, unit=c.unit or "T") for c in geometry.channels if c.sensor is not None]
     extra = Channel("STI", "trigger", "") if geometry.body == "head" else Channel("ECG", "ecg", "V")
     return replace(geometry, sampling_rate_hz=settings.rate, channels=(*sensors, extra))
 

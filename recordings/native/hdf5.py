@@ -1,5 +1,6 @@
 """Read and write the Isofield HDF5 file."""
 
+import math
 import uuid
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -22,6 +23,7 @@ from isofield.recordings.output import whole_file
 from isofield.recordings.recording import Recording
 
 _CHUNK_BYTES = 1 << 19
+_MOST_SQUEEZED = 1100
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -53,19 +55,32 @@ def open_hdf5(path: Path, _options: ImportOptions | None = None) -> Recording:
     return recording
 
 
+def fault_of(item: Any) -> str:
+    """Return why a group or a dataset must not be read, if there is a reason."""
+    if not isinstance(item, h5py.Dataset):
+        return ""
+    if item.external or item.is_virtual:
+        return "is a link, and Isofield follows none"
+    room = item.file.id.get_filesize() * (
+        _MOST_SQUEEZED if item.compression or item.scaleoffset else 1
+    )
+    claimed = math.prod(item.shape or ()) * item.dtype.itemsize
+    return f"claims {claimed} bytes, more than the file can hold" * (claimed > room)
+
+
 def _refuse_outside_data(file: h5py.File, path: Path) -> None:
     """A recording must not make Isofield read some other file on the user's machine."""
 
-    def points_outside(name: str, link: Any) -> str | None:
-        if not isinstance(link, h5py.HardLink):
-            return name
-        item = file[name]
-        return (
-            name if isinstance(item, h5py.Dataset) and (item.external or item.is_virtual) else None
+    def fault(name: str, link: Any) -> str | None:
+        found = (
+            fault_of(file[name])
+            if isinstance(link, h5py.HardLink)
+            else "is a link, and Isofield follows none"
         )
+        return f"/{name} {found}" if found else None
 
-    if name := file.visititems_links(points_outside):
-        raise IsofieldError(f"{path.name}: /{name} is a link, and Isofield follows none")
+    if found := file.visititems_links(fault):
+        raise IsofieldError(f"{path.name}: {found}")
 
 
 def with_history(header: Header, action: str, **details: Any) -> Header:

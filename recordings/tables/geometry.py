@@ -1,16 +1,18 @@
 """Read a geometry table: one row a channel, with its position and direction."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from isofield.processing.errors import IsofieldError
+from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.coils import make_sensor
 from isofield.processing.sensors.layout import KINDS, MAGNETIC, Channel
 from isofield.processing.types import Array
 from isofield.recordings.tables.columns import parse_heading
+from isofield.recordings.tables.named import read_named
 from isofield.recordings.tables.text import (
     DELIMITERS,
     Line,
@@ -58,6 +60,43 @@ def axes_matrix(axes: str) -> Array:
 
 def read_geometry(path: Path, axes: str = "LSA") -> tuple[list[Channel], list[str]]:
     """Return a channel with a sensor for each row, and warnings. An unstated kind is empty."""
+    if path.name.lower().endswith(("_channels.tsv", "_positions.tsv")):
+        return _read_fil(path, axes)
+    return _read_sensors(path, axes)
+
+
+def is_geometry(path: Path) -> bool:
+    """Whether a table lists sensors, and not samples."""
+    if path.name.lower().endswith(("_channels.tsv", "_positions.tsv")):
+        return True
+    try:
+        head, _, assumed = _find_head(path, list(islice(read_lines(path), 50)))
+    except (IsofieldError, OSError):
+        return False
+    return "name" in head.keys and not any("no header" in text for text in assumed)
+
+
+def _read_fil(path: Path, axes: str) -> tuple[list[Channel], list[str]]:
+    """The FIL system has one table of all channels, and one of those whose place is known."""
+    stem = path.name.rpartition("_")[0]
+    listed, places = (path.with_name(f"{stem}_{part}.tsv") for part in ("channels", "positions"))
+    if not places.is_file():
+        raise IsofieldError(f"{path.name}: it has no positions, and {places.name} is missing")
+    placed, warnings = _read_sensors(places, axes)
+    if not listed.is_file():
+        return placed, warnings
+    table, sensors = (
+        read_named(listed, "name$", "type$", expected="name and type"),
+        {c.name: c for c in placed},
+    )
+    names, types = (table.texts((table.find(key) or (0, ""))[0]) for key in ("name$", "type$"))
+    magnetic = [name for name, kind in zip(names, types, strict=True) if "MEG" in kind.upper()]
+    if unplaced := [name for name in magnetic if name not in sensors]:
+        warnings.append(f"{places.name} has no position for {name_some(unplaced)}")
+    return [*placed, *(Channel(name, "mag", "") for name in unplaced)], warnings
+
+
+def _read_sensors(path: Path, axes: str) -> tuple[list[Channel], list[str]]:
     turn, lines = axes_matrix(axes), list(read_lines(path))
     if not lines:
         raise IsofieldError(f"{path.name}: the file is empty")
@@ -94,6 +133,8 @@ def _find_head(path: Path, lines: list[Line]) -> tuple[_Head, list[Line], list[s
                 where = f"{path.name}, line {number}"
                 if absent := [key for key in _REQUIRED if key not in keys]:
                     raise IsofieldError(f"{where}: the header has no column {', '.join(absent)}")
+                if "px" in names:
+                    return _fil_head(path, _Head(delimiter, keys, {}), lines[index + 1 :])
                 if not all(m[2] for m in places if m):
                     raise IsofieldError(
                         f"{where}: give the positions' unit, as in x_mm, x_cm or x_m"
@@ -109,6 +150,23 @@ def _find_head(path: Path, lines: list[Line]) -> tuple[_Head, list[Line], list[s
                 )
     raise IsofieldError(
         f"{path.name}: not a geometry table; expected name, x_mm, y_mm, z_mm, nx, ny, nz"
+    )
+
+
+def _fil_head(path: Path, head: _Head, body: list[Line]) -> tuple[_Head, list[Line], list[str]]:
+    """These tables state no unit. An array is some tenths of a metre across."""
+    columns = [head.keys.index(key) for key in "xyz"]
+    rows = (split(text, head.delimiter) for _, text in body)
+    values = np.array(
+        [[parse_number(row[n]) for n in columns] for row in rows if len(row) > max(columns)], float
+    ).reshape(-1, 3)
+    values = values[np.isfinite(values).all(1)]
+    size = np.ptp(values, axis=0).max() if len(values) else 0
+    unit = "mm" if size > 60 else "cm" if size > 1 else "m"
+    return (
+        replace(head, metres=dict.fromkeys("xyz", _LENGTHS[unit])),
+        body,
+        [f"{path.name} states no unit: positions were read as {unit}"],
     )
 
 

@@ -69,12 +69,23 @@ class _Spool:
 
 def open_table(path: Path, options: ImportOptions) -> Recording:
     shape = find_shape(path)
-    columns = _columns(path, shape)
+    lines = (line for line in read_lines(path) if line[0] >= shape.first_line)
+    return open_shaped(path, options, shape, _columns(path, shape), lines)
+
+
+def open_shaped(
+    path: Path,
+    options: ImportOptions,
+    shape: Shape,
+    columns: list[Column] | None,
+    lines: Iterator[Line],
+) -> Recording:
+    """Open the rows of a table whose shape and columns are known."""
     with ExitStack() as cleanup:
         file = cleanup.enter_context(tempfile.TemporaryFile())
-        spool = _Spool(file, _blocks(path, shape), shape.width)
+        spool = _Spool(file, _blocks(path, shape, lines), shape.width)
         if spool.rows < 2:
-            raise IsofieldError(f"{path.name}: the table has only one row of samples")
+            raise IsofieldError(f"{path.name}: the table has fewer than two rows of samples")
         clock, others = _clock(path, spool, columns, shape, options)
         warnings = list(clock.warnings)
         named = columns or [Column("")] * shape.width
@@ -117,8 +128,7 @@ def _columns(path: Path, shape: Shape) -> list[Column] | None:
     return None
 
 
-def _blocks(path: Path, shape: Shape) -> Iterator[Array]:
-    lines = (line for line in read_lines(path) if line[0] >= shape.first_line)
+def _blocks(path: Path, shape: Shape, lines: Iterator[Line]) -> Iterator[Array]:
     footer: Line | None = None
     while chunk := list(islice(lines, max(16, _CELLS_AT_ONCE // shape.width))):
         block = None if footer else _parse_plain(chunk, shape)

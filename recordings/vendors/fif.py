@@ -26,7 +26,7 @@ def recognises(path: Path, start: bytes) -> bool:
     return start.startswith(_FILE_ID) or path.name.lower().endswith((".fif", ".fif.gz"))
 
 
-def _blocks(path: Path) -> set[int]:
+def blocks_in(path: Path) -> set[int]:
     """Return the kinds of block in a whole file. MNE would read a cut-off one as a shorter one."""
     kinds, depth, following = set(), 0, 0
     with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
@@ -54,7 +54,7 @@ def _blocks(path: Path) -> set[int]:
 
 
 def open_fif(path: Path, _options: ImportOptions) -> Recording:
-    kinds = _blocks(path)
+    kinds = blocks_in(path)
     if kinds & _RAW_BLOCKS:
         with through_mne(path, "a recording") as mne:
             raw = mne.io.read_raw_fif(path, allow_maxshield="yes")
@@ -92,12 +92,12 @@ def holds_covariance(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         is_fif = recognises(path, file.read(len(_FILE_ID)))
-    return is_fif and not _blocks(path) & _RAW_BLOCKS
+    return is_fif and not blocks_in(path) & _RAW_BLOCKS
 
 
 def read_covariance(path: Path, names: list[str]) -> Array:
     """Return the noise covariance of these channels, or its diagonal if that is all there is."""
-    _blocks(path)
+    blocks_in(path)
     with through_mne(path, "a noise covariance") as mne:
         covariance = mne.read_cov(path)
     places = {name.replace(" ", ""): row for row, name in enumerate(covariance.ch_names)}
@@ -110,7 +110,7 @@ def read_covariance(path: Path, names: list[str]) -> Array:
 
 
 def read_device_to_head(path: Path) -> Array:
-    _blocks(path)
+    blocks_in(path)
     with through_mne(path, "a transform") as mne:
         transform = mne.read_trans(path)
     frames = (int(transform["from"]), int(transform["to"]))

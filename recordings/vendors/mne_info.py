@@ -11,6 +11,7 @@ from isofield.processing.sensors.array import surrounds_a_head
 from isofield.processing.sensors.coils import Sensor
 from isofield.processing.sensors.layout import MAGNETIC, MEASURING, Channel, Layout, Projector
 from isofield.processing.types import Array
+from isofield.recordings.vendors.kept import keep
 
 # Numbers from the FIF specification.
 _KINDS = {1: "mag", 301: "ref", 2: "eeg", 3: "trigger", 402: "ecg", 201: "mag"}
@@ -129,7 +130,7 @@ def layout_from_info(info: Any) -> tuple[Layout, list[str]]:
 
 
 def metadata_from_info(info: Any) -> dict[str, Any]:
-    metadata: dict[str, Any] = {}
+    metadata: dict[str, Any] = {"vendor": keep(info)}
     if info["meas_date"] is not None:
         metadata["started"] = info["meas_date"].isoformat(timespec="seconds")
     if known := info["subject_info"]:
@@ -142,4 +143,5 @@ def metadata_from_info(info: Any) -> dict[str, Any]:
         }
     if info["description"]:
         metadata["device"] = {"name": str(info["description"])}
+        metadata |= {"simulated": True} if info["description"].startswith("Simulated.") else {}
     return metadata

@@ -66,6 +66,7 @@ def from_raw(path: Path, raw: Any, *, counts: bool = False) -> Recording:
 
     kept = tuple(mark for mark in marks if mark.text.upper() != "BAD_ACQ_SKIP")
     metadata = metadata_from_info(raw.info)
+    metadata["vendor"]["first_sample"] = int(raw.first_samp)
     header = Header(layout, dtype, scale, int(raw.n_times), gaps, kept, metadata=metadata)
     if header.samples:
         try:

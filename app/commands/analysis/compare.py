@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from isofield.app.commands.analysis.analyse import Analysis
+from isofield.app.commands.analysis.analyse import chosen_analysis
 from isofield.app.commands.console import as_table, progress_line, show
 from isofield.app.results.cardiac.comparison import compare_beats, compare_maps
 from isofield.app.results.cardiac.measures import comparison_table, difference_json
@@ -14,7 +14,7 @@ def run(arguments: Namespace) -> int:
         from isofield.app.results.pictures import canvas
 
         canvas.check_picture(arguments.map, arguments.overwrite)
-    analysis = Analysis.from_arguments(arguments)
+    analysis = chosen_analysis(arguments)
     with progress_line("Analysing") as progress:
         _, first, before = analysis.run([arguments.first], None, progress)
         _, second, after = analysis.run([arguments.second], None, progress)

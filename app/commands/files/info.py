@@ -6,8 +6,10 @@ from pathlib import Path
 from isofield.app.commands.console import Result, as_lines, each_file, import_options
 from isofield.app.results.summary import recording_json
 from isofield.app.results.text import recording_rows
+from isofield.recordings.completion import geometry_header
 from isofield.recordings.formats import open_with
 from isofield.recordings.header import Header
+from isofield.recordings.options import GeometryOnlyError
 
 
 def describe(path: Path, header: Header, warnings: list[str]) -> tuple[Result, list[str]]:
@@ -22,7 +24,15 @@ def run(arguments: Namespace) -> int:
     options = import_options(arguments)
 
     def job(path: Path) -> tuple[Result, list[str]]:
-        with open_with(path, options) as recording:
-            return describe(path, recording._header, recording.warnings)
+        try:
+            with open_with(path, options) as recording:
+                return describe(path, recording._header, recording.warnings)
+        except GeometryOnlyError:
+            header, warnings = geometry_header(str(path), options.axes)
+            result, _ = describe(
+                path, header, ["this is a geometry table, with no samples", *warnings]
+            )
+            rows = [row for row in recording_rows(result) if row[0] in ("Channels", "Geometry")]
+            return result | {"sampling_rate_hz": None}, as_lines(str(path), rows)
 
     return each_file(arguments, job)

@@ -1,7 +1,7 @@
 """What every calibration procedure takes and gives."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -15,7 +15,7 @@ from isofield.processing.charts import Panel, Series
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import MAGNETIC, Layout
 from isofield.processing.types import Array, Progress, no_progress
-from isofield.recordings.completion import load_geometry
+from isofield.recordings.completion import geometry_header
 from isofield.recordings.formats import open_with
 from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions
@@ -104,9 +104,7 @@ def nominal_header(options: ImportOptions) -> Header:
     """Return the header of an array that is known only by its geometry table."""
     if not options.geometry:
         raise IsofieldError("a table of readings needs the nominal --geometry")
-    layout = load_geometry(options.geometry, options.axes)[0]
-    channels = tuple(replace(c, kind=c.kind or "mag") for c in layout.channels)
-    return Header.in_si(replace(layout, channels=channels))
+    return geometry_header(options.geometry, options.axes)[0]
 
 
 def before_and_after(

@@ -30,6 +30,18 @@ class Measure:
             found = found and found.get(key, found.get(f"{key}_per_s"))
         return rounded(np.linalg.norm(found), 3) if isinstance(found, list) else found
 
+    def heading(self, key: str) -> str:
+        """Return a table's name for it. A moment is per second where the domain is dB/dt."""
+        ending = {
+            "/min": "_bpm",
+            "ms": "_ms",
+            "%": "_percent",
+            "°": "_deg",
+            "mm": "_mm",
+            "nAm": "_nam",
+        }
+        return key + ending.get(self.unit, "")
+
     def unit_in(self, result: Json) -> str:
         if self.path.startswith("st_shift"):
             return result["st_shift"]["unit"] or self.unit

@@ -6,6 +6,7 @@ import numpy as np
 
 from isofield.app.results.cardiac.analysis import CardiacResult
 from isofield.app.results.cardiac.summary import beats_json, slope_unit
+from isofield.app.results.course import Course, follow
 from isofield.app.results.text import beat_rows, quantity
 from isofield.app.results.views import NO_GEOMETRY, ResponseView, describe_instant
 from isofield.processing.cardiac import domains
@@ -81,6 +82,11 @@ def beat_views(result: CardiacResult) -> list[ResponseView]:
             )
         )
     return views
+
+
+def beat_course(result: CardiacResult) -> Course | None:
+    view = beat_view(result.analysis, result.localiser, result.tracked.landmark)
+    return follow(view) if view and view.localiser else None
 
 
 def peak_maps(result: CardiacResult) -> dict[str, MapDrawing]:

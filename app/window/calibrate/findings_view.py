@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QWidget
 
 from isofield.processing.charts import Chart, Panel
 from isofield.widgets.parts import Card, Table, column, combo, holder, row, scrolling, splitter
-from isofield.widgets.plots.chart import Chart, PanelGrid
+from isofield.widgets.plots.chart import PanelGrid
 from isofield.widgets.sheet import Sheet
 
 

@@ -1,0 +1,53 @@
+"""Write samples as a table that spreadsheets, and Isofield itself, read."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+
+from isofield.processing.sensors.units import display_unit
+from isofield.processing.types import Progress, no_progress
+from isofield.recordings.output import check_output, whole_file
+from isofield.recordings.recording import Recording
+from isofield.recordings.tables.named import as_plain_text, write_table
+
+
+def write_csv(
+    recording: Recording, path: Path, overwrite: bool, progress: Progress = no_progress
+) -> list[str]:
+    """Annotations go in a second file, since a column of text would spoil the first."""
+    header, beside = recording._header, path.with_name(f"{path.stem}-annotations.csv")
+    if header.annotations:
+        check_output(beside, overwrite)
+    units = [
+        display_unit(c.unit, header.layout.body) if c.unit[:1] in ("T", "V") else ("", 1.0)
+        for c in recording.channels
+    ]
+    headings = [
+        f"{c.name} [{unit}]" if "/" in unit else f"{c.name}_{unit}" if unit else c.name
+        for c, (unit, _) in zip(recording.channels, units, strict=True)
+    ]
+    factors = np.array([factor for _, factor in units])
+    line = (
+        ",".join(["%.15g"] + ["%.15g" if header.dtype.itemsize > 4 else "%.10g"] * len(units))
+        + "\r\n"
+    )
+    with (
+        whole_file(path, overwrite) as partial,
+        partial.open("w", encoding="utf-8", errors="replace", newline="") as file,
+    ):
+        csv.writer(file).writerow(map(as_plain_text, ["time_s", *headings]))
+        for start, stop in recording._spans():
+            progress(start / recording.samples)
+            rows = np.column_stack(
+                [
+                    np.arange(start, stop) / recording.sampling_rate_hz,
+                    recording.read(start, stop).T * factors,
+                ]
+            )
+            file.writelines((line % tuple(row)).replace("nan", "") for row in rows.tolist())
+    if header.annotations:
+        marks = ((a.start_s, a.duration_s, a.text) for a in header.annotations)
+        write_table(beside, ("start_s", "duration_s", "text"), marks, overwrite)
+    warnings = [f"the annotations are in {beside.name}"] * bool(header.annotations)
+    return warnings + ["a table cannot say that these samples are simulated"] * header.is_simulated

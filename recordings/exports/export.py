@@ -1,0 +1,97 @@
+"""Export a recording, or a span of it, in the format that a file's name asks for."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from isofield.processing.errors import IsofieldError
+from isofield.processing.types import Progress, no_progress
+from isofield.recordings.cleaning import identity
+from isofield.recordings.edits import Edits
+from isofield.recordings.exports.anonymous import deidentified
+from isofield.recordings.exports.csv_files import write_csv
+from isofield.recordings.exports.fif_files import write_fif
+from isofield.recordings.header import Annotation, Header, merge_gaps
+from isofield.recordings.native.hdf5 import stored_blocks, with_history, write_hdf5
+from isofield.recordings.recording import Recording
+
+
+@dataclass(frozen=True)
+class ExportOptions:
+    start_s: float | None = None
+    stop_s: float | None = None
+    deidentify: bool = False
+
+
+def _cropped(header: Header, start: int, stop: int) -> Header:
+    rate, edits = header.layout.sampling_rate_hz, Edits.of(header)
+    first_s, last_s = start / rate, stop / rate
+    annotations = tuple(
+        Annotation(begin - first_s, min(a.start_s + a.duration_s, last_s) - begin, a.text)
+        for a in header.annotations
+        if (begin := max(a.start_s, first_s)) < last_s and a.start_s + a.duration_s >= first_s
+    )
+    excluded, included = (
+        tuple(at - first_s for at in times if first_s <= at < last_s)
+        for times in (edits.corrections.excluded_s, edits.corrections.included_s)
+    )
+    corrections = replace(edits.corrections, excluded_s=excluded, included_s=included)
+    header = replace(edits, corrections=corrections, annotations=annotations).applied(header)
+    metadata = {key: value for key, value in header.metadata.items() if key != "truth"}
+    if "first_sample" in (vendor := metadata.get("vendor", {})):
+        metadata["vendor"] = vendor | {"first_sample": vendor["first_sample"] + start}
+    gaps = merge_gaps([(max(a, start) - start, min(b, stop) - start) for a, b in header.gaps])
+    return replace(header, samples=stop - start, gaps=gaps, metadata=metadata)
+
+
+def prepared(recording: Recording, options: ExportOptions) -> Recording:
+    """Return a view of the open recording with just what is to be exported."""
+    header, rate = recording._header, recording.sampling_rate_hz
+    start = round((options.start_s or 0) * rate)
+    stop = (
+        recording.samples
+        if options.stop_s is None
+        else min(round(options.stop_s * rate), recording.samples)
+    )
+    if not 0 <= start < stop:
+        raise IsofieldError(
+            f"{recording._path.name}: that span holds none of its {recording.duration_s:g} s"
+        )
+    details = {"source": identity(recording)}
+    if (start, stop) != (0, recording.samples):
+        if header.conditions:
+            raise IsofieldError(f"{recording._path.name}: averages are exported whole")
+        header, details["span_s"] = (
+            _cropped(header, start, stop),
+            {"start": start / rate, "stop": stop / rate},
+        )
+    header = with_history(header, "export", **details)
+    header = deidentified(header, recording._path) if options.deidentify else header
+    return Recording(
+        recording._path, header, lambda a, b: recording._read_stored(start + a, start + b)
+    )
+
+
+def _write_native(
+    recording: Recording, path: Path, overwrite: bool, progress: Progress
+) -> list[str]:
+    write_hdf5(path, recording._header, stored_blocks(recording, progress), overwrite)
+    return []
+
+
+_WRITERS = {
+    ".fif": write_fif,
+    ".fif.gz": write_fif,
+    ".csv": write_csv,
+    ".h5": _write_native,
+    ".hdf5": _write_native,
+}
+
+
+def export(
+    recording: Recording, path: Path, overwrite: bool, progress: Progress = no_progress
+) -> list[str]:
+    """Write a `prepared` recording, and return warnings about what the format cannot hold."""
+    for ending, write in _WRITERS.items():
+        if path.name.lower().endswith(ending):
+            return write(recording, path, overwrite, progress)
+    raise IsofieldError(f"{path}: the name must end in .fif, .csv or .h5")

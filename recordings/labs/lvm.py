@@ -1,0 +1,71 @@
+"""Read LabVIEW measurement files, as QuSpin's Neuro-1 writes them."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+from isofield.processing.errors import IsofieldError
+from isofield.processing.sensors.units import parse_unit
+from isofield.recordings.options import ImportOptions
+from isofield.recordings.recording import Recording
+from isofield.recordings.tables.columns import Column
+from isofield.recordings.tables.samples import open_shaped
+from isofield.recordings.tables.text import Line, Shape, parse_number, read_lines
+
+_MAGIC = "LabVIEW Measurement"
+_HEADER_LINES = 200
+
+
+def recognises(path: Path, start: bytes) -> bool:
+    return _MAGIC.encode() in start[:32] or path.suffix.lower() == ".lvm"
+
+
+def open_lvm(path: Path, options: ImportOptions) -> Recording:
+    head = list(islice(read_lines(path), _HEADER_LINES))
+    if not head or _MAGIC not in head[0][1]:
+        raise IsofieldError(f"{path.name}: not a LabVIEW measurement file")
+    delimiter = "," if any(re.match(r"Separator.Comma", text) for _, text in head) else "\t"
+    rows = [(number, [cell.strip() for cell in text.split(delimiter)]) for number, text in head]
+    start = next((index for index, (_, cells) in enumerate(rows) if cells[0] == "X_Value"), None)
+    if start is None:
+        raise IsofieldError(f"{path.name}: its header is cut off before the columns' names")
+    fields = {cells[0]: cells for _, cells in rows[:start]}
+    names = rows[start][1]
+    names = names[: names.index("Comment")] if "Comment" in names else [n for n in names if n]
+    units = [*fields.get("Y_Unit_Label", []), *[""] * len(names)]
+    columns = [
+        Column("time", "s")
+        if name == "X_Value"
+        else Column(name, unit.removesuffix("s") if unit == "Volts" else unit)
+        for name, unit in zip(names, units, strict=False)
+    ]
+    if step := parse_number([*fields.get("Delta_X", []), "", ""][1]):
+        untimed = fields.get("X_Columns", ["", ""])[1:2] == ["No"]
+        options = replace(
+            options, rate_hz=options.rate_hz or (1 / step if untimed and step > 0 else None)
+        )
+
+    def lines() -> Iterator[Line]:
+        """Leave out the headers of later segments, and the comments."""
+        for number, text in read_lines(path):
+            cells = text.split(delimiter)
+            if number > rows[start][0] and parse_number(cells[0].strip()) is not None:
+                yield number, delimiter.join(cells[: len(names)])
+
+    shape = Shape(delimiter, len(names), rows[start][0] + 1, [], [True] * len(names))
+    recording = open_shaped(path, options, shape, columns, lines())
+    digital = {column.name for column in columns if column.unit == "1|0"}
+    counters = {column.name for column in columns if column.unit and not parse_unit(column.unit)}
+    layout = recording.layout
+    channels = tuple(
+        replace(c, kind="trigger", bad=False)
+        if c.name in digital
+        else replace(c, kind="misc", bad=False)
+        if c.name in counters or (digital and not c.unit.startswith("T"))
+        else c
+        for c in layout.channels
+    )
+    recording._header = replace(recording._header, layout=replace(layout, channels=channels))
+    return recording

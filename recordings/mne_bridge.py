@@ -1,0 +1,36 @@
+"""Convert between a recording and MNE-Python's `Raw`."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from isofield.processing.errors import IsofieldError
+from isofield.recordings.exports.to_mne import make_raw
+from isofield.recordings.recording import Recording
+from isofield.recordings.vendors.mne_raw import from_raw, through_mne
+
+
+def to_mne(recording: Recording) -> Any:
+    """Return an `mne.io.Raw` that holds its own copy of the samples."""
+    with through_mne(recording._path, "a Raw", "make") as mne:
+        lazy, notes = make_raw(mne, recording)
+        raw = mne.io.RawArray(np.nan_to_num(recording.read()), lazy.info, lazy.first_samp)
+        marks = lazy.annotations
+        raw.set_annotations(
+            mne.Annotations(marks.onset - lazy.first_time, marks.duration, marks.description)
+        )
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return raw
+
+
+def from_mne(raw: Any) -> Recording:
+    """Return a recording that reads from an `mne.io.Raw`, which must not change meanwhile."""
+    with through_mne(Path("Raw"), "a recording") as mne:
+        if not isinstance(raw, mne.io.BaseRaw):
+            raise IsofieldError(f"expected an mne.io.Raw, found {type(raw).__name__}")
+        recording = from_raw(Path("Raw"), raw)
+    recording._close = lambda: None
+    return recording
