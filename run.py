@@ -105,16 +105,17 @@ def test(arguments: list[str]) -> int:
     if not arguments:
         link_package_for_mypy()
         packages = [word for layer in LAYERS for word in ("-p", f"isofield.{layer}")]
-        checks[:0] = [
+        checks = [
             ["ruff", "check", "."],
             ["ruff", "format", "--check", "."],
             ["mypy", *packages],
             ["lint-imports"],
+            ["pytest", "-n", str(min(4, os.cpu_count() or 1)), "--dist", "worksteal"],
         ]
-    failed = []
+    failed, environment = [], {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
     for tool, *options in checks:
         say(" ".join([tool, *options]))
-        if subprocess.call([str(BIN / tool), *options], cwd=ROOT):
+        if subprocess.call([str(BIN / tool), *options], cwd=ROOT, env=environment):
             failed.append(tool)
     if failed:
         say(f"failed: {', '.join(failed)}")

@@ -21,6 +21,16 @@ class Series:
 
 
 @dataclass(frozen=True, eq=False)
+class Image:
+    """[y, x] values over a box of left, bottom, width and height, coloured on a log scale."""
+
+    values: Array
+    box: tuple[float, float, float, float]
+    limits: tuple[float, float]
+    unit: str
+
+
+@dataclass(frozen=True, eq=False)
 class Chart:
     """`shape` is `free`, or `equal` for a drawing to scale. `log` has the axes that are so."""
 
@@ -34,6 +44,9 @@ class Chart:
     x_reach: tuple[float, ...] = ()
     y_reach: tuple[float, ...] = ()
     """Values that the axes take in, whatever the data."""
+    image: Image | None = None
+    rows: tuple[str, ...] = ()
+    """Names in place of the y axis's numbers, at 0, -1, -2 and so on."""
 
 
 Panel = Chart | tuple[str, MapDrawing]

@@ -1,10 +1,17 @@
 """The one error that a user can cause and mend."""
 
+import re
 from collections.abc import Iterable
 
 
 class IsofieldError(ValueError):
     """Bad input. The message is one line that names the cause."""
+
+    def __str__(self) -> str:
+        """A message may quote a damaged file, whose control characters must not reach a
+        terminal.
+        """
+        return re.sub(r"[\x00-\x08\x0a-\x1f\x7f-\x9f\u2028\u2029]", " ", super().__str__())
 
     def about(self, file: str) -> "IsofieldError":
         """Return this error with a file's name in front, unless it starts with that already."""

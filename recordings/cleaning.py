@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ from isofield.recordings.vendors.neuromag import read_crosstalk, read_fine_calib
 
 _LEARNING_S = 30.0
 _LEARNING_VALUES = 12_000_000
+_PIECE_VALUES = 6_000_000
 
 
 def learning_sample(recording: Recording) -> Array:
@@ -152,6 +154,47 @@ def save_copy(
     )
 
 
+def _cleaned_header(recording: Recording, pipeline: Pipeline) -> Header:
+    plain = Header.in_si(pipeline.layout)
+    return with_history(
+        replace(recording._header, layout=plain.layout, dtype=plain.dtype, scale=plain.scale),
+        "clean",
+        source=identity(recording),
+        pipeline=specs_to_json(pipeline._specs),
+        steps=pipeline.steps,
+        notes=pipeline.notes,
+    )
+
+
+def cleaned_view(
+    recording: Recording, pipeline: Pipeline, start: int, stop: int, progress: Progress
+) -> Recording:
+    """Return a recording that cleans as it is read, with the steps' marks between two samples.
+
+    A writer needs the marks before the samples, so that span is cleaned once beforehand.
+    """
+    size = max(_PIECE_VALUES // len(recording.channels), 4 * pipeline._period)
+
+    @lru_cache(2)
+    def piece(number: int) -> tuple[Array, list[Mark]]:
+        first = number * size
+        return cleaned_page(recording, pipeline, first, min(first + size, recording.samples))
+
+    def read(first: int, last: int) -> Array:
+        numbers = range(first // size, -(-last // size))
+        return join([piece(n)[0][:, max(0, first - n * size) : last - n * size] for n in numbers]).T
+
+    marks: list[Mark] = []
+    for number in range(start // size, -(-stop // size)):
+        progress(max(0, number * size - start) / (stop - start))
+        marks += [mark for mark in piece(number)[1] if mark[0] // size == number]
+    header, found = (
+        _cleaned_header(recording, pipeline),
+        as_annotations(marks, recording.sampling_rate_hz),
+    )
+    return Recording(recording._path, replace(header, annotations=header.annotations + found), read)
+
+
 def save_cleaned(
     recording: Recording,
     pipeline: Pipeline,
@@ -160,16 +203,7 @@ def save_cleaned(
     progress: Progress = no_progress,
 ) -> Header:
     """Write a new recording that holds the cleaned samples and how they were made."""
-    plain = Header.in_si(pipeline.layout)
-    header = replace(recording._header, layout=plain.layout, dtype=plain.dtype, scale=plain.scale)
-    header = with_history(
-        header,
-        "clean",
-        source=identity(recording),
-        pipeline=specs_to_json(pipeline._specs),
-        steps=pipeline.steps,
-        notes=pipeline.notes,
-    )
+    header = _cleaned_header(recording, pipeline)
     running = pipeline._fork()
 
     def annotated(written: Header) -> Header:

@@ -12,7 +12,7 @@ from isofield.recordings.completion import complete
 from isofield.recordings.edits import with_stored_edits
 from isofield.recordings.labs import cerca, foreign_hdf5, lvm, matlab, numpy_files, tdms, xdf
 from isofield.recordings.native import hdf5
-from isofield.recordings.options import GeometryOnlyError, ImportOptions
+from isofield.recordings.options import FolderError, GeometryOnlyError, ImportOptions
 from isofield.recordings.output import describe_os_error
 from isofield.recordings.recording import Recording
 from isofield.recordings.tables import samples
@@ -71,7 +71,7 @@ def format_of(path: Path) -> Format:
     if path.is_dir():
         if kind := next((kind for kind in _FOLDERS if kind.recognises(path, b"")), None):
             return kind
-        raise IsofieldError(f"{path}: this is a folder, not a recording")
+        raise FolderError(f"{path}: this is a folder, not a recording")
     start = b""
     if path.is_file():
         with path.open("rb") as file:

@@ -19,6 +19,11 @@ class Annotation:
     duration_s: float
     text: str
 
+    @property
+    def spoils(self) -> bool:
+        """Whether no average may use this span."""
+        return self.text.casefold().startswith("bad")
+
 
 @dataclass(frozen=True)
 class Condition:
@@ -71,12 +76,7 @@ class Header:
 
     @property
     def spoilt_s(self) -> list[tuple[float, float]]:
-        """The spans that no average may use: those whose annotation starts with "bad"."""
-        return [
-            (mark.start_s, mark.start_s + mark.duration_s)
-            for mark in self.annotations
-            if mark.text.casefold().startswith("bad")
-        ]
+        return [(a.start_s, a.start_s + a.duration_s) for a in self.annotations if a.spoils]
 
     def to_si(self, stored: Array) -> Array:
         """Return float64 [channels, samples] for stored [samples, channels]."""

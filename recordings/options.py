@@ -20,6 +20,10 @@ class ChoiceError(IsofieldError):
         self.choices = list(choices)
 
 
+class FolderError(IsofieldError):
+    """The folder is not one recording, though it may hold many."""
+
+
 class GeometryOnlyError(IsofieldError):
     """The file lists sensors, and has no samples."""
 

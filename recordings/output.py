@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -26,6 +27,17 @@ def check_output(path: Path, overwrite: bool, *sources: Path) -> None:
             raise IsofieldError(f"{path}: already exists; use --overwrite to replace it")
 
 
+def sync_file(descriptor: int) -> None:
+    """Make what was written durable. On macOS, `fsync` leaves it in the drive's cache."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        with suppress(OSError):  # not every file system can
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
+
+
 def sync_folder(folder: Path) -> None:
     """Make a new or renamed entry durable. Windows and some network drives cannot."""
     with suppress(OSError):
@@ -45,7 +57,7 @@ def whole_file(path: Path, overwrite: bool = True, *, private: bool = False) -> 
         partial.touch(0o600 if private else 0o666, exist_ok=False)
         yield partial
         with partial.open("r+b") as written:
-            os.fsync(written.fileno())
+            sync_file(written.fileno())
         check_output(path, overwrite)
         partial.replace(path)
         sync_folder(path.parent)

@@ -60,7 +60,8 @@ def _rigid(rows: list[list[Any]]) -> Array:
         raise IsofieldError("expected a transform of 4 rows of 4 numbers")
     transform = np.array([*rows[:3], [0, 0, 0, 1]], float)
     turn = transform[:3, :3]
-    if not np.allclose(turn @ turn.T, np.eye(3), atol=5e-3) or np.linalg.det(turn) < 0:
+    is_turn = np.abs(turn).max() < 1.1 and np.allclose(turn @ turn.T, np.eye(3), atol=5e-3)
+    if not is_turn or np.linalg.det(turn) < 0:
         raise IsofieldError("the transform is not a rotation and a shift")
     if not np.abs(transform[:3, 3]).max() <= 2:
         raise IsofieldError("the shift is over 2 m; give it in metres")

@@ -121,6 +121,17 @@ class Recording:
                 cause = str(error).splitlines()[0]
                 raise IsofieldError(f"{self._path.name}: damaged within {span} ({cause})") from None
 
+    def _between(self, start_s: float | None, stop_s: float | None) -> tuple[int, int]:
+        """Return the samples of a span that a user gave. An end that is None is the recording's."""
+        rate, length_s = self.sampling_rate_hz, self.duration_s
+        start = round(float(np.clip(start_s or 0, -1, length_s)) * rate)
+        stop = self.samples if stop_s is None else round(float(np.clip(stop_s, 0, length_s)) * rate)
+        if not 0 <= start < stop:
+            raise IsofieldError(
+                f"{self._path.name}: that span does not lie within its {length_s:g} s"
+            )
+        return start, stop
+
     def _spans(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[int, int]]:
         """Yield the (start, stop) of blocks that are quick to read and small in memory."""
         stop = self.samples if stop is None else stop

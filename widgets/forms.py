@@ -92,7 +92,7 @@ class ImportForm(QWidget):
     def __init__(self, *, with_rate: bool = True) -> None:
         super().__init__()
         self.rate, self.ecg = QLineEdit(), QLineEdit()
-        self.rate.setPlaceholderText("From the time column")
+        self.rate.setPlaceholderText("As the file has it")
         self.ecg.setPlaceholderText("Names, if not called ECG")
         self.unit = TypedChoice(list(_UNITS), "As stated, or unknown")
         tables = "Tables (*.csv *.tsv *.txt);;All files (*)"
@@ -102,8 +102,10 @@ class ImportForm(QWidget):
         self.axes = TypedChoice(["LSA", "RAS", "LPS"])
         self.axes.setToolTip("Left, Right, Superior, Inferior, Anterior, Posterior")
         self.mains = combo({None: "Detect", 50.0: "50 Hz", 60.0: "60 Hz"})
-        form = form_layout()
+        self.dataset = combo({}, tip="Dataset", chars=20)
+        self._form = form = form_layout()
         for text, field in (
+            ("Dataset", self.dataset),
             ("Sampling rate (Hz)", self.rate),
             ("Magnetic unit", self.unit),
             ("Geometry", self.geometry_table),
@@ -112,11 +114,17 @@ class ImportForm(QWidget):
             ("Mains", self.mains),
         ):
             form.addRow(text, field)
-        form.setRowVisible(0, with_rate)
+        form.setRowVisible(self.rate, with_rate)
         self.setLayout(form)
         self.set_options(ImportOptions())
 
+    def offer_datasets(self, names: list[str]) -> None:
+        self.dataset.clear()
+        self.dataset.addItems(names)
+        self._form.setRowVisible(self.dataset, bool(names))
+
     def set_options(self, options: ImportOptions) -> None:
+        self.offer_datasets([options.dataset] if options.dataset else [])
         self.rate.setText(f"{options.rate_hz:.10g}" if options.rate_hz else "")
         self.unit.setText(options.unit or "")
         self.geometry_table.setText(options.geometry or "")
@@ -135,4 +143,5 @@ class ImportForm(QWidget):
             self.unit.text() or None,
             tuple(name.strip() for name in self.ecg.text().split(",") if name.strip()),
             self.mains.currentData(),
+            self.dataset.currentText() or None,
         )

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from PySide6.QtCore import QSize, Qt
-from PySide6.QtGui import QPainter, QPaintEvent
+from PySide6.QtGui import QPainter, QPaintEvent, QShowEvent
 from PySide6.QtWidgets import (
     QBoxLayout,
     QComboBox,
@@ -167,9 +167,27 @@ class Card(QFrame):
         super().__init__()
         self.setObjectName("card")
         self.title = Line(title, "heading")
-        layout = column(row(self.title, None, *controls), margin=6)
+        self.note = Line(role="muted")
+        self.note.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        heading = row(self.title, self.note, *controls)
+        heading.setStretch(1, 1)
+        layout = column(heading, margin=6)
         layout.addWidget(body, 1)
         self.setLayout(layout)
+
+
+class Borrower(QWidget):
+    """A place for a widget that several tabs share. It takes the widget whenever it is shown."""
+
+    def __init__(self, shared: QWidget) -> None:
+        super().__init__()
+        self._shared, self._place = shared, column(shared)
+        self.setLayout(self._place)
+
+    def showEvent(self, _event: QShowEvent) -> None:
+        if self._shared.parent() is not self:
+            self._place.addWidget(self._shared)
+            self._shared.show()
 
 
 class Banner(QFrame):

@@ -11,6 +11,7 @@ from isofield.app.arguments.common import (
     pair,
     placement_option,
     point,
+    positive,
     step_options,
 )
 from isofield.app.arguments.files import TRIGGERS
@@ -25,6 +26,20 @@ def _cardiac_options(parser: Parser) -> None:
     add("--derivative", action="store_true", help="analyse B and the ECG as dB/dt and dV/dt")
     add("--deconvolve", action="store_true", help="map the plain field from gradiometers")
     add("--ranges", type=Path, metavar="FILE", help="reference ranges other than your own")
+
+
+def _span_options(parser: Parser) -> None:
+    step_options(parser)
+    add = parser.add_argument
+    add(
+        "--channels",
+        type=lambda text: text.split(","),
+        default=[],
+        metavar="A,B",
+        help="channels, or groups such as grad or left",
+    )
+    add("--from-s", type=number, metavar="S")
+    add("--to-s", type=number, metavar="S")
 
 
 def _epoch_options(parser: Parser) -> None:
@@ -116,3 +131,16 @@ def add(command: Commands) -> None:
     )
     placement_option(sub)
     _epoch_options(sub)
+
+    sub = command("spectrum", "spectrum and spectrogram", reads=True, writes=True)
+    sub.add_argument("file", type=Path, metavar="FILE")
+    _span_options(sub)
+    sub.add_argument("--window-s", type=positive, default=2.0, metavar="S", help="default: 2")
+    sub.add_argument("--picture", type=Path, metavar="OUT.png", help="or .svg or .pdf")
+    sub.add_argument("--table", type=Path, metavar="OUT.csv", help="every channel's density")
+
+    sub = command("traces", "draw some seconds of traces", reads=True, writes=True)
+    sub.add_argument("file", type=Path, metavar="FILE")
+    sub.add_argument("output", type=Path, metavar="OUT.png", help="or .svg or .pdf")
+    _span_options(sub)
+    sub.add_argument("--butterfly", action="store_true", help="overlay the channels")

@@ -94,6 +94,7 @@ def add(command: Commands) -> None:
     sub.add_argument("--deidentify", action="store_true", help="leave out names, dates and paths")
     sub.add_argument("--from-s", type=number, metavar="S", help="export only from here")
     sub.add_argument("--to-s", type=number, metavar="S")
+    step_options(sub)
 
     sub = command("clean", "filter and project into a new file", reads=True, writes=True)
     sub.add_argument("source", type=Path, metavar="IN")

@@ -44,7 +44,7 @@ def say(message: str) -> None:
 
 
 def report_error(error: IsofieldError) -> int:
-    say("isofield: " + " ".join(str(error).splitlines()))
+    say(f"isofield: {error}")
     return BAD_INPUT
 
 

@@ -40,6 +40,7 @@ def run(arguments: Namespace) -> int:
 
     qInstallMessageHandler(on_qt_message)
     application = QApplication(["isofield"])
+    application.setDesktopFileName("isofield")
     qInstallMessageHandler(None)
     window = MainWindow()
 

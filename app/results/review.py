@@ -1,4 +1,4 @@
-"""Open a recording for review, and find what it has to average."""
+"""Find what a recording under review has to average."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,46 +27,10 @@ from isofield.processing.sensors.layout import MEASURING
 from isofield.processing.types import Array, Progress
 from isofield.recordings.cleaning import fitted_pipeline
 from isofield.recordings.edits import Edits
-from isofield.recordings.formats import NATIVE, TABLE, format_of, open_with
-from isofield.recordings.options import ImportOptions, MissingRateError
+from isofield.recordings.formats import NATIVE, format_of, open_with
+from isofield.recordings.options import ImportOptions
 from isofield.recordings.ranges import Range, load_ranges
 from isofield.recordings.recording import Recording
-from isofield.recordings.tables.samples import preview_rows
-
-
-@dataclass(frozen=True)
-class Question:
-    """What to ask about a table before it is opened."""
-
-    request: str
-    preview: list[list[str]]
-
-
-def preview_of(path: Path) -> list[list[str]]:
-    return preview_rows(path) if format_of(path) is TABLE else []
-
-
-def open_or_ask(path: Path, options: ImportOptions) -> Recording | Question:
-    """Open a file, unless it is a table that leaves out its rate, its unit or its geometry."""
-    try:
-        recording = open_with(path, options)
-    except MissingRateError:
-        return Question(
-            "This table has no clock. Give its sampling rate, and what else you know.",
-            preview_of(path),
-        )
-    layout = recording.layout
-    magnetic = [layout.channels[row] for row in layout.pick(MEASURING)]
-    lacks = []
-    if any(not channel.unit for channel in magnetic):
-        lacks.append("Without a unit, amplitudes are in arbitrary units.")
-    if len(magnetic) > 2 and not any(channel.sensor for channel in magnetic):
-        lacks.append("Without a geometry, there is no map and no dipole.")
-    if not lacks or format_of(path) is not TABLE:
-        return recording
-    recording.close()
-    found = f"{len(layout.channels)} channels at {layout.sampling_rate_hz:g} Hz."
-    return Question(" ".join([found, *lacks]), preview_of(path))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from isofield.app.results.summary import Json
+from isofield.processing.errors import name_some
 from isofield.processing.sensors.placement import LANDMARKS
 from isofield.recordings.header import Header
 from isofield.recordings.library.index import ScanRow
@@ -95,13 +96,14 @@ def recording_rows(info: Json) -> Rows:
         ("Rate", f"{info['sampling_rate_hz']:g} Hz"),
         ("Length", f"{info['duration_s']:.2f} s, {info['samples']} samples"),
         ("Geometry", "yes" if info["has_geometry"] else "none"),
-        ("Bad", ", ".join(channel["name"] for channel in info["channels"] if channel["bad"])),
+        ("Bad", name_some([c["name"] for c in info["channels"] if c["bad"]], 12)),
         ("Rebuilt", ", ".join(info["rebuilt"])),
         ("Gaps", f"{len(info['gaps'])}, {missing_s:.3g} s in all" if info["gaps"] else ""),
         ("Annotations", str(len(info["annotations"]) or "")),
         ("Conditions", ", ".join(info["conditions"])),
         ("Projectors", str(len(info["projectors"]) or "")),
         ("Calibration", describe_calibration(info["calibration"]) if info["calibration"] else ""),
+        ("History", ", ".join(str(entry["action"]) for entry in info.get("history", []))),
         ("Data", ", ".join(key for key in ("simulated", "cleaned") if info[key])),
     ]
     return [row for row in rows if row[1]]

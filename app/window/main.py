@@ -64,6 +64,7 @@ class MainWindow(QMainWindow):
             self.files.lane,
             document.analysis,
             self.review.lane,
+            self.outputs.batch,
         ]
         self.jobs = JobBar([*lanes, document.saving, self.browser.lane, self.record.device.lane])
         self.panels = {
@@ -110,6 +111,7 @@ class MainWindow(QMainWindow):
             self.record,
             self.files,
             self.review.response.lane,
+            self.review.browser.survey,
             self.review.lane,
             self.review.document,
         ):
@@ -120,6 +122,7 @@ class MainWindow(QMainWindow):
         self.files.opened.connect(lambda: self.show_page(self.review))
         self.files.opened.connect(self.notice.hide)
         self.calibrate.design.simulation_wanted.connect(self._simulate)
+        self.files.simulation_wanted.connect(self._simulate)
         self.welcome.chosen.connect(self._begin)
         self.browser.done.connect(self.notice.tell)
         self.browser.deleted.connect(
@@ -187,7 +190,9 @@ class MainWindow(QMainWindow):
         def show() -> None:
             QDesktopServices.openUrl(QUrl.fromLocalFile(str(path.absolute())))
 
-        actions = [("Open it", show)] * (path.suffix.lower() in (".pdf", ".png", ".svg", ".gif"))
+        actions = [("Open it", show)] * (
+            path.suffix.lower() in (".pdf", ".png", ".svg", ".gif", ".csv")
+        )
         text = " ".join([f"Saved {path}.", *map(sentence, warnings)])
         self.notice.tell(text, "warning" if warnings else "good", *actions)
 
@@ -235,9 +240,11 @@ class MainWindow(QMainWindow):
             event.acceptProposedAction()
 
     def dropEvent(self, event: QDropEvent) -> None:
-        self.files.open(
-            Path(next(url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile()))
-        )
+        paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
+        if len(paths) == 1:
+            self.files.open(paths[0])
+        elif paths:
+            self.outputs.offer_table(paths)
 
     def close_without_asking(self) -> None:
         self._may_close = True
@@ -266,7 +273,7 @@ class MainWindow(QMainWindow):
                 panel.shut_down()
             self.calibrate.shut_down()
             self.record.shut_down()
-            for lane in (self.files.lane, self.browser.lane):
+            for lane in (self.files.lane, self.outputs.batch, self.browser.lane):
                 lane.close()
             self.review.shut_down()
             gc.enable()

@@ -18,17 +18,23 @@ M, 1 to 9\tSet a marker while recording
 +, −\tLarger or smaller traces
 ←, →\tScroll the traces, or move the time cursor
 Page Up, Down\tTurn a page of traces
-↑, ↓\tOther channels"""
+↑, ↓\tOther channels
+Drag, Shift+click	Select a span of traces, and measure it
+A	Annotate the selection or the instant
+X	Mark the selection as bad
+B	Mark the channel under the pointer as bad or good"""
 
 
 def build_menus(window: "MainWindow") -> None:
     bar, files, document = window.menuBar(), window.files, window.review.document
     outputs, choices = window.outputs, window.choices
     menu = bar.addMenu("&File")
-    menu.addAction("&Open…", "Ctrl+O", files.choose_and_open)
+    menu.addAction("&Open…", "Ctrl+O", lambda: files.choose_and_open())
+    menu.addAction("Open a &folder…", "Ctrl+Shift+O", files.choose_folder)
     on_file = [
         menu.addAction("&Import options…", "Ctrl+I", files.change_import_options),
         menu.addAction("&Save in the Isofield format…", "Ctrl+S", outputs.save_copy),
+        menu.addAction("&Export…", "Ctrl+E", outputs.export),
     ]
     on_cleaned = menu.addAction("Save &cleaned…", "Ctrl+Shift+S", outputs.save_cleaned)
     menu.addAction("Save this tab as a &picture…", "Ctrl+Shift+P", window.save_picture)
@@ -40,6 +46,7 @@ def build_menus(window: "MainWindow") -> None:
     menu = bar.addMenu("&Edit")
     undo = menu.addAction("&Undo", "Ctrl+Z", document.undo)
     redo = menu.addAction("&Redo", "Ctrl+Shift+Z", document.redo)
+    on_file.append(menu.addAction("&Annotate…", lambda: window.review.marking.annotate()))
 
     bar.addMenu(window.browser.menu)
     menu = bar.addMenu("&Record")
@@ -56,6 +63,8 @@ def build_menus(window: "MainWindow") -> None:
         menu.addAction("Head &sphere…", choices.ask_sphere),
     ]
     menu.addAction("Reference &ranges…", window.review.beats.edit_ranges)
+    menu.addSeparator()
+    menu.addAction("Analyse &many recordings…", outputs.choose_many)
 
     menu = bar.addMenu("&View")
     for index in range(window.tabs.count()):

@@ -138,6 +138,7 @@ def channel_places(layout: Layout, rows: Array) -> Array:
         places[placed] = xy
     rest = np.flatnonzero(np.isnan(places[:, 0]))
     left, bottom = np.nanmin(places, axis=0) if len(rest) < len(rows) else (0, 0)
-    down, across = np.divmod(np.arange(len(rest)), max(6, int(np.sqrt(len(rest))) + 1))
-    places[rest] = np.column_stack([left + across, bottom - 1 - down])
+    width = int(np.nanmax(places[:, 0]) - left) + 1 if len(rest) < len(rows) else 0
+    down, across = np.divmod(np.arange(len(rest)), max(6, width, int(np.sqrt(len(rest))) + 1))
+    places[rest] = np.column_stack([left + across, bottom - 1.3 - down])
     return places

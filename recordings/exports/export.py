@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from isofield.processing.errors import IsofieldError
+from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.types import Progress, no_progress
-from isofield.recordings.cleaning import identity
+from isofield.recordings.cleaning import cleaned_view, identity
 from isofield.recordings.edits import Edits
 from isofield.recordings.exports.anonymous import deidentified
 from isofield.recordings.exports.csv_files import write_csv
@@ -43,19 +44,20 @@ def _cropped(header: Header, start: int, stop: int) -> Header:
     return replace(header, samples=stop - start, gaps=gaps, metadata=metadata)
 
 
-def prepared(recording: Recording, options: ExportOptions) -> Recording:
+def prepared(
+    recording: Recording,
+    options: ExportOptions,
+    pipeline: Pipeline | None = None,
+    progress: Progress = no_progress,
+) -> Recording:
     """Return a view of the open recording with just what is to be exported."""
-    header, rate = recording._header, recording.sampling_rate_hz
-    start = round((options.start_s or 0) * rate)
-    stop = (
-        recording.samples
-        if options.stop_s is None
-        else min(round(options.stop_s * rate), recording.samples)
+    rate, (start, stop) = (
+        recording.sampling_rate_hz,
+        recording._between(options.start_s, options.stop_s),
     )
-    if not 0 <= start < stop:
-        raise IsofieldError(
-            f"{recording._path.name}: that span holds none of its {recording.duration_s:g} s"
-        )
+    if pipeline is not None and pipeline.steps:
+        recording = cleaned_view(recording, pipeline, start, stop, progress)
+    header = recording._header
     details = {"source": identity(recording)}
     if (start, stop) != (0, recording.samples):
         if header.conditions:
@@ -69,6 +71,11 @@ def prepared(recording: Recording, options: ExportOptions) -> Recording:
     return Recording(
         recording._path, header, lambda a, b: recording._read_stored(start + a, start + b)
     )
+
+
+def privacy_warnings(recording: Recording, options: ExportOptions) -> list[str]:
+    kept = options.deidentify and bool(recording._header.annotations)
+    return ["annotations are kept; read them for names that the recording does not know"] * kept
 
 
 def _write_native(

@@ -1,6 +1,5 @@
 """Write FIF files and BIDS datasets, through MNE-Python."""
 
-import os
 import re
 import shutil
 import tempfile
@@ -9,7 +8,7 @@ from pathlib import Path
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress, no_progress, part_of
 from isofield.recordings.exports.to_mne import make_info, make_raw
-from isofield.recordings.output import check_output, describe_os_error, sync_folder
+from isofield.recordings.output import check_output, describe_os_error, sync_file, sync_folder
 from isofield.recordings.recording import Recording
 from isofield.recordings.vendors.mne_raw import through_mne
 
@@ -49,9 +48,8 @@ def _write(recording: Recording, path: Path, progress: Progress) -> list[str]:
                     kind,
                 )
             )
-            responses[-1].data = recording.read(
-                c.start, c.stop
-            )  # MNE has applied the projectors again
+            # MNE has applied the projectors again.
+            responses[-1].data = recording.read(c.start, c.stop)
         mne.write_evokeds(path, responses)
         return warnings
 
@@ -68,13 +66,18 @@ def write_fif(
             for part in parts:
                 check_output(path.with_name(part.name), overwrite)
                 with part.open("r+b") as written:
-                    os.fsync(written.fileno())
+                    sync_file(written.fileno())
             for part in parts:
                 part.replace(path.with_name(part.name))
         sync_folder(path.parent)
     except OSError as error:
         raise IsofieldError(f"{path}: cannot write it: {describe_os_error(error)}") from None
     return warnings
+
+
+def check_labels(*labels: str) -> None:
+    if wrong := [label for label in labels if not re.fullmatch("[A-Za-z0-9]+", label)]:
+        raise IsofieldError(f"a BIDS label takes only letters and digits, not '{wrong[0]}'")
 
 
 def write_bids(
@@ -86,8 +89,7 @@ def write_bids(
     progress: Progress = no_progress,
 ) -> tuple[Path, list[str]]:
     """Add the recording to a dataset, which is made if need be. Return its file, and warnings."""
-    if wrong := [label for label in (subject, task) if not re.fullmatch("[A-Za-z0-9]+", label)]:
-        raise IsofieldError(f"a BIDS label takes only letters and digits, not '{wrong[0]}'")
+    check_labels(subject, task)
     if _is_evoked(recording) or not any(c.unit in ("T", "T/m") for c in recording.channels):
         raise IsofieldError(
             f"{recording._path.name}: BIDS-MEG takes continuous recordings with channels in tesla"

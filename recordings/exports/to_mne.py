@@ -106,9 +106,8 @@ def make_info(mne: Any, header: Header) -> tuple[Any, list[str]]:
             ) or channel.unit.endswith("/s")
             described.update(fresh if changed else {})
             _describe(described, channel, known and not changed)
-        info["dev_head_t"] = (
-            None if layout.placement is None else mne.Transform("meg", "head", layout.placement)
-        )
+        if layout.placement is not None:
+            info["dev_head_t"] = mne.Transform("meg", "head", layout.placement)
         if layout.head_shape is not None and not info["dig"]:
             points = enumerate(layout.head_shape, 1)
             info["dig"] = [

@@ -14,8 +14,6 @@ from isofield.recordings.native import hdf5
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
 
-_MOST_ITEMS = 20_000
-
 
 def recognises(path: Path, start: bytes) -> bool:
     if start.startswith(b"MATLAB 7.3"):
@@ -42,15 +40,11 @@ def _matlab_texts(file: h5py.File, item: h5py.Dataset) -> Any:
 
 def _contents(file: h5py.File) -> tuple[Contents, dict[str, str]]:
     """Return what is in the file itself, and why each other item is not read."""
-    contents, refused, links = Contents(), dict[str, str](), list[tuple[str, Any]]()
-    file.visititems_links(lambda *pair: links.append(pair) or len(links) > _MOST_ITEMS or None)  # type: ignore[func-returns-value]
-    for name, link in [("", h5py.HardLink()), *links]:
-        item = file[name or "/"] if isinstance(link, h5py.HardLink) else None
-        if fault := "is a link, and Isofield follows none" if item is None else hdf5.fault_of(item):
+    contents, refused = Contents(), dict[str, str]()
+    for name, item, fault in [("", file, ""), *hdf5.items_in(file)]:
+        if fault:
             refused[name] = fault
-            continue
-        assert item is not None
-        if name.startswith("#"):
+        if fault or name.startswith("#"):
             continue
         for key in item.attrs:
             with suppress(OSError, TypeError):

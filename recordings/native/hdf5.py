@@ -24,6 +24,7 @@ from isofield.recordings.recording import Recording
 
 _CHUNK_BYTES = 1 << 19
 _MOST_SQUEEZED = 1100
+_MOST_ITEMS = 20_000
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -68,19 +69,30 @@ def fault_of(item: Any) -> str:
     return f"claims {claimed} bytes, more than the file can hold" * (claimed > room)
 
 
+def items_in(file: h5py.File) -> Iterator[tuple[str, Any, str]]:
+    """Yield each item's name, and the item, or else None and why it must not be read.
+
+    A recording must not make Isofield read some other file on the user's machine.
+    """
+    names: list[bytes] = []
+
+    def note(name: bytes) -> bool | None:
+        names.append(name)
+        return len(names) > _MOST_ITEMS or None
+
+    file.id.links.visit(note)
+    for name in names:
+        is_hard = file.id.links.get_info(name).type == h5py.h5l.TYPE_HARD
+        fault = fault_of(file[name]) if is_hard else "is a link, and Isofield follows none"
+        yield name.decode(errors="replace"), None if fault else file[name], fault
+    if len(names) > _MOST_ITEMS:
+        yield "", None, f"holds more than {_MOST_ITEMS} items"
+
+
 def _refuse_outside_data(file: h5py.File, path: Path) -> None:
-    """A recording must not make Isofield read some other file on the user's machine."""
-
-    def fault(name: str, link: Any) -> str | None:
-        found = (
-            fault_of(file[name])
-            if isinstance(link, h5py.HardLink)
-            else "is a link, and Isofield follows none"
-        )
-        return f"/{name} {found}" if found else None
-
-    if found := file.visititems_links(fault):
-        raise IsofieldError(f"{path.name}: {found}")
+    for name, _, fault in items_in(file):
+        if fault:
+            raise IsofieldError(f"{path.name}: /{name} {fault}")
 
 
 def with_history(header: Header, action: str, **details: Any) -> Header:

@@ -26,7 +26,7 @@ from isofield.recordings.header import Annotation, Header
 from isofield.recordings.home import note_journal
 from isofield.recordings.locks import try_lock
 from isofield.recordings.native.schema import check_version, read_header, write_header
-from isofield.recordings.output import check_output, describe_os_error, sync_folder
+from isofield.recordings.output import check_output, describe_os_error, sync_file, sync_folder
 
 SUFFIX = ".journal"
 JOURNAL_VERSION = 1
@@ -100,7 +100,7 @@ class Journal:
 
     def sync(self) -> None:
         self._synced, self._dirty = time.monotonic(), False
-        os.fsync(self.file.fileno())
+        sync_file(self.file.fileno())
 
     def sync_if_due(self, *, now: bool = False) -> None:
         if self._dirty and (now or time.monotonic() - self._synced >= _SYNC_EVERY_S):

@@ -193,7 +193,7 @@ def _channel(values: list[str], head: _Head, turn: Array, cells: dict[bytes, str
     def vector(*keys: str) -> Array:
         numbers = [parse_number(row.get(key, "")) for key in keys]
         for key, number in zip(keys, numbers, strict=True):
-            if number is None or not np.isfinite(number):
+            if number is None or not abs(number) < 1e12:
                 raise IsofieldError(f"expected a number for {key}, found '{row.get(key, '')}'")
         return turn @ (np.array(numbers) * [head.metres.get(key, 1) for key in keys])
 

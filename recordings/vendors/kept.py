@@ -8,7 +8,7 @@ import numpy as np
 
 _CHANNEL_KEYS = ("kind", "coil_type", "unit", "unit_mul", "coord_frame", "cal", "range", "logno")
 _NUMBERS = ("highpass", "lowpass", "line_freq")
-_TRANSFORMS = ("dev_ctf_t", "ctf_head_t")
+_TRANSFORMS = ("dev_head_t", "dev_ctf_t", "ctf_head_t")
 
 
 def _plain(value: Any) -> Any:

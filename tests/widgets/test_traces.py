@@ -1,8 +1,8 @@
 import numpy as np
 
 from isofield.processing.traces import COLUMNS, Sweep, Traces, to_columns
-from isofield.widgets.plots import raster
-from isofield.widgets.plots.traces import TraceView
+from isofield.widgets.traces import raster
+from isofield.widgets.traces.view import TraceView
 from support.signals import plain_layout
 
 LAYOUT, LEVELS, SIZES = plain_layout(3), np.zeros(3), np.ones(3)

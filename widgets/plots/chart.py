@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
-from isofield.processing.charts import Chart, Panel, Series
+from isofield.processing.charts import Chart, Image, Panel, Series
 from isofield.widgets.parts import Line, column, label
 from isofield.widgets.plots.field_map import FieldMapView
 from isofield.widgets.plots.plot import Plot, marker_line, pen
@@ -46,7 +46,10 @@ class ChartView(Plot):
             values = np.concatenate([reach, *(pair[axis] for pair in points)])
             values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
             ranges.append((values.min(), values.max()))
-        if "y" in chart.log:
+        if chart.image is not None:
+            self.item.getAxis("left").setTicks(None)
+            self.item.setRange(QRectF(*chart.image.box), padding=0)
+        elif "y" in chart.log:
             self.show_decades(*ranges[1])
             self.item.setXRange(*ranges[0], padding=0.02)
         else:
@@ -67,7 +70,7 @@ class ChartView(Plot):
         super().restyle()
         if (chart := self.chart) is None:
             return
-        items, keys = [], []
+        items, keys = ([], []) if chart.image is None else _picture(chart.image)
         for series in chart.series:
             x, y = self._scaled(series)
             if series.style == "dots":
@@ -88,6 +91,21 @@ class ChartView(Plot):
         self._legend.setVisible(bool(keys))
         marks = ((np.log10(at) if "x" in chart.log else at, text) for at, text in chart.marks)
         self.decorate(items + [marker_line(at, text, "cursor", 0.95) for at, text in marks])
+
+
+def _picture(image: Image) -> tuple[list[Any], list[str]]:
+    """Return the item that draws an image, and its colour key."""
+    colours, (low, high) = pg.colormap.get("viridis"), image.limits
+    item = pg.ImageItem(
+        np.log10(np.maximum(image.values, low)), levels=np.log10(image.limits), autoDownsample=True
+    )
+    item.setColorMap(colours)
+    item.setRect(QRectF(*image.box))
+    tints = colours.map(np.linspace(0, 1, 16), "qcolor")
+    bar = "".join(f'<span style="background: {tint.name()}">&nbsp;&nbsp;</span>' for tint in tints)
+    return [item], [
+        f"{low:.2g} {bar} {float(f'{high:.2g}'):g} {html.escape(image.unit)}, on a log scale"
+    ]
 
 
 def _log_ticks(low: float, high: float) -> list[list[tuple[float, str]]]:

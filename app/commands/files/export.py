@@ -2,9 +2,10 @@
 
 from argparse import Namespace
 
-from isofield.app.commands.console import import_options, progress_line, show
+from isofield.app.commands.console import chosen_steps, import_options, progress_line, show
 from isofield.processing.errors import IsofieldError
-from isofield.recordings.exports.export import ExportOptions, export, prepared
+from isofield.recordings.cleaning import fitted_pipeline
+from isofield.recordings.exports.export import ExportOptions, export, prepared, privacy_warnings
 from isofield.recordings.exports.fif_files import write_bids
 from isofield.recordings.formats import open_with
 from isofield.recordings.output import check_output
@@ -20,7 +21,9 @@ def run(arguments: Namespace) -> int:
         open_with(arguments.file, import_options(arguments)) as source,
         progress_line("Exporting") as progress,
     ):
-        recording, warnings = prepared(source, options), source.warnings
+        pipeline = fitted_pipeline(source, chosen_steps(arguments) or [])
+        recording = prepared(source, options, pipeline, progress)
+        warnings = source.warnings + privacy_warnings(recording, options)
         if arguments.output:
             warnings += export(recording, arguments.output, arguments.overwrite, progress)
             written.append(str(arguments.output))
@@ -30,9 +33,5 @@ def run(arguments: Namespace) -> int:
                 recording, arguments.bids, *labels, arguments.overwrite, progress
             )
             written, warnings = [*written, str(path)], warnings + more
-    if arguments.deidentify and recording._header.annotations:
-        warnings.append(
-            "annotations are kept; read them for names that the recording does not know"
-        )
     result = {"file": str(arguments.file), "written": written, "samples": recording.samples}
     return show(result | {"warnings": list(dict.fromkeys(warnings))}, written, arguments)

@@ -4,6 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from isofield.app.commands.console import Result, as_lines, each_file, import_options
+from isofield.app.results.history import history_json
 from isofield.app.results.summary import recording_json
 from isofield.app.results.text import recording_rows
 from isofield.recordings.completion import geometry_header
@@ -14,7 +15,12 @@ from isofield.recordings.options import GeometryOnlyError
 
 def describe(path: Path, header: Header, warnings: list[str]) -> tuple[Result, list[str]]:
     """Return what `info` prints. Commands that write a recording print the same of it."""
-    result = {"file": str(path), **recording_json(header), "warnings": warnings}
+    result = {
+        "file": str(path),
+        **recording_json(header),
+        "history": history_json(header),
+        "warnings": warnings,
+    }
     if "truth" in header.metadata:
         result["truth"] = header.metadata["truth"]
     return result, as_lines(str(path), recording_rows(result))

@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
@@ -21,6 +21,7 @@ from isofield.recordings.output import check_output, whole_file
 
 COLOURS = resources.load_json("themes.json")["light"]
 _MAPS = resources.load_json("maps.json")
+_MOST_NAMES = 40
 _FORMATS = ("png", "svg", "pdf")
 _SETTINGS: Any = {"text.parse_math": False, "text.usetex": False, "pdf.fonttype": 42}
 
@@ -57,6 +58,24 @@ def draw_chart(axes: Axes, chart: Chart) -> None:
             markersize=3.5,
             label=printable(series.label)[0] or None,
         )
+    if (image := chart.image) is not None:
+        left, bottom, width, height = image.box
+        extent = left, left + width, bottom, bottom + height
+        drawn = axes.imshow(
+            image.values,
+            "viridis",
+            LogNorm(*image.limits, clip=True),
+            aspect="auto",
+            origin="lower",
+            extent=extent,
+        )
+        axes.figure.colorbar(
+            drawn, ax=axes, label=image.unit, format="{x:g}"
+        ).ax.yaxis.set_minor_formatter("")
+    if chart.rows:
+        every = -(-len(chart.rows) // _MOST_NAMES)
+        names = [printable(name)[0] for name in chart.rows[::every]]
+        axes.set_yticks(-np.arange(len(chart.rows))[::every], names, fontsize="x-small")
     for index, (at, text) in enumerate(chart.marks):
         axes.axvline(at, color=COLOURS["muted"], linewidth=0.6, linestyle=":")
         height, side = 0.98 - 0.06 * (index % 3), "right" if text.endswith("onset") else "left"
@@ -132,7 +151,9 @@ def save_panels(path: Path, title: str, panels: Sequence[Panel], overwrite: bool
     )
     rows = -(-len(panels) // columns)
     with plain_text():
-        figure = Figure((max(8, 5.1 * columns), 0.4 + 4.1 * rows), layout="constrained")
+        tall = any(isinstance(panel, Chart) and len(panel.rows) > 12 for panel in panels)
+        size = max(10 if tall else 8, 5.1 * columns), 0.4 + (7 if tall else 4.1) * rows
+        figure = Figure(size, layout="constrained")
         figure.suptitle("").set(**in_its_font(title))
         for index, panel in enumerate(panels, 1):
             draw_panel(figure.add_subplot(rows, columns, index), panel)

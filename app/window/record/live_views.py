@@ -11,8 +11,8 @@ from isofield.widgets.parts import Banner, Card, Line, Table, column, combo, hol
 from isofield.widgets.plots.butterfly import ButterflyView
 from isofield.widgets.plots.field_map import FieldMapView
 from isofield.widgets.plots.quality import ArrayView, SpectrumView
-from isofield.widgets.plots.traces import TraceView
 from isofield.widgets.settings.cleaning_choice import CleaningChoice
+from isofield.widgets.traces.view import TraceView
 
 _IDLE = "Pick a device and press Start."
 _NO_AVERAGE = "The average appears after the first few beats."

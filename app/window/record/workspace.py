@@ -76,8 +76,8 @@ class RecordWorkspace(QWidget):
         self.views.cleaning.changed.connect(self._choose_steps)
         keys: dict[str, Callable[[], object]] = {
             "M": self.scan.mark,
-            "+": lambda: self.views.traces.magnify(2),
-            "-": lambda: self.views.traces.magnify(0.5),
+            "+": lambda: self.views.traces.scales.magnify(2),
+            "-": lambda: self.views.traces.scales.magnify(0.5),
         }
         for key, action in keys.items():
             QShortcut(QKeySequence(key), self).activated.connect(action)

@@ -2,20 +2,23 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QFileDialog, QWidget
 
-from isofield.app.results.review import Question, open_or_ask, preview_of
+from isofield.app.results.opening import Question, open_or_ask, preview_of
 from isofield.app.window.review.workspace import ReviewWorkspace
 from isofield.app.window.workers import Lane
+from isofield.processing.sensors.layout import Layout
 from isofield.processing.types import Progress
 from isofield.recordings.formats import FORMATS, open_with
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.output import check_output
 from isofield.recordings.recording import Recording
 from isofield.widgets.dialogs import ImportDialog
+from isofield.widgets.review.geometry_dialog import GeometryDialog
 
 RECORDINGS = ";;".join(
     [f"Recordings ({' '.join(kind.patterns for kind in FORMATS)})"]
@@ -30,6 +33,10 @@ class Files(QObject):
     """The path of a file that was written, and warnings about it."""
 
     failed = Signal(str)
+    many_wanted = Signal(object)
+    """Files or folders that are to be analysed together."""
+
+    simulation_wanted = Signal(object)
 
     def __init__(self, window: QWidget, review: ReviewWorkspace) -> None:
         super().__init__(window)
@@ -42,24 +49,43 @@ class Files(QObject):
         self.folder = str(Path(name).parent) if name else self.folder
         return Path(name) if name else None
 
-    def choose_and_open(self) -> None:
+    def ask_folder(self, title: str) -> Path | None:
+        name = QFileDialog.getExistingDirectory(self._window, title, self.folder)
+        self.folder = str(Path(name).parent) if name else self.folder
+        return Path(name) if name else None
+
+    def choose_and_open(self, options: ImportOptions | None = None) -> None:
         if path := self.ask_existing("Open a recording", RECORDINGS):
+            self.open(path, options)
+
+    def choose_folder(self) -> None:
+        if path := self.ask_folder("Open a CTF, 4D/BTi or BIDS folder"):
             self.open(path)
 
     def open(self, path: Path, options: ImportOptions | None = None) -> None:
         given = options or ImportOptions()
 
-        def answered(answer: Recording | Question) -> None:
+        def answered(answer: object) -> None:
             if isinstance(answer, Question):
                 self._ask(path, answer, given)
-            else:
+            elif isinstance(answer, Recording):
                 self._show(answer, given)
+            elif isinstance(answer, Layout):
+                self._show_geometry(path, answer, given)
+            else:
+                self.many_wanted.emit([path])
 
-        def work(_: Progress) -> Recording | Question:
+        def work(_: Progress) -> object:
             self._review.document.wait_until_saved()
             return open_or_ask(path, given)
 
         self.lane.submit(work, answered, f"Opening {path.name}")
+
+    def _show_geometry(self, path: Path, layout: Layout, options: ImportOptions) -> None:
+        dialog = GeometryDialog(self._window, path.name, layout)
+        dialog.accepted.connect(lambda: self.choose_and_open(replace(options, geometry=str(path))))
+        dialog.simulation_wanted.connect(lambda: self.simulation_wanted.emit(path))
+        dialog.open()
 
     def change_import_options(self) -> None:
         if (recording := self._review.document.recording) is not None:
@@ -71,6 +97,8 @@ class Files(QObject):
 
     def _ask(self, path: Path, question: Question, options: ImportOptions) -> None:
         dialog = ImportDialog(self._window, path.name, question.request, question.preview, options)
+        if question.datasets:
+            dialog.form.offer_datasets(question.datasets)
 
         def attempt(chosen: ImportOptions) -> None:
             def succeeded(recording: Recording) -> None:
@@ -97,6 +125,7 @@ class Files(QObject):
         filters: str = "",
         *,
         named: bool = True,
+        lane: Lane | None = None,
     ) -> None:
         """Ask for a name that ends like `ending`, and write there. `write` may return warnings.
 
@@ -106,7 +135,7 @@ class Files(QObject):
         sources = [recording._path] if recording else []
         proposal = Path(self.folder) / (
             "".join(p.name.split(".")[0] for p in sources * named) + ending
-        ).lstrip("-")
+        ).lstrip("-_")
         name, kind = QFileDialog.getSaveFileName(
             self._window, title, str(proposal), filters or f"(*{suffix})"
         )
@@ -118,11 +147,10 @@ class Files(QObject):
         self.folder = str(path.parent)
 
         def work(progress: Progress) -> list[str]:
-            check_output(
-                path, str(path) == name, *sources
-            )  # the dialog has asked about `name` only
+            # The dialog has asked about replacing `name` only.
+            check_output(path, path == Path(name), *sources)
             return write(path, progress) or []
 
-        self.lane.submit(
+        (lane or self.lane).submit(
             work, lambda warnings: self.saved.emit(path, warnings), f"Saving {path.name}"
         )

@@ -12,9 +12,14 @@ from isofield.app.window.review.document import Document
 from isofield.app.window.review.pages.beats import BeatsPage
 from isofield.app.window.review.pages.compare import ComparePage
 from isofield.app.window.review.pages.course import DipolePage, MapsPage
+from isofield.app.window.review.pages.history import HistoryPage
 from isofield.app.window.review.pages.overview import OverviewPage
 from isofield.app.window.review.pages.page import Page
 from isofield.app.window.review.pages.slopes import SlopesPage
+from isofield.app.window.review.pages.spectrum import SpectrumPage
+from isofield.app.window.review.pages.traces import TracesPage
+from isofield.app.window.review.panels.marking import Marking
+from isofield.app.window.review.panels.traces import TracesPanel
 from isofield.app.window.workers import Lane
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
@@ -30,18 +35,28 @@ class ReviewWorkspace(QWidget):
         super().__init__()
         self.document, self.lane = Document(self), Lane(self)
         given = self.document, self.lane
-        self.overview, self.beats = OverviewPage(*given), BeatsPage(*given)
+        self.browser = browser = TracesPanel(self.document)
+        self.marking = Marking(self.document, browser)
+        self.traces, self.spectrum = (
+            TracesPage(*given, browser, self.marking),
+            SpectrumPage(*given, browser, self.marking),
+        )
+        self.overview, self.beats = OverviewPage(*given, browser), BeatsPage(*given)
+        self.history = HistoryPage(*given)
         self.maps, self.dipole = MapsPage(*given), DipolePage(*given)
         self.slopes, self.compare = SlopesPage(*given), ComparePage(*given)
         self._pages: list[Page] = [
             self.overview,
+            self.traces,
+            self.spectrum,
             self.beats,
             self.maps,
             self.dipole,
             self.slopes,
             self.compare,
+            self.history,
         ]
-        self.browser, self.response = self.overview.browser, self.overview.response
+        self.response = self.overview.response
         self.name, self.details = Line(role="heading"), Line(role="muted")
         self.warnings, self.cleaning = Banner(), CleaningChoice()
         self.report = button(
@@ -60,12 +75,13 @@ class ReviewWorkspace(QWidget):
         self.cleaning.changed.connect(self.document.clean)
         self.document.changed.connect(self._follow)
         self.response.butterfly.marker_moved.connect(self.beats.move_marker)
+        self.marking.spectrum_wanted.connect(self._spectrum_of_selection)
         self.beats.sought.connect(self.seek)
         self._follow()
 
     @property
     def lanes(self) -> list[Lane]:
-        return [self.lane, self.browser.lane, self.response.lane]
+        return [self.lane, self.browser.lane, self.browser.survey, self.response.lane]
 
     @property
     def page(self) -> Page:
@@ -78,6 +94,10 @@ class ReviewWorkspace(QWidget):
         self.show_page(self.overview)
         self.browser.centre_on(time_s)
 
+    def _spectrum_of_selection(self) -> None:
+        self.spectrum.span.setCurrentIndex(0)
+        self.show_page(self.spectrum)
+
     def _turn_to(self, index: int) -> None:
         self._stack.setCurrentIndex(index)
         self.page.refresh()
@@ -88,7 +108,7 @@ class ReviewWorkspace(QWidget):
         """Take over an open recording, or with None close the one that is shown."""
         for lane in self.lanes:
             lane.cancel()
-        self.browser.pager = None
+        self.browser.pager = self.browser.page = None
         self.compare.forget()
         self.show_page(self.overview)
         self.name.setText(recording._path.name if recording else "")
@@ -100,9 +120,8 @@ class ReviewWorkspace(QWidget):
 
     def _follow(self) -> None:
         document, findings = self.document, self.document.findings
-        if (
-            findings is not None or document.pipeline is None
-        ):  # tabs stay while it is worked out anew
+        # The tabs stay while the findings are worked out anew.
+        if findings is not None or document.pipeline is None:
             for index, page in enumerate(self._pages):
                 self.tabs.setTabVisible(index, page.suits(findings))
             self.tabs.setIconSize(self.tabs.iconSize())  # Qt measures the bar anew only after this

@@ -5,24 +5,35 @@ from PySide6.QtCore import Qt
 from isofield.app.results.review import Findings
 from isofield.app.window.review.document import Document
 from isofield.app.window.review.pages.page import Page
-from isofield.app.window.review.pages.response_panel import ResponsePanel
-from isofield.app.window.review.traces_panel import TracesPanel
+from isofield.app.window.review.panels.response import ResponsePanel
+from isofield.app.window.review.panels.traces import TracesPanel
 from isofield.app.window.workers import Lane
 from isofield.processing.charts import Panel
-from isofield.widgets.parts import column, splitter
+from isofield.widgets.parts import Borrower, column, splitter
 
 
 class OverviewPage(Page):
     title = "Overview"
 
-    def __init__(self, document: Document, lane: Lane) -> None:
+    def __init__(self, document: Document, lane: Lane, browser: TracesPanel) -> None:
         super().__init__(document, lane)
-        self.browser, self.response = TracesPanel(document), ResponsePanel()
-        parts = (self.browser, 50), (self.response, 50)
+        self.browser, self.response = browser, ResponsePanel()
+        parts = (Borrower(browser), 50), (self.response, 50)
         self.setLayout(column(splitter("review-rows", Qt.Orientation.Vertical, *parts)))
         self._shown: Findings | None = None
         self.response.plain.clicked.connect(lambda on: document.set_fit_options(deconvolve=on))
-        self.browser.unaveraged.connect(lambda view: self.response.show_responses([view]))
+        browser.page_shown.connect(self._show_unaveraged)
+
+    def _show_unaveraged(self) -> None:
+        findings, page = self.document.findings, self.browser.page
+        if (
+            findings
+            and not findings.responses
+            and page
+            and self.isVisible()
+            and (view := page.unaveraged())
+        ):
+            self.response.show_responses([view])
 
     def refresh(self) -> None:
         findings, pipeline = self.document.findings, self.document.pipeline
@@ -39,7 +50,7 @@ class OverviewPage(Page):
         elif findings is not self._shown:
             self.response.show_responses(findings.responses, "Nothing to average.")
         self._shown = findings
-        self.browser.turn_page()
+        self._show_unaveraged()
 
     def figure(self) -> list[Panel]:
         view, at, drawing = (

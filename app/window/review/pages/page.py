@@ -33,7 +33,11 @@ class Page(QWidget):
         return []
 
     def request(
-        self, work: Callable[[Progress], Any], done: Callable[[Any], object], title: str = ""
+        self,
+        work: Callable[[Progress], Any],
+        done: Callable[[Any], object],
+        title: str = "",
+        failed: Callable[[str], object] | None = None,
     ) -> None:
         self._lane.cancel()
-        self._lane.submit(work, done, title)
+        self._lane.submit(work, done, title, failed)

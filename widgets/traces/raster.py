@@ -4,10 +4,14 @@ import numpy as np
 
 from isofield.processing.types import Array
 
-BLANK, TRACE, BAD_TRACE, GAP = range(4)
+BLANK, TRACE, BAD_TRACE, GAP, SHADED = range(5)
+SHADES = 8
+"""Overlaid traces are `SHADED` plus the number of further traces at that pixel, up to this."""
 
 
-def paint_columns(image: Array, first: int, tops: Array, bottoms: Array, bad: Array) -> None:
+def paint_columns(
+    image: Array, first: int, tops: Array, bottoms: Array, bad: Array, overlaid: bool
+) -> None:
     """Paint [traces, columns] pixel spans into `image`, from its column `first`.
 
     The first column of the spans is not painted: it only joins the next one to what is there.
@@ -26,5 +30,8 @@ def paint_columns(image: Array, first: int, tops: Array, bottoms: Array, bad: Ar
             end = np.clip(stops[chosen] + 1, 0, height).astype(int) * width + columns
             size = (height + 1) * width
             edges = np.bincount(begin, minlength=size) - np.bincount(end, minlength=size)
-            strip[edges.reshape(-1, width)[:-1].cumsum(0) > 0] = value
+            counts = edges.reshape(-1, width)[:-1].cumsum(0)
+            inked = counts > 0
+            shaded = overlaid and value == TRACE
+            strip[inked] = SHADED + np.minimum(counts[inked], SHADES) - 1 if shaded else value
     image[:, first : first + width] = strip

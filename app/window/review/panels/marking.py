@@ -1,0 +1,118 @@
+"""Annotations and bad channels: the actions on the traces, and the list beside them."""
+
+from collections.abc import Callable, Collection
+
+from PySide6.QtCore import QObject, QPoint, Qt, Signal
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QMenu, QWidget
+
+from isofield.app.window.review.document import Document
+from isofield.app.window.review.panels.traces import TracesPanel
+from isofield.recordings.header import Annotation
+from isofield.widgets.parts import Card, button, column, holder, row
+from isofield.widgets.review.annotation_dialog import AnnotationDialog
+from isofield.widgets.sheet import Sheet
+
+
+class Marking(QObject):
+    export_wanted = Signal()
+    spectrum_wanted = Signal()
+
+    def __init__(self, document: Document, browser: TracesPanel) -> None:
+        super().__init__(browser)
+        self._document, self._browser, self._ruler = document, browser, browser.ruler
+        self.menu = QMenu(browser)
+        self._channel = self._action("", "B", self.toggle_channel)
+        self._action("&Annotate…", "A", lambda: self.annotate())
+        self._on_span = [
+            self._action("Mark the selection as bad", "X", self.spoil_span),
+            self._action("&Spectrum of the selection", "", self.spectrum_wanted.emit),
+            self._action("&Export the selection…", "", self.export_wanted.emit),
+        ]
+        self._ruler.menu_wanted.connect(self._pop_up)
+        self._ruler.selected.connect(self._enable)
+        self._enable()
+
+    def _action(self, text: str, key: str, act: Callable[[], object]) -> QAction:
+        action = self.menu.addAction(text, key, act)
+        action.setShortcutContext(Qt.ShortcutContext.WidgetWithChildrenShortcut)
+        self._browser.addAction(action)
+        return action
+
+    def _enable(self) -> None:
+        for action in self._on_span:
+            action.setEnabled(self._ruler.span is not None)
+
+    def _pop_up(self, place: QPoint) -> None:
+        if (recording := self._document.recording) and self._ruler.row is not None:
+            channel = recording.channels[self._ruler.row]
+            name = channel.name.replace("&", "&&")
+            self._channel.setText(f"Mark {name} as {'good' if channel.bad else 'bad'}")
+            self.menu.popup(place)
+
+    def set_bad(self, rows: Collection[int], bad: bool) -> None:
+        if (recording := self._document.recording) is not None:
+            names, before = {recording.channels[row].name for row in rows}, self._document.edits.bad
+            if (after := before | names if bad else before - names) != before:
+                self._document.edit(bad=after)
+
+    def toggle_channel(self) -> None:
+        if (recording := self._document.recording) and (row := self._ruler.row) is not None:
+            self.set_bad([row], not recording.channels[row].bad)
+
+    def replace(self, old: Collection[Annotation], new: Annotation | None) -> None:
+        kept = [one for one in self._document.edits.annotations if one not in old]
+        marks = sorted([*kept, *filter(None, [new])], key=lambda one: one.start_s)
+        self._document.edit(annotations=tuple(marks))
+
+    def spoil_span(self) -> None:
+        if span := self._ruler.span:
+            self.replace([], Annotation(round(span[0], 3), round(span[1] - span[0], 3), "bad"))
+            self._ruler.select(None)
+
+    def annotate(self, old: Annotation | None = None) -> None:
+        """Change an annotation, or add one at the selection or else at the cursor."""
+        if (recording := self._document.recording) is None:
+            return
+        first_s, seconds = self._browser.span
+        at = min(max(self._ruler.time_s or 0, first_s), first_s + seconds)
+        start, stop = self._ruler.span or (at, at)
+        dialog = AnnotationDialog(
+            self._browser, old or Annotation(start, stop - start, ""), recording.duration_s
+        )
+        dialog.submitted.connect(lambda new: self.replace([old] if old else [], new))
+        dialog.accepted.connect(lambda: self._ruler.select(None))
+        dialog.open()
+
+
+class AnnotationList(QWidget):
+    def __init__(self, document: Document, browser: TracesPanel, marking: Marking) -> None:
+        super().__init__()
+        self._document, self._marking, self._listed = document, marking, tuple[Annotation, ...]()
+        self.sheet = Sheet("Annotations")
+        self.change = button("Change…", lambda: marking.annotate(self._selected()[0]))
+        self.remove = button("Remove", lambda: marking.replace(self._selected(), None))
+        add = button("Add…", marking.annotate, tip="At the selection, or at the cursor (A)")
+        body = holder(column(self.sheet, row(add, self.change, self.remove)))
+        self.setLayout(column(Card("Annotations", body)))
+        self.sheet.clicked.connect(
+            lambda index: browser.centre_on(self._listed[index.row()].start_s)
+        )
+        self.sheet.doubleClicked.connect(self.change.click)
+        self.sheet.selectionModel().selectionChanged.connect(self._enable)
+
+    def _selected(self) -> list[Annotation]:
+        return [self._listed[index.row()] for index in self.sheet.selectionModel().selectedRows()]
+
+    def _enable(self) -> None:
+        self.change.setEnabled(len(self._selected()) == 1)
+        self.remove.setEnabled(bool(self._selected()))
+
+    def refresh(self) -> None:
+        recording = self._document.recording
+        listed = recording._header.annotations if recording else ()
+        if listed != self._listed or not listed:
+            self._listed = listed
+            rows = [(f"{one.start_s:.3f}", f"{one.duration_s:.3f}", one.text) for one in listed]
+            self.sheet.show_rows(("Start (s)", "Length (s)", "Text"), rows, numeric=(0, 1))
+        self._enable()
