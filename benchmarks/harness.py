@@ -1,15 +1,21 @@
 """What the benchmarks share: a scratch home, a window, and the process's memory."""
 
 import os
+import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from PySide6.QtCore import QEventLoop, QTimer
 from PySide6.QtWidgets import QApplication
 
+from isofield.app.commands.window import has_display
 from isofield.app.window.main import MainWindow
+
+ISOFIELD = (sys.executable, "-P", "-m", "isofield.app")
+if not has_display():
+    os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 
 @contextmanager
@@ -36,6 +42,11 @@ def run_for(seconds: float) -> None:
     loop = QEventLoop()
     QTimer.singleShot(round(1000 * seconds), loop.quit)
     loop.exec()
+
+
+def wait_for(condition: Callable[[], object]) -> None:
+    while not condition():
+        QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
 
 
 def memory_mb(key: str = "VmRSS") -> float:

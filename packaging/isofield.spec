@@ -28,7 +28,7 @@ hidden += [
 ]
 hidden += [f"matplotlib.backends.backend_{kind}" for kind in ("agg", "pdf", "svg")]
 data = collect_data_files("isofield.resources") + copy_metadata("isofield", recursive=True)
-data += collect_data_files("mne", include_py_files=True) + collect_data_files("mne_bids")
+data += collect_data_files("mne") + collect_data_files("mne_bids")
 
 found = Analysis(
     [find_spec("isofield.app.__main__").origin],
@@ -36,6 +36,7 @@ found = Analysis(
     datas=data,
     hiddenimports=hidden,
     excludes=["readline", "tkinter"],  # readline is under the GPL
+    module_collection_mode={"mne": "py"},  # it inspects the paths of its own source files
     hooksconfig={"matplotlib": {"backends": "Agg"}},
 )
 program = EXE(

@@ -33,12 +33,15 @@ def test_api_page_lists_exactly_the_public_names():
     }
 
 
-def test_api_example_runs(cli, tmp_path, monkeypatch):
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_api_examples_run(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     cli.json("simulate", "scan.h5", "--seconds", 3)
     names = {}
-    exec(re.search(r"```python\n(.*?)```", API, re.DOTALL)[1], names)
+    for example in re.findall(r"```python\n(.*?)```", API, re.DOTALL):
+        exec(example, names)
     assert names["cleaned"].shape == (37, 3000)
+    np.testing.assert_allclose(names["shorter"].read(), names["samples"][:, :1000])
 
 
 def test_links_in_the_docs_lead_somewhere():

@@ -16,7 +16,8 @@ _AMOUNTS = [m * 10.0**power for power in range(-2, 6) for m in (1, 2, 5)]
 
 
 def per_centimetre(amount: float, unit: str) -> str:
-    return f"{amount:g} {unit}{' per cm' if '/' in unit else '/cm'}"
+    """In MEG, fT/cm is a gradiometer's unit, so a scale must not look like it."""
+    return f"{amount:g} {unit}{'/cm' if unit in ('pT', 'mV') else ' per cm'}"
 
 
 class Scales(QObject):
