@@ -55,6 +55,7 @@ def install_python_packages() -> None:
         and quietly(*pip, "--no-deps", "--no-build-isolation", "-e", ".")
     ):
         sys.exit("run.py: pip could not install the packages; its output is above")
+    quietly(PYTHON, "-m", "compileall", "-q", *LAYERS)  # as pip does for what it installs
     stamp.write_text(wanted)
 
 

@@ -1,5 +1,6 @@
 """What the benchmarks share: a scratch home, a window, and the process's memory."""
 
+import compileall
 import os
 import sys
 import tempfile
@@ -14,6 +15,9 @@ from isofield.app.commands.window import has_display
 from isofield.app.window.main import MainWindow
 
 ISOFIELD = (sys.executable, "-P", "-m", "isofield.app")
+# Where Python is told to write no bytecode, a checkout would be compiled anew at each start.
+for layer in ("app", "widgets", "devices", "recordings", "processing", "resources"):
+    compileall.compile_dir(Path(__file__).resolve().parents[1] / layer, quiet=1)
 if not has_display():
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
 

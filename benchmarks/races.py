@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,7 +47,7 @@ class Race:
     agrees: bool
 
 
-def timed(action: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
+def timed(action: Callable[[], Any], repeats: int = 5) -> tuple[float, Any]:
     best = np.inf
     for _ in range(repeats):
         result = None
@@ -71,7 +72,7 @@ def _alike(
 
 
 def bandpass(_: Path) -> Race:
-    raws = [helmet().raw() for _ in range(3)]  # MNE filters in place
+    raws = [helmet().raw() for _ in range(5)]  # MNE filters in place
     ours = timed(lambda: _cleaned("bandpass low=1 high=40", helmet().samples))
     theirs = timed(lambda: raws.pop().filter(1, 40)._data)
     band = scipy.signal.butter(8, (4, 25), "bandpass", fs=RATE_HZ, output="sos")
@@ -125,13 +126,13 @@ def dipoles(_: Path) -> Race:
     centre, instants = np.array([0, 0, 0.04]), slice(150, 250)
     with open_recording(MEG / "test-ave.fif.gz") as recording:
         layout = recording.layout
-        response = find_responses(recording, Pipeline([], layout), Epoching(), no_progress)[0]
+        response = find_responses(recording, Pipeline([], layout), Epoching(), no_progress)[3]
 
     def ours() -> list[Any]:
         prepared = prepare(response, layout, FitOptions(sphere=centre, noise=MEG / "test-cov.fif"))
         return prepared.localiser.fit(prepared.evoked.values[:, instants])
 
-    evoked = mne.read_evokeds(MEG / "test-ave.fif.gz", 0, baseline=(None, 0)).pick("meg")
+    evoked = mne.read_evokeds(MEG / "test-ave.fif.gz", 3, baseline=(None, 0)).pick("meg")
     evoked.crop(*evoked.times[instants][[0, -1]])
     sphere = mne.make_sphere_model(centre, None)
     ours_s, found = timed(ours)
@@ -177,7 +178,8 @@ def paging(folder: Path) -> Race:
         QApplication.processEvents()
         theirs.append(time.perf_counter() - began)
     same = shown == (len(peer.mne.traces), round(peer.mne.t_start))
-    peer.close()
+    with warnings.catch_warnings(action="ignore"):
+        peer.close()
     return Race(
         float(np.median(ours)), float(np.median(theirs)), "the same channels and span", same
     )

@@ -35,6 +35,16 @@ class Fifo:
         """Remove and return the oldest `count` samples, at least one."""
         return join(self.drop(count))
 
+    def keep(self, count: int) -> None:
+        """Drop all but the newest `count` samples, and let go of a long block that they lie in."""
+        self.drop(max(0, self.samples - count))
+        if (
+            self._blocks
+            and (base := self._blocks[0].base) is not None
+            and base.size > 2 * self._blocks[0].size
+        ):
+            self._blocks[0] = self._blocks[0].copy()
+
     def drop(self, count: int) -> list[Array]:
         """Remove the oldest `count` samples, and return them in pieces."""
         self.samples -= count

@@ -69,10 +69,11 @@ def baselines_and_sizes(extremes: Array, layout: Layout) -> tuple[Array, Array]:
     levels, sizes = np.zeros((2, len(layout.channels)))
     rows = np.flatnonzero(present.any(1))
     if usable.any():
-        low, high = extremes[:, rows][:, :, usable]
+        low, high = extremes if present.all() else extremes[:, rows][:, :, usable]
         levels[rows] = np.median((low + high)[:, :: 1 + low.shape[1] // 200], axis=1) / 2
         reach = np.maximum(high - levels[rows, None], levels[rows, None] - low)
-        sizes[rows] = np.percentile(reach, 99.5, axis=1)
+        rank = int(0.995 * (reach.shape[1] - 1) + 0.5)
+        sizes[rows] = np.partition(reach, rank, axis=1)[:, rank]
     keys = [(c.unit, c.kind if c.kind not in MEASURING else "") for c in layout.channels]
     good = np.array([not channel.bad for channel in layout.channels])
     for key in set(keys):

@@ -9,6 +9,8 @@ from isofield.processing.sensors.layout import SIGNAL, Layout
 from isofield.processing.spans import true_runs
 from isofield.processing.types import Array
 
+_VALUES_IN_CACHE = 80_000
+
 Gap = tuple[int, int]
 """The first missing sample, and the first one after it that is not."""
 
@@ -80,7 +82,13 @@ class Header:
 
     def to_si(self, stored: Array) -> Array:
         """Return float64 [channels, samples] for stored [samples, channels]."""
-        return np.multiply(stored.T, self.scale[:, None], order="C")
+        block, tile = np.empty(stored.shape[::-1]), len(stored) if stored.flags.f_contiguous else 0
+        tile = tile or 1 + _VALUES_IN_CACHE // len(self.scale)
+        for start in range(0, len(stored), tile):
+            block[:, start : start + tile] = stored[start : start + tile].T
+        if (self.scale != 1).any():
+            block *= self.scale[:, None]
+        return block
 
     def with_metadata(self, **entries: Any) -> "Header":
         return replace(self, metadata=self.metadata | entries)

@@ -135,6 +135,6 @@ class Recording:
     def _spans(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[int, int]]:
         """Yield the (start, stop) of blocks that are quick to read and small in memory."""
         stop = self.samples if stop is None else stop
-        size = int(np.clip(_BLOCK_VALUES // len(self.channels), 1024, 65536))
+        size = int(np.clip(_BLOCK_VALUES // len(self.channels), 1024, 16384))
         for first in range(start, stop, size):
             yield first, min(first + size, stop)

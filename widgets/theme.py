@@ -24,6 +24,17 @@ def colour(name: str) -> QColor:
     return QColor(_current[name])
 
 
+def choose_font() -> None:
+    """Set the style and a compact font, before any widget measures itself."""
+    application = QApplication.instance()
+    assert isinstance(application, QApplication)
+    if not application.property("theme"):
+        application.setStyle("Fusion")
+        font = application.font()
+        font.setPointSizeF(min(font.pointSizeF(), 10 if font.pointSizeF() > 12 else 9))
+        application.setFont(font)
+
+
 def apply_theme(name: str) -> None:
     """Restyle the application. Plots follow through their style-change event."""
     application = QApplication.instance()
@@ -37,11 +48,6 @@ def apply_theme(name: str) -> None:
             palette.setColor(role, colour(key))
     for role in (_Role.Text, _Role.WindowText, _Role.ButtonText):
         palette.setColor(QPalette.ColorGroup.Disabled, role, colour("muted"))
-    if not application.property("theme"):
-        application.setStyle("Fusion")
-        font = application.font()
-        font.setPointSizeF(min(font.pointSizeF(), 10 if font.pointSizeF() > 12 else 9))
-        application.setFont(font)
     application.setProperty("theme", name)
     application.setPalette(palette)
     sheet = (resources.FOLDER / "theme.qss").read_text(encoding="utf-8")

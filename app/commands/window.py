@@ -1,5 +1,6 @@
 """`isofield [FILE]`"""
 
+import gc
 import os
 import signal
 import sys
@@ -21,6 +22,7 @@ def run(arguments: Namespace) -> int:
     if not has_display():
         raise IsofieldError(f"there is no display to open the window on. {without}")
     options = import_options(arguments)
+    gc.disable()  # collecting slows the imports, and the window does its own from here on
     try:
         from PySide6.QtCore import QtMsgType, qInstallMessageHandler
         from PySide6.QtWidgets import QApplication

@@ -1,8 +1,8 @@
 """The main window: sessions on the left, and a workspace for each task."""
 
 import gc
-from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QByteArray, QEvent, QSettings, QSize, Qt, QTimer, QUrl
 from PySide6.QtGui import QCloseEvent, QDesktopServices, QDragEnterEvent, QDropEvent, QIcon
@@ -11,7 +11,6 @@ from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabBar, Q
 from isofield import resources
 from isofield.app.results.text import clock
 from isofield.app.window.browser import SessionBrowser
-from isofield.app.window.calibrate.workspace import CalibrateWorkspace
 from isofield.app.window.menus import build_menus
 from isofield.app.window.notices import JobBar, Notice
 from isofield.app.window.pipeline_panel import PipelinePanel
@@ -28,8 +27,11 @@ from isofield.recordings.native.recovery import Saved
 from isofield.recordings.pipelines import presets
 from isofield.widgets.dialogs import confirm, sentence
 from isofield.widgets.parts import column, holder, row, splitter
-from isofield.widgets.theme import THEMES, apply_theme
+from isofield.widgets.theme import THEMES, apply_theme, choose_font
 from isofield.widgets.welcome import Welcome
+
+if TYPE_CHECKING:
+    from isofield.app.window.calibrate.workspace import CalibrateWorkspace
 
 _COLLECT_EVERY_MS = 1000
 
@@ -40,7 +42,7 @@ class MainWindow(QMainWindow):
         self._settings = QSettings(
             str(private_folder(home()) / "window.ini"), QSettings.Format.IniFormat
         )
-        self.set_theme(str(self._settings.value("theme", "light")))
+        choose_font()
         self.setWindowTitle("Isofield")
         self.setWindowIcon(QIcon(str(resources.FOLDER / "icons" / "isofield.svg")))
         self.setAcceptDrops(True)
@@ -57,23 +59,22 @@ class MainWindow(QMainWindow):
             Outputs(self.files, self.review),
             Choices(self, self.review, self.files),
         )
-        self.calibrate, document = CalibrateWorkspace(self.record, self.files), self.review.document
+        self._panels: dict[QWidget, PipelinePanel] = {}
+        self._calibrate: CalibrateWorkspace | None = None
+        document = self.review.document
         lanes = [
             self.record.saving,
-            self.calibrate.station.lane,
             self.files.lane,
             document.analysis,
             self.review.lane,
             self.outputs.batch,
         ]
         self.jobs = JobBar([*lanes, document.saving, self.browser.lane, self.record.device.lane])
-        self.panels = {
-            self.record: PipelinePanel(self, self.record.views.cleaning, self.record.cleaned),
-            self.review: PipelinePanel(self, self.review.cleaning, self.review.cleaned),
-        }
         self._list_presets()
         self._lay_out()
         self._connect()
+        # Last, since Qt would work through the style sheet again at each step of the layout.
+        self.set_theme(str(self._settings.value("theme", "light")))
         build_menus(self)
         self._restore_layout()
         self._collect_on_this_thread()
@@ -88,11 +89,11 @@ class MainWindow(QMainWindow):
             ("Start", self.welcome),
             ("Record", self.record),
             ("Review", self.review),
-            ("Calibrate", self.calibrate),
         ):
             self.tabs.addTab(title)
             self.pages.addWidget(page)
-        self.tabs.currentChanged.connect(self.pages.setCurrentIndex)
+        self.tabs.addTab("Calibrate")
+        self.tabs.currentChanged.connect(self._turn_to)
         top = row(self.tabs, None, self.jobs)
         notices = column(self.recovery.notice, self.notice)
         for strip in (top, notices):
@@ -116,12 +117,11 @@ class MainWindow(QMainWindow):
             self.review.document,
         ):
             source.failed.connect(self.notice.complain)
-        for panel in self.panels.values():
-            panel.preset_saved.connect(self._list_presets)
+        for choice in (self.record.views.cleaning, self.review.cleaning):
+            choice.panel_requested.connect(self.show_pipeline_panel)
         self.files.saved.connect(self._announce_file)
         self.files.opened.connect(lambda: self.show_page(self.review))
         self.files.opened.connect(self.notice.hide)
-        self.calibrate.design.simulation_wanted.connect(self._simulate)
         self.files.simulation_wanted.connect(self._simulate)
         self.welcome.chosen.connect(self._begin)
         self.browser.done.connect(self.notice.tell)
@@ -137,6 +137,24 @@ class MainWindow(QMainWindow):
         self.record.recording_changed.connect(self._show_recording)
         self.recovery.recovered.connect(lambda saved: self._announce(saved, ""))
 
+    @property
+    def calibrate(self) -> "CalibrateWorkspace":
+        """It is built when first wanted, as the cleaning panels are, so that the window
+        opens soon.
+        """
+        if self._calibrate is None:
+            from isofield.app.window.calibrate.workspace import CalibrateWorkspace
+
+            self._calibrate = CalibrateWorkspace(self.record, self.files)
+            self._calibrate.design.simulation_wanted.connect(self._simulate)
+            self.jobs.lanes.insert(1, self._calibrate.station.lane)
+            self.pages.addWidget(self._calibrate)
+            self._restore_splitters(self._calibrate)
+        return self._calibrate
+
+    def _turn_to(self, index: int) -> None:
+        self.pages.setCurrentWidget(self.pages.widget(index) or self.calibrate)
+
     def show_page(self, page: QWidget) -> None:
         self.tabs.setCurrentIndex(self.pages.indexOf(page))
 
@@ -144,10 +162,16 @@ class MainWindow(QMainWindow):
         for choice in (self.record.views.cleaning, self.review.cleaning):
             choice.set_presets(presets())
 
-    def show_pipeline_panel(self) -> None:
-        self.panels[
-            self.record if self.pages.currentWidget() is self.record else self.review
-        ].show()
+    def show_pipeline_panel(self) -> PipelinePanel:
+        live = self.pages.currentWidget() is self.record
+        page = self.record if live else self.review
+        if page not in self._panels:
+            choice = self.record.views.cleaning if live else self.review.cleaning
+            self._panels[page] = PipelinePanel(self, choice, page.cleaned)
+            self._panels[page].preset_saved.connect(self._list_presets)
+        self._panels[page].show()
+        self._panels[page].raise_()
+        return self._panels[page]
 
     def set_theme(self, name: str) -> None:
         self.theme = name if name in THEMES else "light"
@@ -174,7 +198,7 @@ class MainWindow(QMainWindow):
         self.show_page(self.record)
 
     def save_picture(self) -> None:
-        if self.pages.currentWidget() is self.calibrate:
+        if self.pages.currentWidget() is self._calibrate:
             self.outputs.save_figure(*self.calibrate.figure(), named=False)
         else:
             self.outputs.save_picture()
@@ -215,17 +239,16 @@ class MainWindow(QMainWindow):
         )
         self._collector.start(_COLLECT_EVERY_MS)
 
-    def _remembered(self) -> dict[str, tuple[Callable[[], object], Callable[..., object]]]:
-        parts = {
-            s.objectName(): (s.saveState, s.restoreState) for s in self.findChildren(QSplitter)
-        }
-        return {"geometry": (self.saveGeometry, self.restoreGeometry), **parts}
+    def _restore_splitters(self, within: QWidget) -> None:
+        for part in within.findChildren(QSplitter):
+            if isinstance(state := self._settings.value(part.objectName()), QByteArray):
+                part.restoreState(state)
 
     def _restore_layout(self) -> None:
         self.resize(QSize(1500, 900).boundedTo(self.screen().availableSize()))
-        for key, (_, restore) in self._remembered().items():
-            if isinstance(state := self._settings.value(key), QByteArray):
-                restore(state)
+        if isinstance(state := self._settings.value("geometry"), QByteArray):
+            self.restoreGeometry(state)
+        self._restore_splitters(self)
         self.files.folder = str(self._settings.value("folder", ""))
         self.record.scan.show_subject("")
 
@@ -262,16 +285,18 @@ class MainWindow(QMainWindow):
             )
         elif not self._closed:
             self._closed = True
-            for key, (save, _) in self._remembered().items():
-                self._settings.setValue(key, save())
+            for part in self.findChildren(QSplitter):
+                self._settings.setValue(part.objectName(), part.saveState())
+            self._settings.setValue("geometry", self.saveGeometry())
             self._settings.setValue("theme", self.theme)
             self._settings.setValue("folder", self.files.folder)
             self._settings.sync()
             self.jobs.timer.stop()
             self._collector.stop()
-            for panel in self.panels.values():
+            for panel in self._panels.values():
                 panel.shut_down()
-            self.calibrate.shut_down()
+            if self._calibrate is not None:
+                self._calibrate.shut_down()
             self.record.shut_down()
             for lane in (self.files.lane, self.outputs.batch, self.browser.lane):
                 lane.close()

@@ -47,7 +47,7 @@ class JobBar(QWidget):
 
     def __init__(self, lanes: Sequence[Lane]) -> None:
         super().__init__()
-        self._lanes = lanes
+        self.lanes = list(lanes)
         self._shown: Lane | None = None
         self._title, self._bar = Line(role="muted"), QProgressBar()
         self._bar.setFixedSize(140, self.fontMetrics().height())
@@ -60,7 +60,7 @@ class JobBar(QWidget):
         self.timer.start(_POLL_MS)
 
     def _poll(self) -> None:
-        running = ((lane, activity) for lane in self._lanes if (activity := lane.activity()))
+        running = ((lane, activity) for lane in self.lanes if (activity := lane.activity()))
         self._shown, (title, share) = next(running, (None, ("", None)))
         self.setVisible(self._shown is not None)
         if self._shown is not None:

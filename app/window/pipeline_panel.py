@@ -67,8 +67,6 @@ class PipelinePanel(QDialog):
         self.lane.failed.connect(self._refuse)
         self.editor.changed.connect(self._check)
         choice.changed.connect(self._follow)
-        choice.panel_requested.connect(self.show)
-        choice.panel_requested.connect(self.raise_)
 
     def showEvent(self, _event: QShowEvent) -> None:
         self._follow()

@@ -1,14 +1,19 @@
 """What the filters share: which channels they touch, and how they meet a span's two ends."""
 
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
 import numpy as np
 
 from isofield.processing.filters.streams import Stream
+from isofield.processing.parallel import each
 from isofield.processing.pipeline.step import Step
 from isofield.processing.sensors.layout import SIGNAL
 from isofield.processing.spans import Fifo, join
 from isofield.processing.types import Array
 
 _MOST_HARMONICS = 10
+_VALUES_IN_CACHE = 250_000
 _SHORTEST_EDGE_FIT_S = 0.25
 
 
@@ -26,6 +31,15 @@ def extend(edge: Array, count: int, lines: Array) -> Array:
     length = edge.shape[1]
     if length < 8:
         return np.pad(edge, ((0, 0), (count, 0)), mode="edge")[:, :count]
+    fit, continued, mirror = _continuation(length, count, tuple(lines))
+    beyond = edge @ fit @ continued
+    beyond += edge[:, mirror]
+    return beyond
+
+
+@lru_cache(8)
+def _continuation(length: int, count: int, lines: tuple[float, ...]) -> tuple[Array, Array, Array]:
+    """Return what fits trend and lines, what they add to the mirror image, and its samples."""
     index = np.arange(-count, length)
     ramp = index / length
     columns = [np.ones_like(ramp), ramp]
@@ -37,29 +51,57 @@ def extend(edge: Array, count: int, lines: Array) -> Array:
     model = np.array(columns)
     # Curvature is fitted so that it does not leak into the lines, but it is not continued.
     bends = np.polynomial.legendre.legvander(2 * ramp[count:] - 1, 3).T[2:]
-    weights = edge @ np.linalg.pinv(np.concatenate([model[:, count:], bends]))[:, : len(model)]
+    fit = np.linalg.pinv(np.concatenate([model[:, count:], bends]))[:, : len(model)]
     mirror = np.pad(np.arange(length), (count, 0), mode="reflect")[:count]
-    beyond = weights @ (model[:, :count] - model[:, count:][:, mirror])
-    beyond += edge[:, mirror]
-    return beyond
+    return fit, model[:, :count] - model[:, count:][:, mirror], mirror
 
 
 class _Span:
-    """A filter's state within one unbroken span."""
+    """The state of some channels' filter within one unbroken span.
 
-    def __init__(self, streams: list[Stream], first: Array) -> None:
-        self.streams = streams
+    It starts once it has `edge` samples, from which it continues the span by `reach` at each end.
+    """
+
+    def __init__(self, streams: list[Stream], first: Array, edge: int, lines: Array) -> None:
+        self._streams, self._edge, self._lines = streams, edge, lines
+        self._reach = sum(stream.reach for stream in streams)
         # An ambient field of 50 µT would otherwise leak through the stop band.
         self.offset = first[:, None].copy()
-        self.recent, self.untouched = Fifo(), Fifo()
-        self.started = False
+        self._recent, self._started = Fifo(), False
+
+    def process(self, signals: Array) -> Array:
+        self._recent.push(signals := signals - self.offset)
+        if not self._started and self._recent.samples < self._edge:
+            return signals[:, :0]
+        output = self._run(signals) if self._started else self._start()
+        self._recent.keep(self._edge)
+        return output
+
+    def flush(self) -> Array:
+        head = [] if self._started else [self._start()]
+        last = self._recent.pop(self._recent.samples)[:, ::-1]
+        count = self._reach + sum(stream.stride - 1 for stream in self._streams)
+        return join([*head, self._run(extend(last, count, self._lines)[:, ::-1])])
+
+    def _start(self) -> Array:
+        signals = self._recent.pop(self._recent.samples)
+        self._recent.push(signals)
+        self._started = True
+        return self._run(
+            join([extend(signals[:, : self._edge], self._reach, self._lines), signals])
+        )
+
+    def _run(self, signals: Array) -> Array:
+        for stream in self._streams:
+            signals = stream.process(signals)
+        return signals
 
 
 class Filter(Step):
     """Filters the signal channels with no shift in time. Triggers and the like pass untouched."""
 
     passes_dc = True
-    _span: _Span | None = None
+    _spans: Sequence[tuple[Array, _Span]] = ()
 
     def streams(self) -> list[Stream]:
         """Return the filter's stages, with fresh state."""
@@ -70,49 +112,41 @@ class Filter(Step):
         rate, streams = self.layout.sampling_rate_hz, self.streams()
         self._rows = self.layout.pick(SIGNAL, bad=True)
         self._others = np.setdiff1d(np.arange(len(self.layout.channels)), self._rows)
-        self._reach = sum(stream.reach for stream in streams)
-        self._slack = sum(stream.stride - 1 for stream in streams)
-        self.latency_s = (self._reach + self._slack) / rate
+        reach = sum(stream.reach for stream in streams)
+        self.latency_s = (reach + sum(stream.stride - 1 for stream in streams)) / rate
         mains = self.output.mains_hz
         self._lines = mains_lines(mains, rate) / rate if mains else np.empty(0)
-        self._edge = max(self._reach, round(_SHORTEST_EDGE_FIT_S * rate))
+        self._edge = max(reach, round(_SHORTEST_EDGE_FIT_S * rate))
 
     def process(self, block: Array) -> Array:
-        if self._span is None:
-            self._span = _Span(self.streams(), block[self._rows, 0])
-        span = self._span
-        signals = block[self._rows]
-        signals -= span.offset
-        span.recent.push(signals)
-        span.untouched.push(block[self._others])
-        if not span.started and span.recent.samples < self._edge:
-            return block[:, :0]
-        output = self._run(span, signals) if span.started else self._start(span)
-        span.recent.drop(span.recent.samples - self._edge)
-        return output
+        if not self._spans:
+            # A file's long blocks go in groups of channels, which fit in the cache and share the
+            # cores.
+            groups = int(np.clip(block.size // _VALUES_IN_CACHE, 1, 1 + len(self._rows) // 8))
+            self._untouched = Fifo()
+            self._spans = [
+                (rows, _Span(self.streams(), block[rows, 0], self._edge, self._lines))
+                for rows in np.array_split(self._rows, groups)
+            ]
+        self._untouched.push(block[self._others])
+        return self._gather(lambda rows, span: span.process(block[rows]))
 
     def flush(self) -> Array:
-        span, self._span = self._span, None
-        if span is None:
-            return super().flush()
-        head = [] if span.started else [self._start(span)]
-        last = span.recent.pop(span.recent.samples)[:, ::-1]
-        beyond = extend(last, self._reach + self._slack, self._lines)[:, ::-1]
-        return join([*head, self._run(span, beyond)])
+        rest = self._gather(lambda _, span: span.flush()) if self._spans else super().flush()
+        self._spans = ()
+        return rest
 
-    def _start(self, span: _Span) -> Array:
-        signals = span.recent.pop(span.recent.samples)
-        span.recent.push(signals)
-        span.started = True
-        self._run(span, extend(signals[:, : self._edge], self._reach, self._lines))
-        return self._run(span, signals)
-
-    def _run(self, span: _Span, signals: Array) -> Array:
-        for stream in span.streams:
-            signals = stream.process(signals)
-        count = min(signals.shape[1], span.untouched.samples)
+    def _gather(self, run: Callable[[Array, _Span], Array]) -> Array:
+        first = run(*self._spans[0])
+        count = min(first.shape[1], self._untouched.samples)
         output = np.empty((len(self.layout.channels), count))
+
+        def fill(index: int) -> None:
+            rows, span = self._spans[index]
+            signals = (run(rows, span) if index else first)[:, :count]
+            output[rows] = signals + span.offset if self.passes_dc else signals
+
+        each(fill, range(len(self._spans)))
         if count:
-            output[self._rows] = signals[:, :count] + (span.offset if self.passes_dc else 0)
-            output[self._others] = span.untouched.pop(count)
+            output[self._others] = self._untouched.pop(count)
         return output

@@ -9,6 +9,7 @@ from isofield.processing.spans import Fifo, join
 from isofield.processing.types import Array
 
 _SLOW_RATE_HZ = 100
+_SHORTEST_PIECE = 4000
 
 
 class Stream(Protocol):
@@ -53,10 +54,21 @@ class Convolver:
         if self._kernel.size <= 5:
             terms = (w * block[:, i : i + count] for i, w in enumerate(self._kernel[::-1]))
             return np.asarray(sum(terms))
-        size = scipy.fft.next_fast_len(block.shape[1], real=True)
-        spectrum = scipy.fft.rfft(block, size)
-        spectrum *= scipy.fft.rfft(self._kernel, size)
-        return scipy.fft.irfft(spectrum, size, overwrite_x=True)[:, overlap : overlap + count]
+        pieces = -(-count // max(_SHORTEST_PIECE, 8 * overlap))
+        hop = -(-count // pieces)
+        size, output = (
+            scipy.fft.next_fast_len(hop + overlap, real=True),
+            np.empty((len(block), count)),
+        )
+        kernel = scipy.fft.rfft(self._kernel, size)
+        for start in range(0, count, hop):
+            spectrum = scipy.fft.rfft(block[:, start : start + size], size)
+            spectrum *= kernel
+            piece = output[:, start : start + hop]
+            piece[:] = scipy.fft.irfft(spectrum, size, overwrite_x=True)[
+                :, overlap : overlap + piece.shape[1]
+            ]
+        return output
 
 
 class Narrowband:
@@ -79,11 +91,15 @@ class Narrowband:
         basis = np.array(splines)[:, None] / 6 * np.exp(turn[:, None] * offsets[:, None])
         lags = self.stride * (np.arange(len(kernel)) - len(kernel) // 2)
         kernels = kernel * np.exp(turn[:, None] * lags) * (2 if centres_hz.any() else 1)
-        self._basis, self._kernels = (
-            (basis, kernels) if centres_hz.any() else (basis.real, kernels.real)
+        basis, self._kernels = (basis, kernels) if centres_hz.any() else (basis.real, kernels.real)
+        # [sample in frame, spline × band × (real, imaginary)], conjugated
+        self._basis = (
+            np.ascontiguousarray(basis.conj().transpose(2, 0, 1))
+            .view(float)
+            .reshape(self.stride, -1)
         )
         self._unframed, self._delayed = Fifo(), Fifo()
-        self._frames: list[Array] = []
+        self._parts: list[Array] = []
         self._coefficients: list[Array] = []
         self._skip = self.reach
 
@@ -101,23 +117,17 @@ class Narrowband:
             self._delayed.drop(self._skip)
             self._skip = 0
         bands = self._synthesise(smooth).reshape(len(block), -1)
-        return np.subtract(self._delayed.pop(bands.shape[1]), bands, out=bands)
-
-    def _real_basis(self) -> Array:
-        """Return the conjugate basis as real [spline × sample, band × (real, imaginary)]."""
-        basis = np.ascontiguousarray(self._basis.conj().transpose(0, 2, 1))
-        return basis.view(float)
+        np.subtract(self._delayed.pop(bands.shape[1]), bands, out=bands)
+        for waiting in (self._unframed, self._delayed):
+            waiting.keep(waiting.samples)
+        return bands
 
     def _analyse(self, frames: Array) -> Array:
         """Return the [channels, frames, bands] coefficients that these frames complete."""
-        frames = join([*self._frames, frames])
-        self._frames = [frames[:, -3:].copy()]
-        count = max(0, frames.shape[1] - 3)
-        basis = self._real_basis() / self.stride
-        total = frames[:, 3 : 3 + count] @ basis[0]
-        for spline in range(1, 4):
-            total += frames[:, 3 - spline : 3 - spline + count] @ basis[spline]
-        return total.view(self._basis.dtype)
+        parts = (frames @ (self._basis / self.stride)).view(self._kernels.dtype)
+        parts = join([*self._parts, parts.reshape(*frames.shape[:2], 4, len(self._kernels))])
+        self._parts, count = [parts[:, -3:].copy()], max(0, parts.shape[1] - 3)
+        return np.asarray(sum(parts[:, 3 - n : 3 - n + count, n] for n in range(4)))
 
     def _smooth(self, coefficients: Array) -> Array | None:
         coefficients = join([*self._coefficients, coefficients])
@@ -126,15 +136,16 @@ class Narrowband:
         length = coefficients.shape[1]
         if length <= taps + 2:
             return None
-        size = scipy.fft.next_fast_len(length)
-        spectrum = scipy.fft.fft(coefficients, size, axis=1)
-        spectrum *= scipy.fft.fft(self._kernels, size).T
-        smooth = scipy.fft.ifft(spectrum, axis=1, overwrite_x=True)[:, taps - 1 : length]
-        return np.ascontiguousarray(smooth if np.iscomplexobj(self._basis) else smooth.real)
+        is_real = np.isrealobj(self._kernels)
+        forth, back = (
+            (scipy.fft.rfft, scipy.fft.irfft) if is_real else (scipy.fft.fft, scipy.fft.ifft)
+        )
+        size = scipy.fft.next_fast_len(length, real=is_real)
+        spectrum = forth(coefficients, size, axis=1)
+        spectrum *= forth(self._kernels, size).T
+        return back(spectrum, size, axis=1, overwrite_x=True)[:, taps - 1 : length]
 
     def _synthesise(self, smooth: Array) -> Array:
-        count, basis, parts = smooth.shape[1] - 3, self._real_basis(), smooth.view(float)
-        total = parts[:, :count] @ basis[0].T
-        for spline in range(1, 4):
-            total += parts[:, spline : spline + count] @ basis[spline].T
-        return total
+        count = smooth.shape[1] - 3
+        parts = np.concatenate([smooth[:, n : n + count] for n in range(4)], axis=2)
+        return np.ascontiguousarray(parts).view(float) @ self._basis.T

@@ -34,6 +34,16 @@ def _differentiate(degree: int, axis: int) -> Array:
 
 
 @cache
+def _parents(degree: int) -> tuple[Array, Array]:
+    """Return for each monomial one of the degree below, and the axis to multiply that by."""
+    axes = np.argmax(_powers(degree), axis=1)
+    rows = [
+        _differentiate(degree, int(axis))[:, column].argmax() for column, axis in enumerate(axes)
+    ]
+    return np.array(rows), axes
+
+
+@cache
 def _harmonic(degree: int) -> Array:
     """Return [monomials, 2·degree + 1] coefficients of the polynomials with no Laplacian."""
     if degree == 1:
@@ -43,23 +53,20 @@ def _harmonic(degree: int) -> Array:
 
 
 def _basis(array: SensorArray, points: Array, order: int, inner: bool) -> Array:
-    normals, terms = array.weighted_normals, [np.empty((0, len(array)))]
-    square = (points**2).sum(1, keepdims=True)
-    ladder = points[:, :, None] ** np.arange(order + 1)
-    lower = np.ones((len(points), 1))
+    normals, terms = array.weighted_normals.T, [np.empty((0, len(array)))]
+    square = (points**2).sum(1)
+    outward, falloff = (points.T * normals).sum(0) / square, square**-0.5
+    monomials = np.ones((1, len(points)))
     for degree in range(1, order + 1):
-        x, y, z = np.transpose(_powers(degree))
-        monomials, harmonic = ladder[:, 0, x] * ladder[:, 1, y] * ladder[:, 2, z], _harmonic(degree)
+        harmonic, lower = _harmonic(degree), monomials
+        parents, axes = _parents(degree)
+        monomials, falloff = lower[parents] * points.T[axes], falloff / square
         slope = sum(
-            normals[:, i, None] * (lower @ (_differentiate(degree, i) @ harmonic)) for i in range(3)
+            normals[i] * ((_differentiate(degree, i) @ harmonic).T @ lower) for i in range(3)
         )
         if inner:
-            outward = (points * normals).sum(1, keepdims=True) / square
-            slope = (slope - (2 * degree + 1) * outward * (monomials @ harmonic)) / square ** (
-                degree + 0.5
-            )
-        terms.append(array.total(np.transpose(slope)))
-        lower = monomials
+            slope = (slope - (2 * degree + 1) * outward * (harmonic.T @ monomials)) * falloff
+        terms.append(array.total(np.asarray(slope)))
     return np.concatenate(terms).T
 
 

@@ -12,6 +12,7 @@ from isofield.processing.sensors.layout import Layout
 from isofield.processing.types import Array
 
 _PIECE_VALUES = 1_000_000
+_SAMPLES_IN_CACHE = 4000
 
 Mark = tuple[int, int, str]
 """The start and stop sample of something that a step did or found, and its text."""
@@ -107,7 +108,11 @@ class SpatialStep(Step):
     def process(self, block: Array) -> Array:
         if self.factors is None:
             return self.matrix @ block
-        return self.factors[0] @ (self.factors[1] @ block)
+        output = np.empty((len(self.matrix), block.shape[1]))
+        for start in range(0, block.shape[1], _SAMPLES_IN_CACHE):
+            span = np.s_[:, start : start + _SAMPLES_IN_CACHE]
+            np.matmul(self.factors[0], self.factors[1] @ block[span], out=output[span])
+        return output
 
 
 def run_whole(steps: list[Step], span: Array) -> Array:

@@ -9,20 +9,43 @@ from isofield.processing.types import Array
 
 
 class SensorArray:
-    """The integration points of several sensors, one after the other."""
+    """The integration points of several sensors, in the order that is quickest to sum."""
 
     def __init__(self, sensors: Sequence[Sensor]) -> None:
         self.positions = np.array([s.position for s in sensors])
-        self.points = np.concatenate([s.points for s in sensors])
-        self.weighted_normals = np.concatenate([s.normals * s.weights[:, None] for s in sensors])
-        self._starts = np.cumsum([0] + [len(s.weights) for s in sensors[:-1]])
+        counts = np.array([len(s.weights) for s in sensors])
+        # Each sensor has some bundles of equal size. All bundles' first points come first, and so
+        # on.
+        self._bundle = int(np.gcd.reduce(counts))
+        self._counts = counts // self._bundle
+        self._starts = np.cumsum(self._counts) - self._counts
+        order = np.arange(counts.sum()).reshape(-1, self._bundle).T.ravel()
+        self.points = np.concatenate([s.points for s in sensors])[order]
+        self.weighted_normals = np.concatenate([s.normals * s.weights[:, None] for s in sensors])[
+            order
+        ]
 
     def __len__(self) -> int:
         return len(self.positions)
 
+    def _by_sensor(self, bundles: Array) -> Array:
+        if self._counts.max() > 3:
+            return np.add.reduceat(bundles, self._starts, axis=-1)
+        sums = bundles.take(self._starts, -1)  # many short sums are slow in reduceat
+        for more in range(1, self._counts.max()):
+            sums += bundles.take(self._starts + more, -1, mode="clip") * (self._counts > more)
+        return sums
+
     def total(self, terms: Array) -> Array:
         """Sum [..., points] terms into [..., sensors]."""
-        return np.add.reduceat(terms, self._starts, axis=-1)
+        return self._by_sensor(terms.reshape(*terms.shape[:-1], self._bundle, -1).sum(-2))
+
+    def weighted_total(self, *pairs: tuple[Array, Array]) -> Array:
+        """Sum products of [n, points] terms and [k, points] factors into [n, k, sensors]."""
+        bundled = ([part.reshape(len(part), self._bundle, -1) for part in pair] for pair in pairs)
+        return self._by_sensor(
+            np.asarray(sum(np.einsum("npb,kpb->nkb", *pair) for pair in bundled))
+        )
 
     def read(self, field: Array) -> Array:
         """Return the [..., sensors] readings of a field given at the points, [..., points, 3]."""

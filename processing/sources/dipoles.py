@@ -10,9 +10,10 @@ from isofield.processing.types import Array, Progress, no_progress
 
 _UNKNOWNS = 5
 _CHI2_95_OF_3 = 7.815
-_PROBE = 1e-6
-_CONVERGED = 2e-6
-_BATCH = 32
+_CONVERGED = 5e-6
+_ROUNDING = 2e-7
+"""In single precision, a step that raises the residual by less than this may still be downhill."""
+_BATCH = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +41,13 @@ class DipoleFitter:
                 f"a dipole has {_UNKNOWNS} unknowns, and the array gives only "
                 f"{len(self._whitener)} independent readings"
             )
+        self._mix = (
+            self._whitener if model.operator is None else self._whitener @ model.operator
+        ).T
         self._grid = model.conductor.search_grid(model.array)
-        self._grid_basis = np.linalg.qr(self._lead(self._grid).mT)[0].mT
+        self._grid_basis = _orthonormal(
+            self._whitened(model.input_lead(self._grid.astype(np.float32)))
+        )
 
     def fit(self, fields: Array, progress: Progress = no_progress) -> list[Dipole | None]:
         """Fit each column of [channels, instants]. A column with no field gives None."""
@@ -57,28 +63,31 @@ class DipoleFitter:
                 dipoles[index] = dipole
         return dipoles
 
-    def _lead(self, positions: Array) -> Array:
-        lead = self.model.lead_field(positions)
-        return (lead.reshape(-1, lead.shape[2]) @ self._whitener.T).reshape(len(lead), 2, -1)
+    def _whitened(self, fields: Array) -> Array:
+        return (fields.reshape(-1, fields.shape[2]) @ self._mix).reshape(*fields.shape[:2], -1)
 
-    def _solve(self, positions: Array, data: Array) -> tuple[Array, Array]:
-        """Return the best moments at these positions, and the residuals they leave."""
-        lead = self._lead(positions)
-        moments = np.linalg.pinv(lead @ lead.mT, hermitian=True) @ (lead @ data[:, :, None])
-        return moments[:, :, 0], data - (moments * lead).sum(1)
+    def _solve(self, positions: Array, data: Array) -> tuple[Array, Array, Array]:
+        """Return the best moments here, the residuals, and a basis of what a dipole here
+        can give.
+        """
+        lead = self._whitened(self.model.input_lead(positions))
+        basis = _orthonormal(lead)
+        amounts = basis @ data[:, :, None]
+        moments = np.linalg.pinv(basis @ lead.mT) @ amounts
+        axes = self.model.conductor.audible_axes(positions)
+        return (moments * axes).sum(1), data - (amounts * basis).sum(1), basis
 
-    def _jacobian(self, positions: Array, data: Array, residuals: Array) -> Array:
-        probes = (positions[:, None] + _PROBE * np.eye(3)).reshape(-1, 3)
-        moved = self._solve(probes, np.repeat(data, 3, axis=0))[1]
-        return (moved.reshape(len(data), 3, -1) - residuals[:, None]) / _PROBE
+    def _jacobian(self, positions: Array, moments: Array, basis: Array) -> Array:
+        """Return how the residuals change with the position, less what new moments would absorb."""
+        slopes = self._whitened(self.model.conductor.slopes(self.model.inputs, positions, moments))
+        return slopes @ basis.mT @ basis - slopes
 
     def _fit_unit_fields(self, data: Array, sizes: Array) -> list[Dipole]:
         scores = (self._grid_basis.reshape(-1, data.shape[1]) @ data.T) ** 2
-        positions = self._refine(self._grid[(scores[::2] + scores[1::2]).argmax(0)], data)
-        moments, residuals = self._solve(positions, data)
-        moments = (moments[:, :, None] * self.model.conductor.audible_axes(positions)).sum(1)
+        start = self._grid[(scores[::2] + scores[1::2]).argmax(0)]
+        positions, jacobian = self._refine(start, data)
+        moments, residuals, _ = self._solve(positions, data)
         misfit = (residuals**2).sum(1)
-        jacobian = self._jacobian(positions, data, residuals)
         weakest = np.maximum(np.linalg.eigvalsh(jacobian @ jacobian.mT)[:, 0], 1e-12)
         # The residual sets the noise level, so a wrong model widens the region as noise does.
         confidence = np.sqrt(_CHI2_95_OF_3 * misfit / (data.shape[1] - _UNKNOWNS) / weakest)
@@ -87,24 +96,31 @@ class DipoleFitter:
             for i in range(len(data))
         ]
 
-    def _refine(self, positions: Array, data: Array) -> Array:
-        """Run Levenberg–Marquardt on all instants at once."""
-        residuals = self._solve(positions, data)[1]
-        damping = np.full(len(data), 1e-3)
-        active = np.arange(len(data))
+    def _refine(self, positions: Array, data: Array) -> tuple[Array, Array]:
+        """Run Levenberg–Marquardt on all instants at once.
+
+        Return where it ends, and the Jacobian.
+        """
+        moments, residuals, basis = self._solve(rough := positions.astype(np.float32), data)
+        jacobian = self._jacobian(rough, moments, basis)
+        damping, active = np.full(len(data), 1e-3), np.arange(len(data))
         for _ in range(60):
-            here, left = positions[active], residuals[active]
             trial = self._step(
-                here, self._jacobian(here, data[active], left), left, damping[active]
+                positions[active], jacobian[active], residuals[active], damping[active]
             )
-            after = self._solve(trial, data[active])[1]
-            better = (after**2).sum(1) < (left**2).sum(1)
-            positions[active[better]], residuals[active[better]] = trial[better], after[better]
-            damping[active] *= np.where(better, 0.3, 10)
-            active = active[np.linalg.norm(trial - here, axis=1) > _CONVERGED]
-            if not len(active):
+            moving = np.linalg.norm(trial - positions[active], axis=1) > _CONVERGED
+            positions[active[~moving]] = trial[~moving]
+            if not len(active := active[moving]):
                 break
-        return positions
+            trial = trial[moving]
+            moments, after, basis = self._solve(rough := trial.astype(np.float32), data[active])
+            sizes = np.linalg.norm([after, residuals[active]], axis=2)
+            better = sizes[0] < sizes[1] + _ROUNDING
+            damping[active] *= np.where(sizes[0] < sizes[1], 0.3, 10)
+            if len(taken := active[better]):
+                positions[taken], residuals[taken] = trial[better], after[better]
+                jacobian[taken] = self._jacobian(rough[better], moments[better], basis[better])
+        return positions, jacobian
 
     def _step(self, positions: Array, jacobian: Array, residuals: Array, damping: Array) -> Array:
         confine = self.model.conductor.confine
@@ -121,6 +137,19 @@ class DipoleFitter:
         step = np.linalg.solve(curvature, downhill)[:, :, 0]
         length = np.linalg.norm(step, axis=1, keepdims=True)
         return confine(positions + step * 0.02 / np.maximum(length, 0.02))
+
+
+def _orthonormal(lead: Array) -> Array:
+    """Return orthonormal rows for each [2, readings] pair. A row that adds nothing is zero."""
+    first, second = lead[:, 0], lead[:, 1]
+    least = 1e-7 * np.linalg.norm(lead, axis=(1, 2))[:, None]
+
+    def unit(rows: Array) -> Array:
+        sizes = np.linalg.norm(rows, axis=1, keepdims=True)
+        return rows / np.where(sizes > least, sizes, np.inf)
+
+    first = unit(first)
+    return np.stack([first, unit(second - (second * first).sum(1, keepdims=True) * first)], axis=1)
 
 
 def _whitener(model: SourceModel, noise: Array | None) -> Array:

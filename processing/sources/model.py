@@ -21,18 +21,23 @@ class SourceModel:
         self.rows = _placed_rows(layout)
         self.array = SensorArray(layout.sensors(self.rows))
         self.operator: Array | None = None
-        self._inputs = self.array
+        self.inputs = self.array
         if layout.operator is not None:
             placed = layout.pick(MAGNETIC, bad=True, placed=True)
             inputs = placed[layout.operator[np.ix_(self.rows, placed)].any(0)]
             self.operator = layout.operator[np.ix_(self.rows, inputs)]
-            self._inputs = SensorArray(layout.sensors(inputs))
+            self.inputs = SensorArray(layout.sensors(inputs))
 
     def lead_field(self, positions: Array) -> Array:
         """Return the [positions, 2, rows] readings of unit dipoles along the audible axes."""
-        field = self.conductor.lead_field(self._inputs, positions)
-        field = self.conductor.audible_axes(positions) @ field
+        field = self.input_lead(positions)
         return field if self.operator is None else field @ self.operator.T
+
+    def input_lead(self, positions: Array) -> Array:
+        """Return the same before the operator."""
+        return self.conductor.audible_axes(positions) @ self.conductor.lead_field(
+            self.inputs, positions
+        )
 
 
 def _placed_rows(layout: Layout) -> Array:

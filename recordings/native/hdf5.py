@@ -2,7 +2,6 @@
 
 import math
 import uuid
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -14,6 +13,7 @@ import numpy as np
 
 from isofield import resources
 from isofield.processing.errors import IsofieldError
+from isofield.processing.parallel import behind
 from isofield.processing.types import Array, Progress
 from isofield.recordings.header import Header, gaps_in, merge_gaps
 from isofield.recordings.native.guarded import GuardedFile
@@ -120,9 +120,7 @@ def write_hdf5(
             header, checksum = _write_samples(file, header, blocks, target)
             write_header(file, header := complete(header))
         with open_hdf5(partial) as written:
-            found = 0
-            for span in written._spans():
-                found = zlib.crc32(written._read_stored(*span).data, found)
+            found = sum(_bit_sum(written._read_stored(*span)) for span in written._spans()) % 2**64
         if found != checksum:
             raise IsofieldError(f"{path}: the samples read back differ from those written")
     return header
@@ -159,12 +157,20 @@ def _write_samples(
     data = file.create_dataset(
         "data", (0, width), header.dtype, maxshape=(None, width), chunks=chunks, fletcher32=True
     )
-    gaps, checksum = list(header.gaps), 0
-    for block in blocks:
+    gaps, sums = list(header.gaps), []
+
+    def append(block: Array) -> None:
         block, start = np.ascontiguousarray(block, header.dtype), len(data)
         data.resize(start + len(block), axis=0)
         data[start:] = block
-        gaps += gaps_in(block, start, header.layout)
-        checksum = zlib.crc32(block.data, checksum)
+        gaps.extend(gaps_in(block, start, header.layout))
+        sums.append(_bit_sum(block))
         target.check()
-    return replace(header, samples=len(data), gaps=merge_gaps(gaps)), checksum
+
+    behind(append, blocks)
+    return replace(header, samples=len(data), gaps=merge_gaps(gaps)), sum(sums) % 2**64
+
+
+def _bit_sum(block: Array) -> int:
+    """HDF5 checks each chunk that it reads. This shows that no chunk is missing."""
+    return int(block.view(f"u{block.itemsize}").sum(dtype=np.uint64))

@@ -13,7 +13,7 @@ from support.signals import through
 def test_steps_are_added_tuned_reordered_switched_and_saved(window, until, cli, tmp_path):
     simulate_file(tmp_path / "a.h5", SimulatorSettings(environment="ward", rate=500), 8)
     window.files.open(tmp_path / "a.h5")
-    review, panel = window.review, window.panels[window.review]
+    review, panel = window.review, window.show_pipeline_panel()
     until(lambda: review.document.findings)
     click(review.cleaning.edit)
     until(lambda: panel.view.comparison)
@@ -41,7 +41,7 @@ def test_steps_are_added_tuned_reordered_switched_and_saved(window, until, cli, 
 
 
 def test_live_panel_compares_and_repairs_are_marked_on_the_traces(window, until):
-    record, panel = window.record, window.panels[window.record]
+    record, panel = window.record, window.show_pipeline_panel()
     window.show_page(record)
     record.device.use(Setup("sim", {"environment": "light", "faults": "spikes,jumps"}))
     record.start_device()

@@ -6,7 +6,13 @@ from isofield.processing.sensors.array import SensorArray, surrounds_a_head
 from isofield.processing.sensors.coils import make_sensor
 from isofield.processing.sensors.layout import MEASURING
 from isofield.processing.sensors.presets import preset_layout
-from isofield.processing.sources.forward import HalfSpace, Sphere, loop_field, magnetic_dipole_field
+from isofield.processing.sources.forward import (
+    Conductor,
+    HalfSpace,
+    Sphere,
+    loop_field,
+    magnetic_dipole_field,
+)
 from isofield.recordings import open_recording
 from support.signals import disc, normal_field
 
@@ -40,6 +46,16 @@ def test_half_space_is_the_limit_of_a_huge_sphere():
     array = SensorArray([make_sensor((0.04, 0.03, 0.01), axis) for axis in np.eye(3)])
     huge = Sphere(np.array([0, 0, -1000.0]), 1000).lead_field(array, SOURCE[None])[0]
     np.testing.assert_allclose(MOMENT @ huge, chest_field((0.04, 0.03, 0.01)), rtol=2e-3)
+
+
+def test_slopes_of_a_sphere_are_the_differences_of_its_fields():
+    layout, random = preset_layout("helmet306"), np.random.default_rng(0)
+    array, head = SensorArray(layout.sensors(np.arange(306))), Sphere(np.array([0, 0, 0.04]), 0.08)
+    places, moments = head.centre + random.uniform(-0.04, 0.04, (5, 3)), random.normal(size=(5, 3))
+    expected = 1e-7 * Conductor._slopes(head, array, places, moments)
+    for dtype in (np.float64, np.float32):
+        found = head.slopes(array, places.astype(dtype), moments)
+        np.testing.assert_allclose(found, expected, atol=2e-4 * np.abs(expected).max())
 
 
 def test_radial_dipole_is_silent():

@@ -1,5 +1,7 @@
 """Paint traces into an image, which costs the same for 3 channels as for 300 polylines."""
 
+from functools import reduce
+
 import numpy as np
 
 from isofield.processing.types import Array
@@ -7,6 +9,21 @@ from isofield.processing.types import Array
 BLANK, TRACE, BAD_TRACE, GAP, SHADED = range(5)
 SHADES = 8
 """Overlaid traces are `SHADED` plus the number of further traces at that pixel, up to this."""
+
+
+def pixel_extremes(extremes: Array, rows: Array, edges: Array) -> Array:
+    """Reduce some rows of [2, channels, columns] from each edge to the next.
+
+    Edges may wrap round.
+    """
+    lasts, found = np.maximum(edges[1:] - 1, edges[:-1]), []
+    for step in range(max(1, np.diff(edges).max())):
+        found.append(
+            extremes.take(np.minimum(edges[:-1] + step, lasts) % extremes.shape[2], 2)[:, rows]
+        )
+    return np.array(
+        [reduce(np.minimum, (f[0] for f in found)), reduce(np.maximum, (f[1] for f in found))]
+    )
 
 
 def paint_columns(

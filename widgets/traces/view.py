@@ -32,7 +32,9 @@ def _row_name(channel: Channel) -> str:
 class TraceView(Plot):
     """`controls` go in the card's heading. Live, only the new strip is painted."""
 
-    seconds_changed = Signal()
+    span_changed = Signal()
+    """The `seconds` in view, or the `columns` to draw them in, may be different now."""
+
     scrolled = Signal(float)
 
     def __init__(self, empty_text: str) -> None:
@@ -59,7 +61,7 @@ class TraceView(Plot):
         footer.setSpacing(24)
         self.body_layout.addLayout(footer)
         self.scales, self.arrangement = Scales(self), combo(_PAGES, 12, "Channels shown")
-        self.scales.time_changed.connect(self.seconds_changed)
+        self.scales.time_changed.connect(self.span_changed)
         self.scales.amplitude_changed.connect(self._repaint)
         self.arrangement.currentIndexChanged.connect(self._repaint)
         self.controls: list[QWidget] = [
@@ -90,13 +92,16 @@ class TraceView(Plot):
         return self.scales.seconds(self.item.vb.width() / self.per_cm)
 
     @property
+    def columns(self) -> int:
+        return max(200, round(self.item.vb.width() * self.devicePixelRatioF()))
+
+    @property
     def is_overlaid(self) -> bool:
         return bool(self.arrangement.currentData() == _BUTTERFLY)
 
     def _resized(self) -> None:
         self._repaint()
-        if self.scales.speed_mm_per_s:
-            self.seconds_changed.emit()
+        self.span_changed.emit()
 
     def choose(self, rows: Array | None) -> None:
         """Show only these channels, or with None all."""
@@ -269,17 +274,13 @@ class TraceView(Plot):
             count = min(last - first, width - first % width)
             edges = np.arange(first - 1, first + count + 1) * columns // width
             edges[0] = edges[0] if first % width else edges[1]
-            taken = np.arange(edges[0], max(edges[-1], edges[-2] + 1)) % columns
-            low, high = traces.extremes[:, self.rows[:, None], taken]
-            starts = edges[:-1] - edges[0]
+            low, high = raster.pixel_extremes(traces.extremes, self.rows, edges)
             centres = (self._slots + 0.8)[:, None] * self._pitch
             gain, level = self._gains[:, None], traces.levels[self.rows, None]
             # A wild or bad channel is held near its own row, so that it hides no other.
             reach = np.where(self._bad, 0.45, self._reach)[:, None] * self._pitch
             tops, bottoms = (
-                centres
-                - np.clip((f.reduceat(values, starts, axis=1) - level) * gain, -reach, reach)
-                for f, values in ((np.maximum, high), (np.minimum, low))
+                centres - np.clip((y - level) * gain, -reach, reach) for y in (high, low)
             )
             raster.paint_columns(
                 self._pixels, first % width, tops, bottoms, self._bad, self.is_overlaid

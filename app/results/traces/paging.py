@@ -74,7 +74,7 @@ class Page:
         traces, layout = self.traces, self.traces.layout
         values, times = self.samples[rows], self.times_s
         if len(times) > 2 * COLUMNS:
-            values = traces.extremes[:, rows].transpose(1, 2, 0).reshape(len(rows), -1)
+            values = to_columns(values, COLUMNS).transpose(1, 2, 0).reshape(len(rows), -1)
             times = np.linspace(times[0], times[-1], values.shape[1])
         values, units = (
             values - traces.levels[rows, None],
@@ -132,12 +132,12 @@ class Pager:
             recording.read(*span), after, recording.layout, self._pipeline.layout, start_s
         )
 
-    def page(self, start_s: float, seconds: float) -> Page:
+    def page(self, start_s: float, seconds: float, columns: int = COLUMNS) -> Page:
         recording, layout = self._recording, self._pipeline.layout
         rate, (start, stop) = recording.sampling_rate_hz, self._span(start_s, seconds)
         block, found = cleaned_page(recording, self._pipeline, start, stop)
         marks = [(max(a, start) / rate, text) for a, b, text in found if a < stop and b >= start]
-        extremes = to_columns(block, COLUMNS)
+        extremes = to_columns(block, columns)
         levels, sizes = baselines_and_sizes(extremes, layout)
         self._sizes = (
             sizes if self._sizes is None else np.where(self._sizes > 0, self._sizes, sizes)

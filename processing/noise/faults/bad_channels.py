@@ -22,7 +22,9 @@ _COMPARED_SAMPLES = 2000
 def is_saturated(sample: Array) -> Array:
     """Flag channels that dwell at their least or greatest value, as a clipped signal does."""
     low, high = sample.min(1, keepdims=True), sample.max(1, keepdims=True)
-    dwelling = np.maximum((sample == low).mean(1), (sample == high).mean(1))
+    dwelling = (
+        np.maximum(*((sample == rail).sum(1, np.int32) for rail in (low, high))) / sample.shape[1]
+    )
     flags = (dwelling > _AT_THE_RAIL) & (high > low)[:, 0] & (sample.shape[1] * dwelling > 5)
     # A coarse converter also repeats its extremes, but it has few values between them.
     for row in np.flatnonzero(flags):
@@ -57,13 +59,16 @@ def find_bad_channels(sample: Array, layout: Layout) -> dict[int, str]:
 def _lone_noise(signals: Array, span: Array, layout: Layout) -> dict[int, str]:
     """What the other channels share is a field, however strong. The rest is the sensor's own."""
     steps = np.diff(signals)
-    own = leave_one_out_residual(steps @ steps.T) @ steps
+    residual, thinned = (
+        leave_one_out_residual(steps @ steps.T),
+        steps[:, :: 1 + steps.shape[1] // 500],
+    )
     # Medians, so that a channel is not given up for a few spikes or jumps.
-    noise, size = (np.median(np.abs(x[:, :: 1 + x.shape[1] // 500]), axis=1) for x in (own, steps))
+    noise, size = (np.median(np.abs(x), axis=1) for x in (residual @ thinned, thinned))
     usual, high = np.percentile(noise, [50, 75])
     faults = dict.fromkeys(np.flatnonzero(span < _QUIETER * usual).tolist(), "flat")
     for index in np.flatnonzero((noise > _NOISIER * high) & (noise > 0.005 * size)).tolist():
-        spectrum = power_spectrum(own[index : index + 1], layout.sampling_rate_hz, 1.0)
+        spectrum = power_spectrum(residual[[index]] @ steps, layout.sampling_rate_hz, 1.0)
         faults[index] = "mains" if mains_share(*spectrum, layout)[0] > 0.7 else "noisy"
     return faults
 

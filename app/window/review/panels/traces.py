@@ -41,7 +41,7 @@ class TracesPanel(QWidget):
         self._card = Card("Traces", self.traces, *self.traces.controls)
         self.setLayout(column(self._card))
         self.position.valueChanged.connect(self.turn_page)
-        self.traces.seconds_changed.connect(self._fit_scroll_bar)
+        self.traces.span_changed.connect(self._fit_scroll_bar)
         self.traces.scrolled.connect(self.scroll_by)
         self.ruler.pointed.connect(self._measure)
         self.ruler.selected.connect(self._measure)
@@ -111,8 +111,8 @@ class TracesPanel(QWidget):
 
     def turn_page(self) -> None:
         if (pager := self.pager) is not None:
-            span = self.span
-            self.lane.follow(lambda _: pager.page(*span), self._show_page)
+            span, columns = self.span, self.traces.columns
+            self.lane.follow(lambda _: pager.page(*span, columns), self._show_page)
 
     def _show_page(self, page: Page) -> None:
         self.page = page

@@ -1,0 +1,27 @@
+"""Spread NumPy work, which releases the interpreter's lock, over the cores."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+_T = TypeVar("_T")
+_R = TypeVar("_R")
+_MOST_THREADS = 8
+
+
+def each(work: Callable[[_T], _R], items: Sequence[_T]) -> list[_R]:
+    if (threads := min(len(items), os.cpu_count() or 1, _MOST_THREADS)) < 2:
+        return list(map(work, items))
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, items))
+
+
+def behind(work: Callable[[_T], object], items: Iterable[_T]) -> None:
+    """Work on each item in turn on another thread, while this one makes the next."""
+    with ThreadPoolExecutor(1) as pool:
+        running: Future[object] = pool.submit(int)
+        for item in items:
+            running.result()
+            running = pool.submit(work, item)
+        running.result()
