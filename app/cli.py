@@ -1,6 +1,8 @@
 """The `isofield` command."""
 
+import atexit
 import difflib
+import gc
 import importlib
 import os
 import sys
@@ -30,6 +32,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = window_parser().parse_args(words)
         arguments.commands = [name for name in commands if name != "analyze"]
 
+    # Idle OpenBLAS threads would spin for 0.1 s, on cores that the writer and the window need.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")
+    atexit.register(gc.freeze)  # a last search for garbage would only delay the end
     from isofield.app.commands.console import report_error
     from isofield.processing.errors import IsofieldError
 

@@ -13,6 +13,8 @@ from pathlib import Path
 
 from harness import ISOFIELD, memory_mb, scratch_home, shown_window, wait_for
 
+from isofield.processing.pipeline.spec import StepSpec
+
 PEAK = """
 import sys
 from isofield.app.cli import main
@@ -85,10 +87,14 @@ def scroll(path: Path) -> None:
         found = {"first page (s)": time.perf_counter() - began}
         wait_for(lambda: review.document.pipeline)
         found["cleaning ready (s)"] = time.perf_counter() - began
-        for number in range(1, 61):
-            browser.centre_on(59 * number)
-            wait_for(lambda: not browser.lane.is_busy)
-        print(json.dumps(found | {"peak (MB)": memory_mb("VmHWM")}))
+        for title in ("peak (MB)", "then with a notch and a band-pass"):
+            for number in range(1, 41):
+                browser.centre_on(89 * number)
+                wait_for(lambda: not browser.lane.is_busy)
+            found[title], before = memory_mb("VmHWM"), review.document.pipeline
+            review.cleaning.choose([StepSpec("notch"), StepSpec("bandpass")])
+            wait_for(lambda before=before: review.document.pipeline is not before or len(found) > 3)
+        print(json.dumps(found))
 
 
 if __name__ == "__main__":

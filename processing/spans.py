@@ -20,6 +20,12 @@ def join(blocks: list[Array]) -> Array:
     return filled[0] if len(filled) == 1 else np.concatenate(filled, axis=1)
 
 
+def as_slice(rows: Array) -> Array | slice:
+    """Return consecutive rows as a slice, which indexes without a copy."""
+    is_run = len(rows) and (np.diff(rows) == 1).all()
+    return slice(rows[0], rows[-1] + 1) if is_run else rows
+
+
 class Fifo:
     """Samples waiting in order, as [channels, samples] blocks."""
 

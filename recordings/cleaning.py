@@ -7,6 +7,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from isofield.processing.errors import IsofieldError
 from isofield.processing.noise.sss.corrections import CrossTalk, FineCalibration
 from isofield.processing.pipeline.gaps import longest_bridged
@@ -26,8 +28,8 @@ from isofield.recordings.recording import Recording
 from isofield.recordings.vendors.neuromag import read_crosstalk, read_fine_calibration
 
 _LEARNING_S = 30.0
-_LEARNING_VALUES = 12_000_000
-_PIECE_VALUES = 6_000_000
+_LEARNING_VALUES = 6_000_000
+_PIECE_VALUES = 4_000_000
 
 
 def learning_sample(recording: Recording) -> Array:
@@ -124,11 +126,18 @@ def cleaned_page(
     )
     first -= (first - origin) % pipeline._period
     breaks = [c.start for c in header.conditions if first < c.start < last]
-    blocks, pipeline = [], pipeline._fork()
-    for part in zip([first, *breaks], [*breaks, last], strict=True):
-        blocks += [pipeline.process(recording.read(*part)), pipeline.flush()]
-    marks = [(first + a, first + b, text) for a, b, text in pipeline._take_marks()]
-    return join(blocks)[:, start - first : stop - first], marks
+    parts = list(zip([first, *breaks], [*breaks, last], strict=True))
+    page, pipeline, at = (
+        np.empty((len(header.scale), stop - start)),
+        pipeline._fork(),
+        first - start,
+    )
+    for block in cleaned_blocks(recording, pipeline, spans=parts):
+        wanted = block[:, max(0, -at) : page.shape[1] - at]
+        page[:, max(0, at) : max(0, at) + wanted.shape[1]] = wanted
+        if (at := at + block.shape[1]) >= page.shape[1]:
+            break
+    return page, [(first + a, first + b, text) for a, b, text in pipeline._take_marks()]
 
 
 def cleaned_span(recording: Recording, pipeline: Pipeline, start: int, stop: int) -> Array:

@@ -14,7 +14,7 @@ from isofield.processing.sensors.layout import Channel, Layout
 from isofield.processing.types import Array
 from isofield.recordings.header import Header
 
-_BLOCK_VALUES = 2_000_000
+_BLOCK_VALUES = 1_200_000
 
 
 class Recording:

@@ -1,16 +1,16 @@
 """The main window: sessions on the left, and a workspace for each task."""
 
-import gc
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from PySide6.QtCore import QByteArray, QEvent, QSettings, QSize, Qt, QTimer, QUrl
+from PySide6.QtCore import QByteArray, QEvent, QSettings, QSize, Qt, QUrl
 from PySide6.QtGui import QCloseEvent, QDesktopServices, QDragEnterEvent, QDropEvent, QIcon
 from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabBar, QWidget
 
 from isofield import resources
 from isofield.app.results.text import clock
 from isofield.app.window.browser import SessionBrowser
+from isofield.app.window.memory import Collector, share_one_heap
 from isofield.app.window.menus import build_menus
 from isofield.app.window.notices import JobBar, Notice
 from isofield.app.window.pipeline_panel import PipelinePanel
@@ -33,8 +33,6 @@ from isofield.widgets.welcome import Welcome
 if TYPE_CHECKING:
     from isofield.app.window.calibrate.workspace import CalibrateWorkspace
 
-_COLLECT_EVERY_MS = 1000
-
 
 class MainWindow(QMainWindow):
     def __init__(self) -> None:
@@ -42,6 +40,7 @@ class MainWindow(QMainWindow):
         self._settings = QSettings(
             str(private_folder(home()) / "window.ini"), QSettings.Format.IniFormat
         )
+        share_one_heap()
         choose_font()
         self.setWindowTitle("Isofield")
         self.setWindowIcon(QIcon(str(resources.FOLDER / "icons" / "isofield.svg")))
@@ -77,7 +76,7 @@ class MainWindow(QMainWindow):
         self.set_theme(str(self._settings.value("theme", "light")))
         build_menus(self)
         self._restore_layout()
-        self._collect_on_this_thread()
+        self._collector = Collector(self, lambda: self.record.stream is not None)
         self.browser.show_all()
         self.recovery.look()
 
@@ -230,15 +229,6 @@ class MainWindow(QMainWindow):
         role = "danger" if problem else "warning" if header.gaps else "good"
         self.notice.tell(text, role, ("Review it", lambda: self.files.open(saved.path)))
 
-    def _collect_on_this_thread(self) -> None:
-        """A worker that set off Python's collector would destroy widgets off the GUI thread."""
-        gc.disable()
-        self._collector = QTimer(self)
-        self._collector.timeout.connect(
-            lambda: gc.collect(1 if gc.get_count()[2] < 30 or self.record.stream else 2)
-        )
-        self._collector.start(_COLLECT_EVERY_MS)
-
     def _restore_splitters(self, within: QWidget) -> None:
         for part in within.findChildren(QSplitter):
             if isinstance(state := self._settings.value(part.objectName()), QByteArray):
@@ -292,7 +282,6 @@ class MainWindow(QMainWindow):
             self._settings.setValue("folder", self.files.folder)
             self._settings.sync()
             self.jobs.timer.stop()
-            self._collector.stop()
             for panel in self._panels.values():
                 panel.shut_down()
             if self._calibrate is not None:
@@ -301,4 +290,4 @@ class MainWindow(QMainWindow):
             for lane in (self.files.lane, self.outputs.batch, self.browser.lane):
                 lane.close()
             self.review.shut_down()
-            gc.enable()
+            self._collector.close()

@@ -70,6 +70,6 @@ class JobBar(QWidget):
             self.cancel.setVisible(self._shown.cancellable)
 
     def _cancel(self) -> None:
-        if self._shown is not None:
+        if self._shown is not None and self._shown.cancellable:
             self._shown.cancel()
             self._shown.cancelled.emit()

@@ -13,7 +13,7 @@ from isofield.processing.spans import Fifo, join
 from isofield.processing.types import Array
 
 _MOST_HARMONICS = 10
-_VALUES_IN_CACHE = 250_000
+_VALUES_IN_CACHE = 120_000
 _SHORTEST_EDGE_FIT_S = 0.25
 
 

@@ -92,14 +92,10 @@ class Narrowband:
         lags = self.stride * (np.arange(len(kernel)) - len(kernel) // 2)
         kernels = kernel * np.exp(turn[:, None] * lags) * (2 if centres_hz.any() else 1)
         basis, self._kernels = (basis, kernels) if centres_hz.any() else (basis.real, kernels.real)
-        # [sample in frame, spline × band × (real, imaginary)], conjugated
-        self._basis = (
-            np.ascontiguousarray(basis.conj().transpose(2, 0, 1))
-            .view(float)
-            .reshape(self.stride, -1)
-        )
+        # [spline, sample in frame, band × (real, imaginary)], conjugated
+        self._basis = np.ascontiguousarray(basis.conj().transpose(0, 2, 1)).view(float)
         self._unframed, self._delayed = Fifo(), Fifo()
-        self._parts: list[Array] = []
+        self._frames: list[Array] = []
         self._coefficients: list[Array] = []
         self._skip = self.reach
 
@@ -124,10 +120,12 @@ class Narrowband:
 
     def _analyse(self, frames: Array) -> Array:
         """Return the [channels, frames, bands] coefficients that these frames complete."""
-        parts = (frames @ (self._basis / self.stride)).view(self._kernels.dtype)
-        parts = join([*self._parts, parts.reshape(*frames.shape[:2], 4, len(self._kernels))])
-        self._parts, count = [parts[:, -3:].copy()], max(0, parts.shape[1] - 3)
-        return np.asarray(sum(parts[:, 3 - n : 3 - n + count, n] for n in range(4)))
+        frames = join([*self._frames, frames])
+        self._frames, count = [frames[:, -3:].copy()], max(0, frames.shape[1] - 3)
+        total = frames[:, 3 : 3 + count] @ (basis := self._basis / self.stride)[0]
+        for spline in range(1, 4):
+            total += frames[:, 3 - spline : 3 - spline + count] @ basis[spline]
+        return total.view(self._kernels.dtype)
 
     def _smooth(self, coefficients: Array) -> Array | None:
         coefficients = join([*self._coefficients, coefficients])
@@ -146,6 +144,11 @@ class Narrowband:
         return back(spectrum, size, axis=1, overwrite_x=True)[:, taps - 1 : length]
 
     def _synthesise(self, smooth: Array) -> Array:
-        count = smooth.shape[1] - 3
-        parts = np.concatenate([smooth[:, n : n + count] for n in range(4)], axis=2)
-        return np.ascontiguousarray(parts).view(float) @ self._basis.T
+        count, whole = smooth.shape[1] - 3, np.ascontiguousarray(smooth).view(float)
+        parts = [whole[:, spline : spline + count] for spline in range(4)]
+        if whole.shape[2] == 1:  # BLAS does not take a product over one term
+            return np.concatenate(parts, axis=2) @ self._basis[:, :, 0]
+        total = parts[0] @ self._basis[0].T
+        for part, basis in zip(parts[1:], self._basis[1:], strict=True):
+            total += part @ basis.T
+        return total

@@ -7,6 +7,7 @@ import numpy as np
 from isofield.processing.noise.spectrum import power_spectrum
 from isofield.processing.pipeline.gaps import longest_span
 from isofield.processing.sensors.layout import MEASURING, SIGNAL, Layout
+from isofield.processing.spans import as_slice
 from isofield.processing.types import Array
 
 
@@ -17,11 +18,12 @@ def _judged_rows(layout: Layout) -> Array:
 def reduction_db(before: Array, after: Array, source: Layout, cleaned: Layout) -> float | None:
     """Return by how much the good channels' variance fell, signal and noise together."""
     rows = _judged_rows(cleaned)
-    present = np.isfinite(before[rows] + after[rows]).all(0)
-    if source.is_derivative != cleaned.is_derivative or present.sum() < 2:
+    before, after = before[as_slice(rows)], after[as_slice(rows)]
+    present = np.flatnonzero(np.isfinite(before.sum(0) + after.sum(0)))
+    if source.is_derivative != cleaned.is_derivative or len(present) < 2:
         return None
     weights = cleaned.equal_noise(rows) ** -2
-    powers = [float(block[rows][:, present].var(1) @ weights) for block in (before, after)]
+    powers = [float(block[:, as_slice(present)].var(1) @ weights) for block in (before, after)]
     return float(10 * np.log10(powers[0] / powers[1])) if min(powers) > 0 else None
 
 

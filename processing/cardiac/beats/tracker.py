@@ -27,7 +27,7 @@ from isofield.processing.cardiac.beats.trigger import (
 from isofield.processing.cardiac.corrections import Corrections
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import MEASURING, Layout
-from isofield.processing.spans import Fifo
+from isofield.processing.spans import Fifo, as_slice
 from isofield.processing.types import Array
 
 AVERAGED, PREMATURE, EXCLUDED = "averaged", "premature", "excluded"
@@ -35,6 +35,7 @@ OTHER_SHAPE, DISTURBED = "other shape", "disturbed"
 
 _AVERAGE_RATE_HZ = 1000
 _TRIGGER_RATE_HZ = 240
+_WINDOW_S, _WINDOW_VALUES = (12.0, 30.0), 3_000_000
 _PREMATURE = 0.8
 _NAMED_WITHIN_S = 0.3
 _SKETCH_S = (-0.1, 0.3)
@@ -86,8 +87,8 @@ class BeatTracker:
     def __init__(
         self,
         layout: Layout,
-        window_s: float = 30.0,
-        hop_s: float = 15.0,
+        window_s: float | None = None,
+        hop_s: float | None = None,
         *,
         corrections: Corrections | None = None,
         spoilt: Sequence[tuple[float, float]] = (),
@@ -98,7 +99,9 @@ class BeatTracker:
         self._factor = max(1, int(layout.sampling_rate_hz / _AVERAGE_RATE_HZ))
         self._rate = layout.sampling_rate_hz / self._factor
         self._step = max(1, int(self._rate / _TRIGGER_RATE_HZ))
-        self._window, self._hop = round(window_s * self._rate), round(hop_s * self._rate)
+        affordable_s = _WINDOW_VALUES / self._rate / len(layout.channels)
+        window_s = window_s or float(np.clip(affordable_s, *_WINDOW_S))
+        self._window, self._hop = (round(s * self._rate) for s in (window_s, hop_s or window_s / 2))
         self._rows = np.concatenate([layout.pick((*MEASURING, "ecg")), layout.pick(("pulse",))[:1]])
         kinds = np.array([layout.channels[row].kind for row in self._rows])
         self._averaged = int((kinds != "pulse").sum())
@@ -133,6 +136,7 @@ class BeatTracker:
         self._raw.push(block[self._rows])
         looked = False
         while count := min(self._raw.samples // self._factor, self._hop - self._fresh):
+            self._recent.keep(self._window - count)
             self._recent.push(_block_means(self._raw.pop(count * self._factor), self._factor))
             self._seen, self._fresh = self._seen + count, self._fresh + count
             if self._fresh == self._hop:
@@ -185,17 +189,18 @@ class BeatTracker:
 
     def _look(self, final: bool) -> None:
         self._fresh = 0
-        self._recent.drop(max(0, self._recent.samples - self._window))
         signals = self._recent.pop(self._recent.samples)
         self._recent.push(signals)
         slow = _block_means(signals, self._step)
         for source, rows in self._sources.items():
             if found := self._detect(source, rows, signals, slow):
-                self._take(source, found, signals[: self._averaged], slow[self._judged], final)
+                self._take(
+                    source, found, signals[: self._averaged], slow[as_slice(self._judged)], final
+                )
                 return
 
     def _detect(self, source: str, rows: Array, signals: Array, slow: Array) -> Detection | None:
-        shown = slow[rows]
+        shown = slow[as_slice(rows)]
         if source == "derivative" and shown.shape[1] > 1 and not self._layout.is_derivative:
             shown = np.gradient(shown, axis=1)
         if (trigger := make_trigger(shown, self._rate / self._step)) is None:
@@ -206,7 +211,9 @@ class BeatTracker:
         if found is None or source == "ecg":
             return found
         centres = np.round(self._fine(found.positions[found.regular])).astype(int)
-        machine = is_click_or_step(signals[rows], centres, self._rate, self._layout.is_derivative)
+        machine = is_click_or_step(
+            signals[as_slice(rows)], centres, self._rate, self._layout.is_derivative
+        )
         return None if machine else found
 
     def _fine(self, positions: Array) -> Array:

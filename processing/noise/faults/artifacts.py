@@ -9,6 +9,7 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.noise.faults.outliers import Outliers
 from isofield.processing.pipeline.step import Step
 from isofield.processing.sensors.layout import MEASURING
+from isofield.processing.spans import as_slice
 from isofield.processing.types import Array
 
 FEWEST_CHANNELS = 8
@@ -61,7 +62,7 @@ class Artifacts(Step):
             raise IsofieldError(
                 "there are too few samples, or too few live channels, to learn from"
             )
-        signals = sample[self._rows]
+        signals = sample[as_slice(self._rows)]
         self._model = Outliers(np.diff(signals[:, :_FIT_SAMPLES]), self.settings.threshold)
         pieces = (signals[:, at : at + 2001] for at in range(0, signals.shape[1] - 1, 2000))
         self.found = sum(len(self._model.find(np.diff(piece))) for piece in pieces)

@@ -11,7 +11,7 @@ import numpy as np
 from isofield.processing.errors import IsofieldError
 from isofield.processing.noise.sss.separation import SssSettings
 from isofield.processing.noise.sss.spatial import Separating
-from isofield.processing.spans import Fifo
+from isofield.processing.spans import Fifo, as_slice
 from isofield.processing.types import Array
 
 _SAMPLES_PER_CHANNEL = 2
@@ -71,7 +71,7 @@ class Windowed(Separating):
         ready = np.empty((len(block), windows * self.period))
         held = min(waiting.samples, ready.shape[1])
         if held:
-            ready[:, :held] = waiting.pop(held)
+            np.concatenate(waiting.drop(held), axis=1, out=ready[:, :held])
         ready[:, held:] = block[:, : ready.shape[1] - held]
         waiting.push(block[:, ready.shape[1] - held :].copy())
         for start in range(0, ready.shape[1], self.period):
@@ -86,8 +86,7 @@ class Windowed(Separating):
 
     def _clean(self, block: Array) -> Array:
         rows, count = self.separation.rows, block.shape[1]
-        is_run = rows[-1] - rows[0] + 1 == len(rows)
-        window = block[rows[0] : rows[-1] + 1] if is_run else block[rows]
+        window = block[index := as_slice(rows)]
         if count < self._shortest:
             self.report(
                 self._position, self._position + count, f"Too short for {self.name}: plain SSS"
@@ -95,6 +94,6 @@ class Windowed(Separating):
         terms = self.inverse @ window if count < self._shortest else self.inner_terms(window)
         self._position += count
         np.matmul(self.separation.ideal.inner, terms, out=window)
-        if not is_run:
+        if not isinstance(index, slice):
             block[rows] = window
         return block

@@ -1,0 +1,121 @@
+"""Take the manual's pictures from a real window, or with a folder every screen in every look.
+
+    xvfb-run -s "-screen 0 1920x1080x24" .venv/bin/python benchmarks/screens.py [FOLDER]
+
+Needs `../shared/data`, and Poppler's `pdftoppm` for the report.
+"""
+
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from harness import run_for, scratch_home, shown_window, wait_for
+from PySide6.QtWidgets import QFileDialog, QWidget
+
+from isofield.app.window.main import MainWindow
+from isofield.devices.setup import Setup
+from isofield.recordings.header import Annotation
+from isofield.recordings.library.session import Subject
+from isofield.widgets.review.export_dialog import ExportDialog
+
+ROOT = Path(__file__).resolve().parents[1]
+MEG = ROOT.parent / "shared" / "data" / "meg"
+IN_THE_MANUAL = {"record": "record", "heart-beats": "beats", "heart-traces": "traces"}
+IN_THE_MANUAL |= {"cleaning": "cleaning", "meg-overview": "review", "poses": "calibrate"}
+IN_THE_MANUAL |= {"poses-map": "calibrate-map"}
+Shoot = Callable[..., None]
+
+
+def every_tab(window: MainWindow, prefix: str, shoot: Shoot) -> None:
+    review = window.review
+    wait_for(lambda: review.document.findings and not window.files.lane.is_busy)
+    for index in filter(review.tabs.isTabVisible, range(review.tabs.count())):
+        review.tabs.setCurrentIndex(index)
+        shoot(f"{prefix}-{review.page.title.lower()}")
+
+
+def clinician(window: MainWindow, shoot: Shoot, home: Path) -> None:
+    record, review, library = window.record, window.review, window.browser.library
+    window.browser._make_current(library.create(Subject("Simulated patient", "S-001")))
+    window.browser.refresh()
+    window.show_page(record)
+    shoot("idle")
+    record.device.use(Setup("sim", {"environment": "ward"}))
+    record.start_device()
+    wait_for(record.scan.record.isEnabled)
+    record.toggle_recording()
+    wait_for(lambda: record.views.verdict.message.text().startswith("Enough"))
+    shoot("record")
+    record.stop_device()
+    wait_for(window.notice.isVisible)
+    window.notice.buttons[0].click()
+    wait_for(lambda: review.document.findings)
+    review.marking.replace([], Annotation(3.2, 0.6, "Cough"))
+    review.browser.ruler.row, review.browser.ruler.time_s = 8, 1.9
+    review.browser.ruler.select((1.1, 1.9))
+    every_tab(window, "heart", shoot)
+    review.browser.ruler.select(None)
+    shoot("cleaning", panel := window.show_pipeline_panel())
+    panel.hide()
+    QFileDialog.getSaveFileName = lambda *_: (str(home / "report.pdf"), "")
+    window.outputs.save_report()
+    wait_for((home / "report.pdf").exists)
+
+
+def researcher(window: MainWindow, shoot: Shoot) -> None:
+    window.files.open(MEG / "somMDYO-18av.ds")
+    every_tab(window, "meg", shoot)
+    window.outputs.export()
+    shoot("export", dialog := window.findChild(ExportDialog))
+    dialog.reject()
+
+
+def operator(window: MainWindow, shoot: Shoot) -> None:
+    window.record.device.use(Setup("sim", {"array": "opm192", "errors": "misplaced"}))
+    window.show_page(calibrate := window.calibrate)
+    for name, page in calibrate.procedures.items():
+        calibrate.show_page(page)
+        (page.run if name == "poses" else page.rehearse).click()
+        wait_for(lambda: not calibrate.station.is_busy)
+        shoot(name)
+    calibrate.show_page(page := calibrate.procedures["poses"])
+    page.view.kind.setCurrentIndex(1)
+    page.apply.click()
+    shoot("poses-map")
+    for name, other in (("history", calibrate.history), ("design", calibrate.design)):
+        calibrate.show_page(other)
+        shoot(name)
+
+
+def main(folder: Path | None) -> None:
+    with scratch_home() as home, shown_window() as window:
+
+        def shoot(name: str, widget: QWidget = window) -> None:
+            looks = [("dark", 1920, 1040), ("light", 1920, 1040), ("dark", 1366, 730)] * bool(
+                folder
+            )
+            for theme, *size in [*looks, ("light", 1366, 730)]:
+                window.set_theme(theme)
+                window.resize(*size)
+                run_for(0.5)
+                wait_for(lambda: not any(lane.is_busy for lane in window.review.lanes))
+                run_for(0.2)
+                if folder:
+                    widget.grab().save(str(folder / f"{name}-{theme}-{size[0]}.png"))
+                elif name in IN_THE_MANUAL:
+                    widget.grab().save(str(ROOT / "docs" / "images" / f"{IN_THE_MANUAL[name]}.png"))
+
+        shoot("start")
+        clinician(window, shoot, home)
+        researcher(window, shoot)
+        operator(window, shoot)
+        picture = (folder or ROOT / "docs" / "images") / "report"
+        subprocess.run(
+            ["pdftoppm", "-png", "-singlefile", "-r", "75", home / "report.pdf", picture],
+            check=True,
+        )
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if sys.argv[1:] else None)

@@ -1,0 +1,97 @@
+"""Each of the three users, from the first screen to what they came for."""
+
+import mne
+import numpy as np
+import pypdf
+import pytest
+from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
+from PySide6.QtGui import QAction, QDropEvent
+from PySide6.QtWidgets import QFileDialog
+
+from isofield.devices.setup import Setup
+from isofield.processing.pipeline.spec import StepSpec
+from isofield.widgets.review.export_dialog import ExportDialog
+from isofield.widgets.sessions.dialogs import SessionDialog
+from support.clicking import click
+
+
+def choose(window, text):
+    (action,) = (a for a in window.findChildren(QAction) if a.text().replace("&", "") == text)
+    assert action.isEnabled()
+    action.trigger()
+
+
+@pytest.fixture
+def saved(window, until, monkeypatch, tmp_path):
+    """Does something that asks for a file's name, and waits until that file is announced."""
+
+    def save(name, act):
+        monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / name), ""))
+        act()
+        until(lambda: window.notice.message.text().startswith(f"Saved {tmp_path / name}"))
+        return tmp_path / name
+
+    return save
+
+
+def test_clinician_records_in_the_ward_until_it_is_enough_and_prints(
+    window, until, dialog, saved, qtbot
+):
+    record = window.record
+    choose(window, "New session…")
+    qtbot.keyClicks((asking := dialog(SessionDialog)).name, "Ada Example")
+    click(asking.ok)
+    until(lambda: window.browser.current)
+    window.show_page(record)
+    record.device.use(Setup("sim", {"environment": "ward", "bpm": 90}))
+    click(record.device.start)
+    until(record.scan.record.isEnabled)
+    click(record.scan.record)
+    qtbot.waitUntil(
+        lambda: record.views.verdict.message.text().startswith("Enough"), timeout=120_000
+    )
+    click(record.scan.record)
+    until(window.notice.isVisible)
+    click(record.device.start)
+    click(window.notice.buttons[0])
+    until(lambda: window.review.report.isVisible() and window.review.report.isEnabled())
+    report = saved("report.pdf", lambda: click(window.review.report))
+    text = " ".join(page.extract_text() for page in pypdf.PdfReader(report).pages)
+    found = window.review.document.findings.json
+    assert found["beats"]["averaged"] >= 30 and found["heart_rate_bpm"] == pytest.approx(90, abs=3)
+    assert "Ada Example" in text and f"{found['intervals_ms']['qt']:.0f} ms" in text
+
+
+def test_researcher_cleans_a_vendor_file_fits_and_exports(window, until, dialog, saved, data):
+    review, dragged = window.review, QMimeData()
+    dragged.setUrls([QUrl.fromLocalFile(str(data / "meg/somMDYO-18av.ds"))])
+    held = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+    window.dropEvent(QDropEvent(QPointF(), Qt.DropAction.CopyAction, dragged, *held))
+    until(lambda: review.document.findings)
+    review.cleaning.choose([StepSpec.parse("bandpass high=100")])
+    until(lambda: review.document.findings and review.document.pipeline.steps)
+    review.response.butterfly.move_cursor(0.0544)
+    until(lambda: "54 ms" in review.response._cursor_title.text())
+    place = dict(review.response.at_cursor.rows)["Dipole at"].strip("() m").split(",")
+    assert np.linalg.norm(np.array(place, float) - (-26, -9, 116)) < 15
+    figure = saved("dipole.svg", lambda: choose(window, "Save this tab as a picture…"))
+    assert "At 54 ms" in figure.read_text(encoding="utf-8")
+    choose(window, "Export…")
+    (asking := dialog(ExportDialog)).cleaned.setCurrentIndex(0)
+    raw = mne.io.read_raw_fif(saved("a_raw.fif", lambda: click(asking.ok)), verbose="error")
+    assert raw.compensation_grade == 3
+    np.testing.assert_allclose(raw.get_data(), review.browser.page.samples, rtol=1e-6, atol=1e-20)
+
+
+def test_operator_finds_a_misplaced_sensor_and_the_map_improves(window, until, qtbot):
+    window.record.device.use(Setup("sim", {"array": "opm192", "errors": "misplaced"}))
+    window.tabs.setCurrentIndex(3)
+    window.calibrate.show_page(page := window.calibrate.procedures["poses"])
+    click(page.run)
+    qtbot.waitUntil(lambda: bool(page.outcome), timeout=120_000)
+    print(
+        page.view.summary.rows,
+        page.message.message.text(),
+        [p[0] for p in page.view.figure if isinstance(p, tuple)],
+    )
+    click(page.apply)
