@@ -24,6 +24,7 @@ MEG = ROOT.parent / "shared" / "data" / "meg"
 IN_THE_MANUAL = {"record": "record", "heart-beats": "beats", "heart-traces": "traces"}
 IN_THE_MANUAL |= {"cleaning": "cleaning", "meg-overview": "review", "poses": "calibrate"}
 IN_THE_MANUAL |= {"poses-map": "calibrate-map"}
+LOOKS = ("dark", 1920, 1040), ("light", 1920, 1040), ("dark", 1366, 730), ("light", 1366, 730)
 Shoot = Callable[..., None]
 
 
@@ -64,8 +65,10 @@ def clinician(window: MainWindow, shoot: Shoot, home: Path) -> None:
 
 
 def researcher(window: MainWindow, shoot: Shoot) -> None:
-    window.files.open(MEG / "somMDYO-18av.ds")
-    every_tab(window, "meg", shoot)
+    for prefix, name in (("ctf", "somMDYO-18av.ds"), ("meg", "test-ave.fif.gz")):
+        window.files.open(MEG / name)
+        wait_for(lambda: not window.files.lane.is_busy)
+        every_tab(window, prefix, shoot)
     window.outputs.export()
     shoot("export", dialog := window.findChild(ExportDialog))
     dialog.reject()
@@ -92,10 +95,7 @@ def main(folder: Path | None) -> None:
     with scratch_home() as home, shown_window() as window:
 
         def shoot(name: str, widget: QWidget = window) -> None:
-            looks = [("dark", 1920, 1040), ("light", 1920, 1040), ("dark", 1366, 730)] * bool(
-                folder
-            )
-            for theme, *size in [*looks, ("light", 1366, 730)]:
+            for theme, *size in LOOKS if folder else LOOKS[-1:]:
                 window.set_theme(theme)
                 window.resize(*size)
                 run_for(0.5)

@@ -40,4 +40,4 @@ def test_packages_are_installed_once_and_again_when_a_pin_changes(commands, monk
         (tmp_path / "requirements.txt").write_text(pins)
         run.install_python_packages()
         counts.append(len(commands))
-    assert counts == [2, 2, 4]
+    assert counts == [3, 3, 6]

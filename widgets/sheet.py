@@ -65,6 +65,16 @@ class Sheet(QTableView):
         self.horizontalHeader().setStretchLastSection(True)
         self.horizontalHeader().setHighlightSections(False)
 
+    def wrap_last_column(self) -> None:
+        """Let rows grow to hold a long text, in place of scrolling sideways."""
+        header, mode = self.horizontalHeader(), QHeaderView.ResizeMode
+        self.setWordWrap(True)
+        self.verticalHeader().setSectionResizeMode(mode.ResizeToContents)
+        header.sectionResized.connect(self.resizeRowsToContents)
+        self._model.modelReset.connect(
+            lambda: header.setSectionResizeMode(header.count() - 1, mode.Stretch)
+        )
+
     @property
     def rows(self) -> Sequence[Sequence[str]]:
         return self._model.rows

@@ -10,7 +10,10 @@ _CHOICES = {
         "Try the simulator",
         "Watch a simulated heart live, with its map and its dipole.",
     ),
-    "open": ("Open a file", "HDF5, FIF, WFDB or a table. You can also drop one on this window."),
+    "open": (
+        "Open a file",
+        "A vendor's file, HDF5 or a table. You can also drop one on this window.",
+    ),
     "device": ("Connect a device", "LSL, a FieldTrip buffer, a serial port, QuSpin or NI-DAQmx."),
 }
 

@@ -54,7 +54,8 @@ class Auto(Step):
         disturbed = False
         if learnt is not None and learnt.removed:
             disturbed = True
-            reason = f"{learnt.removed} patterns are too strong or too distant to be the subject's"
+            which = "1 pattern is" if learnt.removed == 1 else f"{learnt.removed} patterns are"
+            reason = f"{which} too strong or too distant to be the subject's"
             sample = self._add(learnt, sample, reason)
         self._remove_distant_fields(sample, disturbed)
         self._remove_mains(mains)

@@ -1,5 +1,7 @@
 """Each of the three users, from the first screen to what they came for."""
 
+import re
+
 import mne
 import numpy as np
 import pypdf
@@ -89,9 +91,19 @@ def test_operator_finds_a_misplaced_sensor_and_the_map_improves(window, until, q
     window.calibrate.show_page(page := window.calibrate.procedures["poses"])
     click(page.run)
     qtbot.waitUntil(lambda: bool(page.outcome), timeout=120_000)
-    print(
-        page.view.summary.rows,
-        page.message.message.text(),
-        [p[0] for p in page.view.figure if isinstance(p, tuple)],
-    )
+    found = dict(page.view.summary.rows)
+    before_mm, after_mm = map(float, re.findall(r"[\d.]+", found["Hidden place error"]))
+    assert found["Misplaced"] == "P17" and before_mm > 10 and after_mm < 0.1
+    page.view.kind.setCurrentIndex(1)
+    before, _, error = (drawing for _, drawing in page.view.panels.panels)
+    assert np.abs(error.values).max() > 0.03 * np.abs(before.values).max()
+    assert float(found["Test dipole, before"].split()[0]) > 1
     click(page.apply)
+    until(lambda: page.message.message.text().startswith("Applied"))
+
+    first = page.outcome
+    click(page.run)
+    qtbot.waitUntil(lambda: page.outcome not in (None, first), timeout=120_000)
+    again = dict(page.view.summary.rows)
+    assert again["Misplaced"] == "none stands out"
+    assert float(again["Test dipole, before"].split()[0]) < 0.2

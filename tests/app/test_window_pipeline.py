@@ -41,8 +41,8 @@ def test_steps_are_added_tuned_reordered_switched_and_saved(window, until, cli, 
 
 
 def test_live_panel_compares_and_repairs_are_marked_on_the_traces(window, until):
-    record, panel = window.record, window.show_pipeline_panel()
-    window.show_page(record)
+    window.show_page(record := window.record)
+    panel = window.show_pipeline_panel()
     record.device.use(Setup("sim", {"environment": "light", "faults": "spikes,jumps"}))
     record.start_device()
     click(record.views.cleaning.edit)

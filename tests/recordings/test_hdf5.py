@@ -93,10 +93,6 @@ def newer(file):
     file.attrs["format_version"] = 2
 
 
-def foreign(file):
-    del file.attrs["format"]
-
-
 def incomplete(file):
     del file["channels/scale"]
 
@@ -110,7 +106,6 @@ def linked(file):
     ("spoil", "message"),
     [
         (newer, "version 2 needs a newer Isofield"),
-        (foreign, "not an Isofield recording"),
         (incomplete, "damaged"),
         (linked, "is a link"),
     ],

@@ -95,11 +95,11 @@ class ComparisonView(QWidget):
         shown = {"Before": before, "After": after, "Removed": before - after}
         x = np.linspace(found.times_s[0], found.times_s[-1], 1200).repeat(2)
         self._card.title.setText(
-            f"One channel in {' and '.join(dict.fromkeys(u for u, _ in units))}, over seconds"
+            f"One channel, in {' and '.join(dict.fromkeys(u for u, _ in units))}"
         )
         for name, values in shown.items():
             extremes = to_columns(values[None], 1200)[:, 0].T.reshape(1, -1)
-            self._traces[name].show_curves(x, extremes, name)
+            self._traces[name].show_curves(x, extremes, name, "Time (s)" * (name == "Removed"))
         if units[0] != units[1]:
             self._traces["Removed"].show_nothing(
                 "The units differ, so there is no difference to show."
@@ -107,6 +107,8 @@ class ComparisonView(QWidget):
         densities = np.array(
             [d[row, 1:] * unit[1] for d, unit in zip(found.densities, units, strict=True)]
         )
-        decades = np.log10(np.maximum(densities, max(1e-7 * densities.max(), 1e-30)))
-        self._spectra.show_curves(found.frequencies[1:], decades, f"{units[1][0]}/√Hz", "Hz")
+        floor = max(1e-7 * densities.max(), 1e-30)  # a stop band would take all the room
+        decades = np.log10(np.maximum(densities, floor))
+        drawn = np.where(densities < floor, np.nan, decades)
+        self._spectra.show_curves(found.frequencies[1:], drawn, f"{units[1][0]}/√Hz", "Hz")
         self._spectra.show_decades(decades.min(), decades.max())

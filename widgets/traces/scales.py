@@ -13,11 +13,18 @@ from isofield.widgets.parts import combo
 
 _TIMES = [f"{s} s" for s in (1, 2, 5, 10, 30)] + [f"{mm} mm/s" for mm in (10, 25, 50, 100)]
 _AMOUNTS = [m * 10.0**power for power in range(-2, 6) for m in (1, 2, 5)]
+_LARGER = {"fT": "pT", "pT": "nT", "nT": "µT"}
+
+
+def amount_text(amount: float, unit: str) -> str:
+    while amount >= 1e4 and unit[:2] in _LARGER:
+        amount, unit = amount / 1e3, _LARGER[unit[:2]] + unit[2:]
+    return f"{amount:g} {unit}"
 
 
 def per_centimetre(amount: float, unit: str) -> str:
     """In MEG, fT/cm is a gradiometer's unit, so a scale must not look like it."""
-    return f"{amount:g} {unit}{'/cm' if unit in ('pT', 'mV') else ' per cm'}"
+    return amount_text(amount, unit) + ("/cm" if unit in ("pT", "mV") else " per cm")
 
 
 class Scales(QObject):
@@ -83,7 +90,7 @@ class Scales(QObject):
         for row in rows:
             channel, size = layout.channels[row], traces.sizes[row]
             unit, factor = display_unit(channel.unit, layout.body)
-            key = unit, channel.kind.upper() if channel.kind in ("ecg", "eeg") else ""
+            key = unit, channel.kind.upper() if channel.kind in ("ecg", "eeg", "ref") else ""
             amount = 0.0
             if channel.kind in SIGNAL and size:
                 if not amounts:

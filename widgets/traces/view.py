@@ -9,7 +9,7 @@ from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QScrollBar, QSizePolicy, QWidget
 
-from isofield.processing.sensors.layout import Channel, Layout
+from isofield.processing.sensors.layout import MEASURING, Channel, Layout
 from isofield.processing.sources.maps import round_up
 from isofield.processing.traces import Traces
 from isofield.processing.types import Array
@@ -17,7 +17,7 @@ from isofield.widgets.parts import Line, combo, row
 from isofield.widgets.plots.plot import Plot, marker_line, pen
 from isofield.widgets.theme import colour
 from isofield.widgets.traces import raster
-from isofield.widgets.traces.scales import Scales, per_centimetre
+from isofield.widgets.traces.scales import Scales, amount_text, per_centimetre
 
 _BUTTERFLY = -1
 _PAGES = {12: "12 rows", 20: "20 rows", 40: "40 rows", 0: "All rows", _BUTTERFLY: "Butterfly"}
@@ -194,6 +194,9 @@ class TraceView(Plot):
         """Settle the `rows` in view and the slot of each, and return the slots' names."""
         rows = np.arange(len(layout.channels))
         rows = rows if self._chosen is None else np.intersect1d(rows, self._chosen)
+        # Many systems put triggers and references first, and nobody opens a file to see those.
+        others = [layout.channels[row].kind not in MEASURING for row in rows]
+        rows = rows[np.argsort(others, kind="stable")]
         count = min(max(0, self.arrangement.currentData()) or len(rows), len(rows))
         self._bar.blockSignals(True)
         self._bar.setRange(0, len(rows) - count)
@@ -253,7 +256,7 @@ class TraceView(Plot):
             span.bottom() - 0.1 / pitch_cm,
         )
         self._bars.setData([right - time_s, right, right], [bottom, bottom, bottom - 1 / pitch_cm])
-        sizes = [f"{amount:g} {unit}" for (unit, _), amount in amounts.items()][:1]
+        sizes = [amount_text(amount, unit) for (unit, _), amount in amounts.items()][:1]
         self._bar_text.setText(
             ", ".join([f"{1e3 * time_s:g} ms" if time_s < 1 else f"{time_s:g} s", *sizes])
         )

@@ -143,10 +143,12 @@ class DailyCheck(Procedure):
             ],
             [
                 Chart(
-                    "Noise, usually (before) and now (after)",
+                    "Noise",
                     "Channel",
                     unit,
-                    before_and_after(numbers[shown], usual[shown], level[shown]),
+                    before_and_after(
+                        numbers[shown], usual[shown], level[shown], names=("usual", "now")
+                    ),
                     log="y",
                 ),
                 Chart(

@@ -50,9 +50,8 @@ def effect_on_maps(layout: Layout, changes: Changes) -> tuple[list[Panel], Rows]
     rows, fields = layout.pick(MEASURING, placed=True), np.zeros(len(layout.channels))
     try:
         body, array = default_conductor(layout), SensorArray(after.sensors(rows))
-        shifts = np.linalg.norm(
-            array.positions - SensorArray(layout.sensors(rows)).positions, axis=1
-        )
+        nominal = SensorArray(layout.sensors(rows))
+        shifts = np.linalg.norm(array.positions - nominal.positions, axis=1)
         under = array.positions[shifts.argmax()]
         if isinstance(body, Sphere):
             way = (under - body.centre) / np.linalg.norm(under - body.centre)
@@ -67,22 +66,25 @@ def effect_on_maps(layout: Layout, changes: Changes) -> tuple[list[Panel], Rows]
         fields[rows] = size * axis @ body.lead_field(array, place[None])[0]
         views = [(Localiser(layout, body), fields / factors), (Localiser(after, body), fields)]
         instants = [localiser.at(read) for localiser, read in views]
+        wrong = fields / factors
+        wrong[rows] -= size * axis @ body.lead_field(nominal, place[None])[0]
+        error = replace(views[0][0].at(wrong), dipole=None)
     except IsofieldError:
         return [], []
     peak = max((instant.map.peak for instant in instants if instant.map), default=None)
-    drawings = (
+    drawings = [
         draw_instant(i, localiser.model, peak)
         for i, (localiser, _) in zip(instants, views, strict=True)
-    )
-    titles = ("A test dipole, mapped before", "The same, mapped after")
+    ] + [draw_instant(error, views[0][0].model)]
+    titles = ("A test dipole, mapped before", "The same, mapped after", "The error that is gone")
     panels: list[Panel] = [
         (t, drawing) for t, drawing in zip(titles, drawings, strict=True) if drawing
     ]
     if (dipole := instants[0].dipole) is None:
         return panels, []
     off_mm = 1e3 * np.linalg.norm(dipole.position - place)
-    error = f"{off_mm:.1f} mm off, fit {100 * dipole.goodness:.1f} %"
-    return panels, [("Test dipole, before", error)]
+    text = f"{off_mm:.1f} mm off, fit {100 * dipole.goodness:.1f} %"
+    return panels, [("Test dipole, before", text)]
 
 
 def hidden_errors(simulation: Simulation, layout: Layout, changes: Changes) -> Rows:

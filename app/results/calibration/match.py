@@ -30,6 +30,7 @@ from isofield.recordings.options import ImportOptions
 
 _REHEARSED_NT = 1.0
 _POOR_UNCERTAINTY, _POOR_GAIN = 0.01, 0.5
+_LEFT = ("before", "after, at most")
 
 
 @dataclass(frozen=True)
@@ -158,16 +159,16 @@ class Matching(Procedure):
             ],
             [
                 Chart(
-                    "Gain error; after, its uncertainty",
+                    "Gain error",
                     "Channel",
                     "%",
-                    before_and_after(numbers, 100 * (fit.gains - 1), 100 * limits),
+                    before_and_after(numbers, 100 * (fit.gains - 1), 100 * limits, names=_LEFT),
                 ),
                 Chart(
-                    "Phase; after, its uncertainty",
+                    "Phase error",
                     "Channel",
                     "degrees",
-                    before_and_after(numbers, degrees, np.degrees(limits)),
+                    before_and_after(numbers, degrees, np.degrees(limits), names=_LEFT),
                 ),
                 Chart(
                     "What the tone leaves",

@@ -257,14 +257,14 @@ def _describe(
             ("Misfit of near pairs", f"{misfits[0]:.2f} % → {misfits[1]:.2g} %"),
             ("Worst uncertainty", f"{worst[0]:.2g} mm, {worst[1]:.2g}°, {worst[2]:.2g} %"),
         ],
-        [("Channel", "Moved", "Turned", "Gain", "Uncertainty")]
+        [("Channel", "Moved", "Turned", "Gain", "± mm", "± °", "± %")]
         + [
             (
                 names[n],
                 quantity(1e3 * moved[n], "mm", 2),
                 quantity(turned[n], "°", 2),
                 quantity(fit.gains[n], "", 4),
-                "{:.2g} mm, {:.2g}°, {:.2g} %".format(*limits[n]),
+                *(f"{limit:.2g}" for limit in limits[n]),
             )
             for n in np.argsort(-moved.round(5), kind="stable")
         ],

@@ -108,6 +108,10 @@ def nominal_header(options: ImportOptions) -> Header:
 
 
 def before_and_after(
-    x: Array, before: Array, after: Array, style: str = "dots"
+    x: Array,
+    before: Array,
+    after: Array,
+    style: str = "dots",
+    names: tuple[str, str] = ("before", "after"),
 ) -> tuple[Series, Series]:
-    return Series(x, before, "before", "cursor", style), Series(x, after, "after", "trace", style)
+    return Series(x, before, names[0], "cursor", style), Series(x, after, names[1], "trace", style)

@@ -1,7 +1,7 @@
 """The spectrum and the spectrogram of some channels, before and after cleaning."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,7 +52,7 @@ class Spectra:
         # A filter's stop band would take all the room.
         quietest = np.percentile(middle if self.raw is None else before, 10)
         floor = max(0.1 * quietest, 1e-7 * max(np.nanmax(one.y) for one in series))
-        series = [Series(s.x, np.maximum(s.y, floor), s.label, s.colour) for s in series]
+        series = [replace(s, y=np.where(s.y < floor, np.nan, s.y)) for s in series]
         present = self.over_time[self.over_time > 0]
         top = float(np.percentile(present, 99.9)) if len(present) else 1.0
         bottom = max(float(np.percentile(present, 2)) if len(present) else 0, floor)

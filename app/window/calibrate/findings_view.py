@@ -22,7 +22,7 @@ class FindingsView(QWidget):
         self.figure: list[Panel] = []
         self.card = Card("", self.panels, self.kind)
         summary = column(scrolling(column(self.summary, None)), row(None, *actions))
-        cards = (Card("Result", holder(summary)), 44), (Card("Details", self.table), 56)
+        cards = (Card("Result", holder(summary)), 39), (Card("Details", self.table), 61)
         lower = splitter(f"{name}-lower", Qt.Orientation.Horizontal, *cards)
         self.setLayout(
             column(splitter(name, Qt.Orientation.Vertical, (self.card, 60), (lower, 40)))

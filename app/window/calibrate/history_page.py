@@ -27,6 +27,7 @@ class HistoryPage(QWidget):
             Sheet("Calibrations"),
             Banner(),
         )
+        self.list.wrap_last_column()
         self.panels, self.table = PanelGrid(0), Sheet("Differences")
         self.restore = button(
             "Restore", self._restore_chosen, "primary", "Put the selected one in use"
@@ -104,7 +105,9 @@ class HistoryPage(QWidget):
             )
 
         def done(difference: Difference) -> None:
-            self._difference.title.setText(f"From {first or 'nominal'} to {second}")
+            self._difference.title.setText(
+                f"From {f'No. {first}' if first else 'the nominal array'} to No. {second}"
+            )
             self.panels.show_panels(difference.panels, "No gain, pose, delay or offset differs.")
             self.table.show_rows(difference.table[0], difference.table[1:], range(1, 6))
 

@@ -18,7 +18,7 @@ from isofield.recordings.calibrations import write_calibration
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.tables.readings import write_schedule
 from isofield.widgets.dialogs import confirm, sentence
-from isofield.widgets.forms import TypedChoice, form_layout
+from isofield.widgets.forms import TypedChoice
 from isofield.widgets.parts import Banner, Card, button, column, holder, label, row, scrolling
 from isofield.widgets.settings.form import SettingsForm
 
@@ -37,9 +37,8 @@ class ProcedurePage(QWidget):
         self.form, self.array = SettingsForm(kind.Settings), QLineEdit()
         self.array.setPlaceholderText("Named after the device")
         self.geometry_table = TypedChoice([], "If the file has none", "All files (*)")
-        more = form_layout()
-        more.addRow("Array", self.array)
-        more.addRow("Geometry", self.geometry_table)
+        self.form.rows.addRow("Array", self.array)
+        self.form.rows.addRow("Geometry", self.geometry_table)
         self.run = button("Run on the device", self.run_on_device, "primary")
         self.open, self.rehearse = (
             button("From a file…", self._choose_file),
@@ -48,7 +47,7 @@ class ProcedurePage(QWidget):
         drives = [button("Save the schedule…", self._save_schedule)] * hasattr(
             kind.Settings, "moment"
         )
-        settings = scrolling(column(label(kind.guide, wrap=True), self.form, more, *drives, None))
+        settings = scrolling(column(label(kind.guide, wrap=True), self.form, *drives, None))
         side = Card(kind.title, holder(column(settings, self.run, row(self.open, self.rehearse))))
         side.setFixedWidth(19 * self.fontMetrics().height())
         self.go_on = button("Continue", self._go_on, "primary")

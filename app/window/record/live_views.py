@@ -7,7 +7,7 @@ from isofield.app.results.live.frames import Frame
 from isofield.app.results.live.monitor import Status
 from isofield.app.results.text import NOT_MEASURED
 from isofield.app.results.views import InstantView
-from isofield.widgets.parts import Banner, Card, Line, Table, column, combo, holder, splitter
+from isofield.widgets.parts import Banner, Card, Line, Table, column, combo, holder, row, splitter
 from isofield.widgets.plots.butterfly import ButterflyView
 from isofield.widgets.plots.field_map import FieldMapView
 from isofield.widgets.plots.quality import ArrayView, SpectrumView
@@ -16,6 +16,9 @@ from isofield.widgets.traces.view import TraceView
 
 _IDLE = "Pick a device and press Start."
 _NO_AVERAGE = "The average appears after the first few beats."
+_NO_MAP = "The map and the dipole follow the average."
+_NO_CHECKS = "Each channel is checked as samples arrive."
+_LIVE_MARKS = ("qrs_onset", "qrs_end", "t_end")  # there is no room to name more
 _VERDICT_ROLES = {"wait": "info", "enough": "good", "check": "warning"}
 
 
@@ -25,16 +28,16 @@ class LiveViews(QWidget):
         self.figures = Line(role="heading")
         self.verdict = Banner(self.figures)
         self.traces, self.cleaning = TraceView(_IDLE), CleaningChoice()
-        self.map, self.beat_map = FieldMapView(""), FieldMapView("")
-        self.beat = ButterflyView("", movable=False)
+        self.map, self.beat_map = FieldMapView("The field, as it is now."), FieldMapView(_NO_MAP)
+        self.beat = ButterflyView(_NO_AVERAGE, movable=False)
         self.dipole = Table()
-        self.array, self.spectrum = ArrayView(""), SpectrumView("")
+        self.array, self.spectrum = ArrayView(_NO_CHECKS), SpectrumView(_NO_CHECKS)
         checks, which = QStackedWidget(), combo({0: "Channels", 1: "Spectrum"}, tip="Quality view")
         checks.addWidget(self.array)
         checks.addWidget(self.spectrum)
         which.currentIndexChanged.connect(checks.setCurrentIndex)
         self.quality_choice = which
-        self._traces_card = Card("Traces", self.traces, self.cleaning, *self.traces.controls)
+        self._traces_card = Card("Traces", self.traces, *self.traces.controls)
         self._beat_card = Card("Average", self.beat)
         beat_map = column(self.beat_map, self.dipole)
         beat_map.setStretch(0, 1)
@@ -51,7 +54,10 @@ class LiveViews(QWidget):
             (Card("Quality", checks, which), 31),
         )
         rows = splitter("live-rows", Qt.Orientation.Vertical, (top, 52), (bottom, 48))
-        layout = column(self.verdict, rows)
+        above = row(self.verdict, self.cleaning)
+        above.setStretch(0, 1)
+        above.setAlignment(self.cleaning, Qt.AlignmentFlag.AlignRight)
+        layout = column(above, rows)
         layout.setStretch(1, 1)
         self.setLayout(layout)
         self._frame: Frame | None = None
@@ -107,7 +113,8 @@ class LiveViews(QWidget):
             )
         elif before is None or before.response is not response:
             self._beat_card.title.setText(response.title)
-            self.beat.show_curves(response.times_s, *response.curves(), response.marks)
+            marks = {name: at for name, at in response.marks.items() if name in _LIVE_MARKS}
+            self.beat.show_curves(response.times_s, *response.curves(), marks)
             self.beat.move_cursor(response.start_s)
             at = "R" if response.layout.body == "chest" else f"{1e3 * response.start_s:.0f} ms"
             self._beat_map_card.title.setText(f"Map and dipole at {at}")

@@ -38,7 +38,8 @@ class Outliers:
         patterns, variances, noise = shared_part(
             covariance / np.outer(spread, spread), steps.shape[1]
         )
-        precision = np.eye(len(steps)) - patterns * (variances / (variances + noise)) @ patterns.T
+        shares = np.minimum(variances / (variances + noise), 1 - 1e-12)
+        precision = np.eye(len(steps)) - patterns * shares @ patterns.T
         self.precision = precision / np.outer(spread, spread)
         self._scale = _spread(self.precision @ steps[:, :: 1 + steps.shape[1] // 3000])
 
@@ -65,6 +66,8 @@ class Outliers:
             # The model's own error is greatest during a strong field, in all channels at once.
             if sizes[worst] <= self._threshold * (max(1, usual / 1.5) if usual < 3 else 1):
                 return found
+            if worst in found:  # in data with no noise, rounding is all that is left
+                break
             found.append(worst)
             repaired = step.copy()
             repaired[found] -= self.departures(np.array(found), step)
