@@ -38,7 +38,7 @@ def every_tab(window: MainWindow, prefix: str, shoot: Shoot) -> None:
 
 def clinician(window: MainWindow, shoot: Shoot, home: Path) -> None:
     record, review, library = window.record, window.review, window.browser.library
-    window.browser._make_current(library.create(Subject("Simulated patient", "S-001")))
+    window.browser.make_current(library.create(Subject("Simulated patient", "S-001")))
     window.browser.refresh()
     window.show_page(record)
     shoot("idle")
@@ -68,6 +68,10 @@ def researcher(window: MainWindow, shoot: Shoot) -> None:
     for prefix, name in (("ctf", "somMDYO-18av.ds"), ("meg", "test-ave.fif.gz")):
         window.files.open(MEG / name)
         wait_for(lambda: not window.files.lane.is_busy)
+        wait_for(lambda: window.review.document.findings)
+        choice = window.review.response.choice
+        choice.setCurrentText("Right visual")
+        choice.activated.emit(choice.currentIndex())
         every_tab(window, prefix, shoot)
     window.outputs.export()
     shoot("export", dialog := window.findChild(ExportDialog))

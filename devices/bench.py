@@ -47,10 +47,8 @@ def _simulated(setup: Setup) -> Bench:
 
     def blocks(seconds: float, scene: Scene | None, progress: Progress) -> Iterator[Array]:
         simulation.stage(scene)
-        total, size = (
-            round(seconds * settings.rate),
-            round((_BLOCK_S if isinstance(scene, Wandering) else 1) * settings.rate),
-        )
+        total = round(seconds * settings.rate)
+        size = round((_BLOCK_S if isinstance(scene, Wandering) else 1) * settings.rate)
         for start in range(0, total, size):
             progress(start / total)
             yield header.to_si(simulation.generate(min(size, total - start)))
@@ -68,12 +66,10 @@ def _check(acquisition: Acquisition, since: float) -> None:
 def _live_blocks(
     acquisition: Acquisition, header: Header, seconds: float, progress: Progress
 ) -> Iterator[Array]:
-    total, taken, end, heard = (
-        round(seconds * header.layout.sampling_rate_hz),
-        0,
-        None,
-        time.monotonic(),
-    )
+    total = round(seconds * header.layout.sampling_rate_hz)
+    taken = 0
+    end = None
+    heard = time.monotonic()
     while taken < total:
         progress(taken / total)
         time.sleep(0.02)

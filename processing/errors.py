@@ -8,9 +8,7 @@ class IsofieldError(ValueError):
     """Bad input. The message is one line that names the cause."""
 
     def __str__(self) -> str:
-        """A message may quote a damaged file, whose control characters must not reach a
-        terminal.
-        """
+        """A message may quote a damaged file, so control characters are taken out."""
         return re.sub(r"[\x00-\x08\x0a-\x1f\x7f-\x9f\u2028\u2029]", " ", super().__str__())
 
     def about(self, file: str) -> "IsofieldError":

@@ -17,7 +17,6 @@ from isofield.processing.sensors.layout import MAGNETIC, Layout
 from isofield.processing.types import Array
 
 GOOD = "good"
-STATES = (GOOD, "flat", "saturated", "noisy", "mains", "marked bad")
 ENOUGH_BEATS, ENOUGH_SNR, ENOUGH_TRIALS = 30, 50.0, 50
 _PATIENCE_S = 12.0
 _LONGEST_SCAN_S = 600.0
@@ -25,7 +24,7 @@ _LONGEST_SCAN_S = 600.0
 
 @dataclass(frozen=True, eq=False)
 class Quality:
-    """`states` has one of STATES for each magnetic and ECG channel, by its row.
+    """`states` has each magnetic and ECG row: good, flat, saturated, noisy, mains or marked bad.
 
     `unusable` are the rows that no filter can mend.
     `density` is [channels, frequencies] in unit/√Hz.

@@ -101,10 +101,8 @@ class Sweep:
         if not self.written:
             self.offset = np.nan_to_num(block[:, -1])
         data = np.concatenate([self._rest, block], axis=1)
-        ready, width = (
-            int((self._used + data.shape[1] - 1) / self._per_column),
-            self.extremes.shape[2],
-        )
+        ready = int((self._used + data.shape[1] - 1) / self._per_column)
+        width = self.extremes.shape[2]
         if ready > self.written:
             numbers = np.arange(self.written, ready + 1)
             edges = (numbers * self._per_column).astype(int) - self._used

@@ -127,11 +127,9 @@ def cleaned_page(
     first -= (first - origin) % pipeline._period
     breaks = [c.start for c in header.conditions if first < c.start < last]
     parts = list(zip([first, *breaks], [*breaks, last], strict=True))
-    page, pipeline, at = (
-        np.empty((len(header.scale), stop - start)),
-        pipeline._fork(),
-        first - start,
-    )
+    page = np.empty((len(header.scale), stop - start))
+    pipeline = pipeline._fork()
+    at = first - start
     for block in cleaned_blocks(recording, pipeline, spans=parts):
         wanted = block[:, max(0, -at) : page.shape[1] - at]
         page[:, max(0, at) : max(0, at) + wanted.shape[1]] = wanted
@@ -197,10 +195,8 @@ def cleaned_view(
     for number in range(start // size, -(-stop // size)):
         progress(max(0, number * size - start) / (stop - start))
         marks += [mark for mark in piece(number)[1] if mark[0] // size == number]
-    header, found = (
-        _cleaned_header(recording, pipeline),
-        as_annotations(marks, recording.sampling_rate_hz),
-    )
+    header = _cleaned_header(recording, pipeline)
+    found = as_annotations(marks, recording.sampling_rate_hz)
     return Recording(recording._path, replace(header, annotations=header.annotations + found), read)
 
 

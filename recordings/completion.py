@@ -78,10 +78,8 @@ def _with_geometry(layout: Layout, options: ImportOptions, source: str) -> tuple
     table = Path(options.geometry).name
     listed = {channel.name.casefold(): channel for channel in geometry.channels}
     magnetic = [layout.channels[row] for row in layout.pick(MAGNETIC, bad=True)]
-    names, is_preset = (
-        {name.casefold() for name in layout.names},
-        not Path(options.geometry).is_file(),
-    )
+    names = {name.casefold() for name in layout.names}
+    is_preset = not Path(options.geometry).is_file()
     # Presets share names such as C1, so a part of one proves nothing.
     if not (names >= listed.keys() if is_preset else names & listed.keys()):
         nameless = is_preset or all(c.name.isdigit() for c in magnetic)

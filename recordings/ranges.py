@@ -15,8 +15,9 @@ DOMAINS = ("both", "B", "dB/dt")
 
 @dataclass(frozen=True)
 class Range:
-    """Limits in the measure's own unit. One may be open. With `low` above `high`, an angle's
-    range runs through 180°.
+    """Limits in the measure's own unit, of which one may be open.
+
+    With `low` above `high`, an angle's range runs through 180°.
     """
 
     low: float | None
@@ -38,10 +39,8 @@ class Range:
         return self.low is not None and self.high is not None and self.low > self.high
 
     def excludes(self, value: float) -> bool:
-        below, above = (
-            self.low is not None and value < self.low,
-            self.high is not None and value > self.high,
-        )
+        below = self.low is not None and value < self.low
+        above = self.high is not None and value > self.high
         return (below and above) if self.wraps else (below or above)
 
 

@@ -69,11 +69,13 @@ class Sheet(QTableView):
         """Let rows grow to hold a long text, in place of scrolling sideways."""
         header, mode = self.horizontalHeader(), QHeaderView.ResizeMode
         self.setWordWrap(True)
+        header.setSectionResizeMode(header.count() - 1, mode.Stretch)
         self.verticalHeader().setSectionResizeMode(mode.ResizeToContents)
-        header.sectionResized.connect(self.resizeRowsToContents)
-        self._model.modelReset.connect(
-            lambda: header.setSectionResizeMode(header.count() - 1, mode.Stretch)
-        )
+
+    def hide_columns_of(self, blank: str) -> None:
+        """Hide the columns that hold nothing but `blank`."""
+        for column in range(len(self._model.headings)):
+            self.setColumnHidden(column, all(row[column] in ("", blank) for row in self.rows))
 
     @property
     def rows(self) -> Sequence[Sequence[str]]:

@@ -9,7 +9,6 @@ from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabBar, Q
 
 from isofield import resources
 from isofield.app.results.text import clock
-from isofield.app.window.browser import SessionBrowser
 from isofield.app.window.memory import Collector, share_one_heap
 from isofield.app.window.menus import build_menus
 from isofield.app.window.notices import JobBar, Notice
@@ -20,6 +19,7 @@ from isofield.app.window.review.choices import Choices
 from isofield.app.window.review.files import Files
 from isofield.app.window.review.outputs import Outputs
 from isofield.app.window.review.workspace import ReviewWorkspace
+from isofield.app.window.sessions.browser import SessionBrowser
 from isofield.devices.setup import Setup
 from isofield.recordings.home import home, private_folder
 from isofield.recordings.library.library import Library
@@ -50,14 +50,10 @@ class MainWindow(QMainWindow):
         library = Library()
         self.browser, self.welcome, self.notice = SessionBrowser(library), Welcome(), Notice()
         self.record, self.review = RecordWorkspace(self.browser.new_scan), ReviewWorkspace()
-        self.files, self.recovery = (
-            Files(self, self.review),
-            Recovery(self, library, self.record.saving),
-        )
-        self.outputs, self.choices = (
-            Outputs(self.files, self.review),
-            Choices(self, self.review, self.files),
-        )
+        self.files = Files(self, self.review)
+        self.recovery = Recovery(self, library, self.record.saving)
+        self.outputs = Outputs(self.files, self.review)
+        self.choices = Choices(self, self.review, self.files)
         self._panels: dict[QWidget, PipelinePanel] = {}
         self._calibrate: CalibrateWorkspace | None = None
         document = self.review.document
@@ -123,9 +119,11 @@ class MainWindow(QMainWindow):
         self.files.opened.connect(self.notice.hide)
         self.files.simulation_wanted.connect(self._simulate)
         self.welcome.chosen.connect(self._begin)
-        self.browser.done.connect(self.notice.tell)
-        self.browser.deleted.connect(
-            lambda text: self.notice.tell(text, "info", ("Undo", self.browser.undo_delete))
+        self.browser.housekeeping.done.connect(self.notice.tell)
+        self.browser.housekeeping.deleted.connect(
+            lambda text: self.notice.tell(
+                text, "info", ("Undo", self.browser.housekeeping.undo_delete)
+            )
         )
         self.browser.open_requested.connect(self.files.open)
         self.browser.releasing.connect(self.review.release)
@@ -138,9 +136,7 @@ class MainWindow(QMainWindow):
 
     @property
     def calibrate(self) -> "CalibrateWorkspace":
-        """It is built when first wanted, as the cleaning panels are, so that the window
-        opens soon.
-        """
+        """It is built when first wanted, so that the window opens soon."""
         if self._calibrate is None:
             from isofield.app.window.calibrate.workspace import CalibrateWorkspace
 
@@ -266,10 +262,8 @@ class MainWindow(QMainWindow):
     def closeEvent(self, event: QCloseEvent) -> None:
         if self.record.is_recording and not self._may_close:
             event.ignore()
-            question, detail = (
-                "A scan is being recorded. Stop it and quit?",
-                "What was recorded is saved.",
-            )
+            question = "A scan is being recorded. Stop it and quit?"
+            detail = "What was recorded is saved."
             confirm(
                 self, question, detail, "Save and quit", self.close_without_asking, "Keep recording"
             )

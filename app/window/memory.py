@@ -14,9 +14,7 @@ _MALLOC_OPTIONS = {-8: 1, -3: 4 << 20, -1: 16 << 20}
 
 
 def share_one_heap() -> None:
-    """glibc gives each thread a heap that keeps even large freed arrays, which doubles
-    the memory used.
-    """
+    """glibc's heap for each thread keeps large freed arrays, which doubles the memory used."""
     if sys.platform == "linux":
         with suppress(OSError, AttributeError):
             for option in _MALLOC_OPTIONS.items():

@@ -64,11 +64,9 @@ class FieldTrip(Device):
             raise DeviceError("the FieldTrip buffer has no header yet: start the acquisition")
         self._shape = found
         if self._position is None:
-            self._position, self._events, self._heard = (
-                found.samples,
-                found.events,
-                time.monotonic(),
-            )
+            self._position = found.samples
+            self._events = found.events
+            self._heard = time.monotonic()
             self._restarted = False
         else:
             # A buffer that ran on still holds what was missed. One that began anew does not.

@@ -123,10 +123,8 @@ class Quspin(Device):
         lengths = [len(sensor.counts) for sensor in self._sensors]
         count = min(lengths)
         if max(lengths) - count > _MOST_AHEAD:  # one sensor lags or is silent: it gets a gap
-            self._missing, count = (
-                (0 if count else self._missing) + max(lengths) - count,
-                max(lengths),
-            )
+            self._missing = (0 if count else self._missing) + max(lengths) - count
+            count = max(lengths)
             if self._missing > STALL_S * RATE_HZ:
                 raise DeviceError(
                     f"{self._sensors[int(np.argmin(lengths))].port.name} has stopped sending"

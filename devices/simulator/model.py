@@ -73,9 +73,7 @@ class SimulatorSettings:
 
     @property
     def array_name(self) -> str:
-        """The hidden errors, and so the calibrations, go with the array, their size and
-        the seed.
-        """
+        """The array, the size of its hidden errors and the seed settle its calibrations."""
         return f"sim:{Path(self.array).name},errors={self.errors},seed={self.seed}"
 
 

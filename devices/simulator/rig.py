@@ -20,9 +20,7 @@ SLIP_AT_S, SLIP = 5.0, np.array([0.004, -0.003, 0.002])
 
 @dataclass(frozen=True, eq=False)
 class Rig:
-    """A source of [patterns, channels], whose `shape` gives [samples, patterns] from its
-    start on.
-    """
+    """A source of [patterns, channels]. `shape` gives [samples, patterns] from its start on."""
 
     patterns: Array
     shape: Callable[[Array], Array]
@@ -41,10 +39,8 @@ def _turned_field(times_s: Array) -> Array:
 
 def _wandered(sensors: Sequence[Sensor], elapsed_s: float) -> list[Sensor]:
     """The array sways by a centimetre and some degrees, and after a while one cell slips."""
-    sway, centre = (
-        np.sin(elapsed_s * np.array([0.5, 0.3, 0.2])),
-        SensorArray(sensors).positions.mean(0),
-    )
+    sway = np.sin(elapsed_s * np.array([0.5, 0.3, 0.2]))
+    centre = SensorArray(sensors).positions.mean(0)
     pose = np.eye(4)
     pose[:3, :3] = scipy.spatial.transform.Rotation.from_rotvec(0.05 * sway[::-1]).as_matrix()
     pose[:3, 3] = centre - pose[:3, :3] @ centre + 0.01 * sway

@@ -115,10 +115,8 @@ class Faults:
         """Spoil [samples, channels] in place. `start` is its first sample in the stream."""
         block += self._levels
         while (at := self._next - start) < len(block):
-            channel, kind = (
-                int(self._events.integers(len(self._size))),
-                self._events.choice(["spikes", "jumps"]),
-            )
+            channel = int(self._events.integers(len(self._size)))
+            kind = self._events.choice(["spikes", "jumps"])
             height = (
                 self._size[channel] * self._events.uniform(2, 10) * self._events.choice([-1, 1])
             )

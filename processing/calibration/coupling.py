@@ -29,9 +29,7 @@ class Emitter:
 
 
 def dipole_terms(offsets: Array, moments: Array, normals: Array) -> tuple[Array, Array, Array]:
-    """Return the slopes of normal · B with the offset, with the normal (B itself) and the
-    moment.
-    """
+    """Return the slopes of normal · B with the offset, the normal (B itself) and the moment."""
     distance = np.linalg.norm(offsets, axis=-1, keepdims=True)
     unit, size = offsets / distance, MU0_OVER_4PI / distance**3
     m, n = ((vectors * unit).sum(-1, keepdims=True) for vectors in (moments, normals))

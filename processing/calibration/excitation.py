@@ -66,10 +66,8 @@ class Schedule:
 
     def moments(self, times_s: Array, lead: float = 0.0) -> Array:
         """Return [rising times, sources], with every phase advanced by `lead`."""
-        columns, values = (
-            {name: n for n, name in enumerate(self.sources)},
-            np.zeros((len(times_s), len(self.sources))),
-        )
+        columns = {name: n for n, name in enumerate(self.sources)}
+        values = np.zeros((len(times_s), len(self.sources)))
         edges = np.searchsorted(times_s, self._spans - 1e-9)
         for index in np.flatnonzero(edges[:, 1] > edges[:, 0]):
             burst, span = self.bursts[index], slice(*edges[index])

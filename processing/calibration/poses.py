@@ -1,6 +1,4 @@
-"""Self-localisation: every sensor's position, direction and gain, from the fields of
-small coils.
-"""
+"""Self-localisation: each sensor's position, direction and gain, from small coils' fields."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -71,11 +69,9 @@ class _Problem:
         self.centres = self._by_cell(self.nominal.positions)
         self.external = Receivers.of(readings.external) if readings.external else None
         self.shifts, self.turns = np.zeros((self.cells, 3)), np.tile(np.eye(3), (self.cells, 1, 1))
-        self.tilts, self.gains, self.signs = (
-            np.zeros((self.count, 2)),
-            np.ones(self.count),
-            np.ones(self.count),
-        )
+        self.tilts = np.zeros((self.count, 2))
+        self.gains = np.ones(self.count)
+        self.signs = np.ones(self.count)
         self.tilt_prior = _NO_TILT
 
     def _by_cell(self, values: Array) -> Array:
@@ -167,10 +163,8 @@ class _Problem:
 
     def take(self, step: Array) -> float:
         """Move by a step, cut down to what a linear model can be trusted for. Return its size."""
-        cells, channels = (
-            step[: 6 * self.cells].reshape(-1, 6),
-            step[6 * self.cells :].reshape(-1, 3),
-        )
+        cells = step[: 6 * self.cells].reshape(-1, 6)
+        channels = step[6 * self.cells :].reshape(-1, 3)
         sizes = np.maximum(np.abs(cells[:, :3]).max(1) / 0.005, np.abs(cells[:, 3:]).max(1) / 0.2)
         cells = cells / np.maximum(sizes, 1)[:, None]
         self.shifts, self.turns = self.shifts + cells[:, :3], _turns(cells[:, 3:]) @ self.turns
@@ -184,9 +178,7 @@ def _turns(vectors: Array) -> Array:
 
 
 def _spreads(residuals: Array, sizes: Array) -> Array:
-    """Return each reading's usual error: the likeliest mix of a noise floor and a share of its
-    size.
-    """
+    """Return each reading's usual error: the likeliest mix of a floor and a share of its size."""
     floors = np.median(sizes) * np.logspace(-3, 3, 13)[:, None]
     thin = slice(None, None, 1 + len(sizes) // 4000)
     shapes = np.hypot(floors, sizes[thin])

@@ -61,9 +61,7 @@ class SweepFit:
 
 
 class _Model:
-    """Its parameters are volts per tesla (scaled), the zero, the offset, the areas, and the loop's
-    misplacement.
-    """
+    """Parameters: volts per tesla (scaled), zero, offset, areas, and the loop's misplacement."""
 
     def __init__(self, coil: SweptCoil, sensor: Sensor, free: tuple[str, ...]) -> None:
         self.coil, self.sensor, self.count = coil, sensor, coil_count(sensor)

@@ -60,11 +60,9 @@ class ArrayTracker:
                 f"these tones need a sampling rate of {self._hz.max() / 0.45:.0f} Hz or more"
             )
         self._moments = np.array([burst.moment for burst in schedule.bursts])
-        self._nominal, self._coils, self._emitter = (
-            Receivers.of(sensors),
-            Receivers.of(coils),
-            emitter,
-        )
+        self._nominal = Receivers.of(sensors)
+        self._coils = Receivers.of(coils)
+        self._emitter = emitter
         self.cells, self._cell = np.unique([s.cell for s in sensors], return_inverse=True)
         self._rows, self._sources = np.divmod(np.arange(len(sensors) * len(coils)), len(coils))
         self.window, self._rate = round(WINDOW_S * rate_hz), rate_hz

@@ -127,10 +127,8 @@ def _merged_layout(stations: Sequence[Station], leads: list[Channel]) -> Layout:
     for station in stations:
         layout, rows = station.layout, station.layout.pick(MAGNETIC, bad=True)
         for row in rows:
-            channel, sensor = (
-                layout.channels[row],
-                next(iter(layout.sensors(np.array([row]))), None),
-            )
+            channel = layout.channels[row]
+            sensor = next(iter(layout.sensors(np.array([row]))), None)
             sensor = sensor and replace(sensor, cell=f"{sensor.cell}@{station.name}")
             channels.append(replace(channel, name=f"{channel.name}@{station.name}", sensor=sensor))
         whole = np.eye(len(layout.channels)) if layout.operator is None else layout.operator

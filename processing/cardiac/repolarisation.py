@@ -75,10 +75,8 @@ def _measure_st_shift(
     result: Repolarisation, analysis: CardiacAnalysis, beat: AveragedBeat, qrs: tuple[float, float]
 ) -> None:
     whole, (near, far) = domains.as_field(beat, analysis.layout), _BESIDE_QRS_S
-    before, after = (
-        whole.between(qrs[0] - far, qrs[0] - near),
-        whole.between(qrs[1] + near, qrs[1] + far),
-    )
+    before = whole.between(qrs[0] - far, qrs[0] - near)
+    after = whole.between(qrs[1] + near, qrs[1] + far)
     if not (before.values.size and after.values.size) or whole.noise is None:
         result.warnings.append("No ST shift: the average is too short, or of one beat.")
         return

@@ -75,10 +75,8 @@ def _qrs_slopes(slope: Array, rate_hz: float, floor: float) -> list[float]:
     field = np.cumsum(slope)
     apex = int(np.abs(field).argmax())
     sign = np.sign(field[apex])
-    rise, fall = (
-        int((sign * slope[: apex + 1]).argmax()),
-        apex + int((sign * slope[apex:]).argmin()),
-    )
+    rise = int((sign * slope[: apex + 1]).argmax())
+    fall = apex + int((sign * slope[apex:]).argmin())
     if min(sign * slope[rise], -sign * slope[fall]) <= floor:
         return [np.nan] * 5
     lobes = np.cumsum(np.diff(np.sign(slope), prepend=0) != 0)

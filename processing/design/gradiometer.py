@@ -12,7 +12,6 @@ from isofield.processing.types import Array
 
 MU0 = 4e-7 * np.pi
 WIRE_RADIUS = 0.05e-3
-SQUID_INDUCTANCE = 2e-6
 _FIRST_COIL_AT = 0.011
 _BALANCED = 2e-3
 
@@ -71,9 +70,7 @@ class Gradiometer:
         return np.exp(-1j * np.multiply.outer(wavenumbers, self.offsets)) @ self.turns
 
     def passband(self) -> tuple[float, float, float]:
-        """Return the cut-off and the first main peak in radians a metre, and the gain
-        there in dB.
-        """
+        """Return the cut-off and the first main peak in rad/m, and the gain there in dB."""
         gaps = np.diff(np.unique(self.offsets))
         grid = np.linspace(0, 2 * np.pi / max(gaps.min(), self.length / 200), 20_001)
         size = np.abs(self.transfer(grid))

@@ -78,9 +78,7 @@ def turns_for(spacings: Array) -> Array:
 def _alternating(
     coils: int, budget: int, sign: int = 1, total: int = 0
 ) -> Iterator[tuple[int, ...]]:
-    """Yield turns of alternating signs that sum to −`total`, with squares that sum to `budget` or
-    less.
-    """
+    """Yield turns of alternating sign that sum to −`total`, their squares within `budget`."""
     if coils == 1:
         if total * sign < 0 and total**2 <= budget:
             yield (-total,)
@@ -116,9 +114,7 @@ def search_turns(
 
 
 def windowed(order: int, half: int, spacing: float) -> tuple[Array, Array]:
-    """Return the weights and offsets of a Hamming-windowed differentiator; the largest
-    weight is 1.
-    """
+    """Return a Hamming-windowed differentiator's weights, the largest being 1, and offsets."""
     if order not in (1, 2) or not 1 <= half <= 20:
         raise IsofieldError("a windowed design has order 1 or 2, and 1 to 20 coils on each side")
     n = np.arange(-half, half + 1)

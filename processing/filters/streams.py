@@ -56,10 +56,8 @@ class Convolver:
             return np.asarray(sum(terms))
         pieces = -(-count // max(_SHORTEST_PIECE, 8 * overlap))
         hop = -(-count // pieces)
-        size, output = (
-            scipy.fft.next_fast_len(hop + overlap, real=True),
-            np.empty((len(block), count)),
-        )
+        size = scipy.fft.next_fast_len(hop + overlap, real=True)
+        output = np.empty((len(block), count))
         kernel = scipy.fft.rfft(self._kernel, size)
         for start in range(0, count, hop):
             spectrum = scipy.fft.rfft(block[:, start : start + size], size)

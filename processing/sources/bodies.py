@@ -109,10 +109,8 @@ def body_charts(
                 Series(x, y, label * (view is views[0]), colour, "dots"),
             ]
         if current is not None:
-            here, way = (
-                1e3 * current.position[axes],
-                current.moment / np.linalg.norm(current.moment),
-            )
+            here = 1e3 * current.position[axes]
+            way = current.moment / np.linalg.norm(current.moment)
             tip, barb = here + _ARROW_MM * way[axes], 7 * way[axes]
             side = barb[::-1] * (0.5, -0.5)
             arrow = np.array([here, tip, tip - barb + side, tip, tip - barb - side])

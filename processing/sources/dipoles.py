@@ -67,9 +67,7 @@ class DipoleFitter:
         return (fields.reshape(-1, fields.shape[2]) @ self._mix).reshape(*fields.shape[:2], -1)
 
     def _solve(self, positions: Array, data: Array) -> tuple[Array, Array, Array]:
-        """Return the best moments here, the residuals, and a basis of what a dipole here
-        can give.
-        """
+        """Return the best moments, the residuals, and a basis of the fields possible here."""
         lead = self._whitened(self.model.input_lead(positions))
         basis = _orthonormal(lead)
         amounts = basis @ data[:, :, None]

@@ -76,10 +76,8 @@ def draw_instant(
         arrow = _arrows(here[None], 0.2 * np.ptp(field.x) * direction[None])
     centres, vectors = field.arrows()
     pixel = np.array([field.x[1] - field.x[0], field.y[1] - field.y[0]])
-    corner, size = (
-        np.array([field.x[0], field.y[0]]) - pixel / 2,
-        pixel * (len(field.x), len(field.y)),
-    )
+    corner = np.array([field.x[0], field.y[0]]) - pixel / 2
+    size = pixel * (len(field.x), len(field.y))
     poles = zip("+−", field.poles, strict=True)
     return MapDrawing(
         field.values * factor,

@@ -40,9 +40,7 @@ class Conductor:
         )
 
     def slopes(self, array: SensorArray, positions: Array, moments: Array) -> Array:
-        """Return the [positions, 3, sensors] change in each dipole's readings as it
-        moves, in T/m.
-        """
+        """Return how each dipole's readings change as it moves: [positions, 3, sensors], T/m."""
         return _in_batches(self._slopes, array, positions, moments)
 
     def _slopes(self, array: SensorArray, positions: Array, moments: Array) -> Array:

@@ -18,9 +18,7 @@ _REMOVED = "[removed]"
 
 
 def _scrubber(header: Header, source: Path) -> Callable[[str], str]:
-    """Return what blanks the subject's details, the files' names, and any path or date in
-    a text.
-    """
+    """Return what blanks the subject's details, file names, paths and dates in a text."""
     subject = header.metadata.get("subject") or {}
     files = [
         source.name,

@@ -85,10 +85,8 @@ def _read_fil(path: Path, axes: str) -> tuple[list[Channel], list[str]]:
     placed, warnings = _read_sensors(places, axes)
     if not listed.is_file():
         return placed, warnings
-    table, sensors = (
-        read_named(listed, "name$", "type$", expected="name and type"),
-        {c.name: c for c in placed},
-    )
+    table = read_named(listed, "name$", "type$", expected="name and type")
+    sensors = {c.name: c for c in placed}
     names, types = (table.texts((table.find(key) or (0, ""))[0]) for key in ("name$", "type$"))
     magnetic = [name for name, kind in zip(names, types, strict=True) if "MEG" in kind.upper()]
     if unplaced := [name for name in magnetic if name not in sensors]:

@@ -24,9 +24,7 @@ class NamedTable:
     rows: list[tuple[int, list[str]]]
 
     def find(self, name: str) -> tuple[int, str] | None:
-        """Return the column whose heading is the pattern `name`, and the unit written
-        after that.
-        """
+        """Return the column whose heading matches `name`, and the unit written after that."""
         matches = (
             re.fullmatch(f"(?:{name}){_UNIT}", text, re.IGNORECASE) for text in self.headings
         )

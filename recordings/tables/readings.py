@@ -49,9 +49,7 @@ def holds_fields(path: Path) -> bool:
 def read_fields(
     path: Path, sources: Sequence[str], channels: Sequence[str]
 ) -> tuple[Array, Array, Array]:
-    """Return each reading's source and channel, as places in those lists, and its field
-    in tesla.
-    """
+    """Return each reading's source and channel, as places in those lists, and its field in T."""
     table = read_named(
         path, "source$", "channel$", "field", expected="source, channel and field_pT"
     )

@@ -1,6 +1,4 @@
-"""What a vendor's header holds that Isofield has no use for, kept as JSON so that an
-export has it.
-"""
+"""Keep as JSON what only an export needs of a vendor's header."""
 
 from typing import Any
 

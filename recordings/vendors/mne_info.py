@@ -51,10 +51,8 @@ def _sensor(description: dict[str, Any], cells: dict[bytes, str]) -> Sensor | No
 
 
 def _channel(description: dict[str, Any], bad: bool, cells: dict[bytes, str]) -> Channel:
-    kind, unit = (
-        _KINDS.get(int(description["kind"]), "misc"),
-        _UNITS.get(int(description["unit"]), ""),
-    )
+    kind = _KINDS.get(int(description["kind"]), "misc")
+    unit = _UNITS.get(int(description["unit"]), "")
     sensor = _sensor(description, cells) if kind in MAGNETIC else None
     if kind == "mag" and (unit == "T/m" or (sensor and sensor.is_gradiometer)):
         kind = "grad"

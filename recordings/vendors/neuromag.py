@@ -39,10 +39,8 @@ def read_crosstalk(path: Path) -> CrossTalk:
         names = found[_NAMES][1].split(b"\0")[0].decode().split(":")
         code, data = found[_DECOUPLER]
         count, rows, columns, _ = struct.unpack(">4i", data[-16:])
-        values, indices = (
-            np.frombuffer(data, ">f4", count),
-            np.frombuffer(data, ">i4", count, 4 * count),
-        )
+        values = np.frombuffer(data, ">f4", count)
+        indices = np.frombuffer(data, ">i4", count, 4 * count)
         starts = np.frombuffer(data, ">i4", len(names) + 1, 8 * count)
         kind = {_BY_COLUMNS: scipy.sparse.csc_array, _BY_ROWS: scipy.sparse.csr_array}[code >> 16]
         matrix = kind(

@@ -138,16 +138,12 @@ def test_moving_array_is_tracked_and_a_slip_is_named_when_it_happens(cli, tmp_pa
         1000 * MOMENT,
     )
     cli.json("calibrate", "track", *given, "--write-schedule", tmp_path / "s.csv")
-    hz, blocks, centre = (
-        np.loadtxt(tmp_path / "s.csv", delimiter=",", skiprows=1, usecols=5),
-        [],
-        array.nominal.mean(0),
-    )
+    hz = np.loadtxt(tmp_path / "s.csv", delimiter=",", skiprows=1, usecols=5)
+    blocks = []
+    centre = array.nominal.mean(0)
     for start in np.arange(0, 8, 0.02):
-        turn, slip = (
-            Rotation.from_rotvec((0, 0, 0.01 * start)),
-            np.outer(np.arange(36) // 3 == 5, (0, 0.004, 0)) * (start > 4),
-        )
+        turn = Rotation.from_rotvec((0, 0, 0.01 * start))
+        slip = np.outer(np.arange(36) // 3 == 5, (0, 0.004, 0)) * (start > 4)
         array.positions = turn.apply(array.nominal + slip - centre) + centre + (0.002 * start, 0, 0)
         array.directions, times = turn.apply(array.axes), start + np.arange(10) / rate
         blocks.append(

@@ -156,10 +156,8 @@ def test_source_off_the_axis_is_fitted_on_request(cli, tmp_path):
 
 def test_whole_array_gets_tesla_from_one_sweep_and_keeps_it(cli, tmp_path):
     random, places = np.random.default_rng(0), np.linspace(-0.5, 0.6, 45)
-    spots, scales = (
-        [(x, y, 0) for x in (-0.04, 0, 0.05) for y in (-0.03, 0.04)],
-        random.uniform(1e-8, 3e-8, 6),
-    )
+    spots = [(x, y, 0) for x in (-0.04, 0, 0.05) for y in (-0.03, 0.04)]
+    scales = random.uniform(1e-8, 3e-8, 6)
     offsets, sources = np.outer([0, 0.04, 0.08], (0, 0, 1)), np.outer(places, (0, 0, 1))
     volts = [
         swept(np.array([4, -8, 4]), offsets, sources, random, place=p)[0] / s

@@ -29,10 +29,8 @@ def test_analyse_with_no_options_finds_the_heart(data, cli, tmp_path, side, laye
     cells = np.array([(x, y, z - 1.2 * x * x) for x in steps for y in steps for z in layers])
     fields = moments @ np.array([heart_field(cells, position, axis).ravel() for axis in np.eye(3)])
     for hz in (50.02, 150.06, 16.7, 0.2, 3.1, None):
-        offset, moment = (
-            cells - random.uniform(2, 5) * (v := random.normal(size=3)) / np.linalg.norm(v),
-            random.normal(size=3),
-        )
+        offset = cells - random.uniform(2, 5) * (v := random.normal(size=3)) / np.linalg.norm(v)
+        moment = random.normal(size=3)
         distance = np.linalg.norm(offset, axis=1, keepdims=True)
         pattern = (
             3 * offset * (offset @ moment)[:, None] / distance**5 - moment / distance**3
@@ -57,9 +55,7 @@ def test_analyse_with_no_options_finds_the_heart(data, cli, tmp_path, side, laye
     assert len(true) == 41 and unmatched(true, beats, 0.09) == (0, 0)
     at = np.round(1000 * beats).astype(int)
     x, y, _ = (frank[at] - np.mean([frank[at - lag] for lag in range(70, 110)], axis=0)).mean(0)
-    off_mm, off_deg = (
-        np.linalg.norm(r["dipole"]["position_mm"] - 1e3 * position),
-        angle_between(r["map_angle_deg"], np.degrees(np.arctan2(y, x)) - 90),
-    )
+    off_mm = np.linalg.norm(r["dipole"]["position_mm"] - 1e3 * position)
+    off_deg = angle_between(r["map_angle_deg"], np.degrees(np.arctan2(y, x)) - 90)
     print(f"{count} channels: {off_mm:.1f} mm, {off_deg:.1f}°", result["steps"])
     assert off_mm < 5 and off_deg < 8

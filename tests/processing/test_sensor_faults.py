@@ -11,24 +11,18 @@ from support.signals import brain_and_noise, cleaned, plain_layout, rms, simulat
 @pytest.mark.parametrize("settings", ["", "noise=band", "inverse=plain", "model=sss"])
 def test_white_noise_on_306_channels_falls_four_times_with_little_distortion(settings):
     layout, signal, noise = brain_and_noise(20)
-    pipeline, spread = (
-        cleaned(signal + noise, layout, f"sensor-noise {settings}")[1],
-        layout.equal_noise(range(306))[:, None],
-    )
-    gain, distortion = (
-        rms(noise / spread) / rms(through(pipeline, noise) / spread),
-        rms((through(pipeline, signal) - signal) / spread) / rms(signal / spread),
-    )
+    pipeline = cleaned(signal + noise, layout, f"sensor-noise {settings}")[1]
+    spread = layout.equal_noise(range(306))[:, None]
+    gain = rms(noise / spread) / rms(through(pipeline, noise) / spread)
+    distortion = rms((through(pipeline, signal) - signal) / spread) / rms(signal / spread)
     print(f"{gain:.1f} times, {distortion:.1%}")
     assert gain >= 4 and distortion <= 0.05
 
 
 def test_statistical_basis_serves_eeg_without_geometry():
     random = np.random.default_rng(0)
-    signal, noise = (
-        random.normal(size=(64, 3)) @ random.normal(size=(3, 5000)),
-        random.normal(size=(64, 5000)),
-    )
+    signal = random.normal(size=(64, 3)) @ random.normal(size=(3, 5000))
+    noise = random.normal(size=(64, 5000))
     output = cleaned(signal + noise, plain_layout(64, kind="eeg"), "sensor-noise")[0]
     assert rms(output - signal) < rms(noise) / 3
 

@@ -81,10 +81,8 @@ def pattern_of(layout, position, size):
 @pytest.mark.parametrize("array", ["chest384", "opm192", "helmet306"])
 def test_sss_removes_a_distant_source_and_rebuilds_a_dead_channel(array):
     subject, layout = subject_alone(array, 3, 500)
-    spread, dead = (
-        layout.equal_noise(range(len(subject)))[:, None],
-        np.abs(subject[::3]).max(1).argmax() * 3,
-    )
+    spread = layout.equal_noise(range(len(subject)))[:, None]
+    dead = np.abs(subject[::3]).max(1).argmax() * 3
     size = np.abs(subject / spread).max()
     distant = pattern_of(layout, (3, 2, 4), 100 * size) * np.sin(np.arange(1500) / 7)
     samples = subject + distant

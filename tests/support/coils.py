@@ -76,10 +76,8 @@ class Misbuilt:
         if align:
             centred = positions - positions.mean(0)
             turn = Rotation.align_vectors(self.nominal - self.nominal.mean(0), centred)[0]
-            positions, directions = (
-                turn.apply(centred) + self.nominal.mean(0),
-                turn.apply(directions),
-            )
+            positions = turn.apply(centred) + self.nominal.mean(0)
+            directions = turn.apply(directions)
         found = {
             key: np.array([c[key] for c in channels])
             for key in ("position_mm", "direction", "gain")

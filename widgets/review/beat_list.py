@@ -37,10 +37,8 @@ class BeatList(QTreeWidget):
         opened = [n for n in range(root.childCount()) if (i := root.child(n)) and i.isExpanded()]
         self.clear()
         for number in np.unique(beats.groups).tolist():
-            times, states = (
-                beats.times_s[beats.groups == number],
-                beats.states[beats.groups == number],
-            )
+            times = beats.times_s[beats.groups == number]
+            states = beats.states[beats.groups == number]
             used = int((states == AVERAGED).sum())
             some = _State.Checked if used == len(times) else _State.PartiallyChecked
             group = _item(

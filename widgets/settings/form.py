@@ -84,10 +84,8 @@ class SettingsForm(QWidget):
 
     def set_values(self, values: Mapping[str, Any]) -> None:
         for setting in self._fields:
-            editor, text = (
-                self.editors[setting.name],
-                as_text(values.get(setting.name, setting.default)),
-            )
+            editor = self.editors[setting.name]
+            text = as_text(values.get(setting.name, setting.default))
             if isinstance(editor, _Switches):
                 for value, box in editor.boxes.items():
                     box.setChecked(value in text.split(","))

@@ -25,11 +25,9 @@ class StepEditor(QWidget):
         super().__init__()
         self.specs: list[StepSpec] = []
         self.fields: dict[str, QLineEdit] = {}
-        self.list, self._about, self._form = (
-            QListWidget(),
-            label(role="muted", wrap=True),
-            form_layout(),
-        )
+        self.list = QListWidget()
+        self._about = label(role="muted", wrap=True)
+        self._form = form_layout()
         self.list.setAccessibleName("Steps")
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         add = QPushButton("Add")
@@ -40,10 +38,8 @@ class StepEditor(QWidget):
             menu.addAction(name, partial(self.add, name)).setToolTip(_summary(name))
         add.setMenu(menu)
         self.remove = button("Remove", self._remove)
-        self.up, self.down = (
-            button("Up", partial(self._move, -1)),
-            button("Down", partial(self._move, 1)),
-        )
+        self.up = button("Up", partial(self._move, -1))
+        self.down = button("Down", partial(self._move, 1))
         buttons = row(add, self.remove, self.up, self.down)
         layout = column(self.list, buttons, scrolling(column(self._about, self._form, None)))
         layout.setStretch(0, 2)

@@ -40,11 +40,9 @@ class TraceView(Plot):
     def __init__(self, empty_text: str) -> None:
         super().__init__(empty_text)
         self.traces: Traces | None = None
-        self._image, self._bars, self._bar_text = (
-            pg.ImageItem(),
-            pg.PlotCurveItem(),
-            pg.TextItem(anchor=(1, 1)),
-        )
+        self._image = pg.ImageItem()
+        self._bars = pg.PlotCurveItem()
+        self._bar_text = pg.TextItem(anchor=(1, 1))
         for item in (self._image, self._bar_text, self._bars):
             self.item.addItem(item)
         self.item.invertY(True)
@@ -70,11 +68,9 @@ class TraceView(Plot):
             self.scales.amplitude,
             *self.scales.buttons,
         ]
-        self._painted, self._marks, self._spans = (
-            0,
-            list[tuple[float, str]](),
-            list[tuple[float, float, str]](),
-        )
+        self._painted = 0
+        self._marks = list[tuple[float, str]]()
+        self._spans = list[tuple[float, float, str]]()
         self._chosen: Array | None = None
         self.rows: Array = np.empty(0, int)
         self._pixels = np.zeros((1, 1), np.uint8)
@@ -250,11 +246,9 @@ class TraceView(Plot):
         cm_per_s = max(1.0, self.item.vb.width()) / self.per_cm / span.width()
         texts = [f"{per_centimetre(a, unit)} {kind}".strip() for (unit, kind), a in amounts.items()]
         self.scale_text.setText(", ".join([f"Time in s; {10 * cm_per_s:.3g} mm/s", *texts]))
-        time_s, right, bottom = (
-            round_up(0.8 / cm_per_s),
-            span.right() - 0.2 / cm_per_s,
-            span.bottom() - 0.1 / pitch_cm,
-        )
+        time_s = round_up(0.8 / cm_per_s)
+        right = span.right() - 0.2 / cm_per_s
+        bottom = span.bottom() - 0.1 / pitch_cm
         self._bars.setData([right - time_s, right, right], [bottom, bottom, bottom - 1 / pitch_cm])
         sizes = [amount_text(amount, unit) for (unit, _), amount in amounts.items()][:1]
         self._bar_text.setText(

@@ -40,11 +40,9 @@ def chosen_analysis(arguments: Namespace) -> Analysis:
         arguments.trigger,
         arguments.deconvolve,
     )
-    reading, steps, course = (
-        import_options(arguments),
-        chosen_steps(arguments),
-        getattr(arguments, "course", False),
-    )
+    reading = import_options(arguments)
+    steps = chosen_steps(arguments)
+    course = getattr(arguments, "course", False)
     return Analysis(
         reading, steps, arguments.derivative, options, load_ranges(arguments.ranges), course
     )

@@ -34,10 +34,8 @@ def run(arguments: Namespace) -> int:
                 verdict = plain_verdict(quality, min(counts, default=None))
             else:
                 analysis = analyse_recording(recording, pipeline, progress=progress).analysis
-                verdict, found = (
-                    cardiac_verdict(quality, analysis, recording.duration_s),
-                    beats_json(analysis),
-                )
+                verdict = cardiac_verdict(quality, analysis, recording.duration_s)
+                found = beats_json(analysis)
                 rows = beat_rows(found)[:3]
                 result |= {
                     "heart_rate_bpm": found["heart_rate_bpm"],

@@ -34,10 +34,8 @@ def run(arguments: Namespace) -> int:
     ):
         pipeline = fitted_pipeline(recording, chosen_steps(arguments) or [])
         try:
-            rows, span = (
-                chosen_rows(pipeline.layout, arguments.channels),
-                (arguments.from_s, arguments.to_s),
-            )
+            rows = chosen_rows(pipeline.layout, arguments.channels)
+            span = (arguments.from_s, arguments.to_s)
             found = find_spectra(recording, pipeline, rows, span, arguments.window_s, progress)
         except IsofieldError as error:
             raise error.about(arguments.file.name) from None

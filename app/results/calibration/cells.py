@@ -72,9 +72,7 @@ class TriaxialCells(Procedure):
     rehearsal: ClassVar = {"array": "chest384", "rate": 200}
 
     def _cells(self, layout: Layout) -> tuple[list[str], Array, Array]:
-        """Return the names, the [cells, 3] rows and the [cells, 3, 3] axes of the
-        triaxial cells.
-        """
+        """Return the triaxial cells' names, [cells, 3] rows and [cells, 3, 3] axes."""
         rows, members = self.rows(layout), dict[str, list[tuple[int, Array]]]()
         for row, sensor in zip(rows, replace(layout, placement=None).sensors(rows), strict=True):
             if not sensor.is_gradiometer and layout.channels[row].unit == "T":
@@ -147,11 +145,9 @@ class TriaxialCells(Procedure):
             }
             for n, name in enumerate(names)
         ]
-        worst, thin, share = (
-            int(before.argmax()),
-            slice(None, None, 1 + fit.after.shape[1] // 600),
-            covered(fit.directions).mean(),
-        )
+        worst = int(before.argmax())
+        thin = slice(None, None, 1 + fit.after.shape[1] // 600)
+        share = covered(fit.directions).mean()
         samples = np.arange(fit.after.shape[1])[thin]
         return Outcome(
             header,

@@ -93,10 +93,8 @@ class DailyCheck(Procedure):
         ]
         shown, numbers = max(groups, key=len), np.arange(1, len(rows) + 1)
         unit, spectra = f"{units[shown[0]][0]}/√Hz", found.density[:, 1:] * factors[:, None]
-        hz, flagged = (
-            found.frequencies[1:],
-            [n for n in shown if states[n] != "good" and spectra[n].any()],
-        )
+        hz = found.frequencies[1:]
+        flagged = [n for n in shown if states[n] != "good" and spectra[n].any()]
         curves = [Series(hz, np.median(spectra[shown], axis=0), "median channel")]
         curves += [many_lines(hz, spectra[flagged[:8]], "flagged", "danger")] if flagged else []
         limits = many_lines(numbers[[0, -1]], [[LOUDER] * 2, [QUIETER] * 2], "limits", "muted")

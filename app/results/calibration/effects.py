@@ -58,10 +58,8 @@ def effect_on_maps(layout: Layout, changes: Changes) -> tuple[list[Panel], Rows]
             place, size = body.centre + 0.7 * body.radius * way, 3e-8
         else:
             assert isinstance(body, HalfSpace)
-            place, size = (
-                np.array([*(under + array.positions.mean(0))[:2] / 2, body.surface_z - 0.07]),
-                1e-5,
-            )
+            place = np.array([*(under + array.positions.mean(0))[:2] / 2, body.surface_z - 0.07])
+            size = 1e-5
         axis = body.audible_axes(place[None])[0, 0]
         fields[rows] = size * axis @ body.lead_field(array, place[None])[0]
         views = [(Localiser(layout, body), fields / factors), (Localiser(after, body), fields)]

@@ -6,21 +6,26 @@ from typing import ClassVar
 
 import numpy as np
 
+from isofield.app.results.calibration.gain_findings import (
+    channel_cells,
+    channel_json,
+    sweep_panels,
+    transfer_json,
+)
 from isofield.app.results.calibration.procedure import (
     Outcome,
     Procedure,
-    before_and_after,
     check_positive,
     nominal_header,
 )
-from isofield.app.results.summary import Json, rounded, significant
-from isofield.app.results.text import NOT_MEASURED, quantity
+from isofield.app.results.summary import Json
+from isofield.app.results.text import quantity
 from isofield.devices.bench import Bench
 from isofield.devices.protocol import check_choices, option
 from isofield.devices.scenes import SweepStep
 from isofield.processing.calibration.applying import trim_of
 from isofield.processing.calibration.sweep import SweepFit, SweptCoil, fit_sweep
-from isofield.processing.charts import Chart, Panel, Series
+from isofield.processing.charts import Chart, Series
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.calibration import Trim, trimmed
 from isofield.processing.sensors.coils import Sensor, make_sensor
@@ -176,14 +181,14 @@ class CoilSweep(Procedure):
         said = [f"{name_some(names)}: " * (len(rows) > 1) + why for why, names in refusals.items()]
         if not fits:
             raise IsofieldError(said[0])
-        channels = [_channel_json(layout.channels[row], fits.get(row)) for row in rows]
+        channels = [channel_json(layout.channels[row], fits.get(row)) for row in rows]
         worst = max(fits, key=lambda row: fits[row].misfit)
         poor = [
             layout.names[r]
             for r, f in fits.items()
             if f.misfit > _POOR_MISFIT or f.uncertainty > _POOR_UNCERTAINTY
         ]
-        table = [_channel_cells(channel) for channel in channels]
+        table = [channel_cells(channel) for channel in channels]
         headings = (
             "Channel",
             "Scale",
@@ -193,7 +198,7 @@ class CoilSweep(Procedure):
             "Misfit",
         )
         if len(rows) == 1:
-            found = channels[0] | {"transfer": _transfer_json(fits[worst])}
+            found = channels[0] | {"transfer": transfer_json(fits[worst])}
             summary = [
                 *zip(headings[1:], table[0][1:], strict=True),
                 ("Polarity", f"{found['polarity']:+d}"),
@@ -215,7 +220,9 @@ class CoilSweep(Procedure):
             found,
             summary,
             [headings, *table],
-            _panels(layout.channels[worst], places, outputs[list(rows).index(worst)], fits[worst]),
+            sweep_panels(
+                layout.channels[worst], places, outputs[list(rows).index(worst)], fits[worst]
+            ),
             [*said, *[f"The fit is poor in {name_some(poor)}."] * bool(poor)],
             [f"the sweep ends at {tail:.0%} of the peak; go on until that is under 1 %"]
             * (tail > 2 * _OPEN_TAIL),
@@ -228,88 +235,3 @@ def _change(layout: Layout, row: int, fit: SweepFit) -> Json:
     if layout.channels[row].unit.startswith("T"):
         return change | {"gain": trim.gain / fit.tesla_per_volt}
     return change | {"tesla_per_volt": fit.tesla_per_volt * trim.factor, "gain": 1.0}
-
-
-def _channel_json(channel: Channel, fit: SweepFit | None) -> Json:
-    """An imbalance under its own uncertainty is null, and its limit says what it lies below."""
-    in_tesla, found = channel.unit.startswith("T"), dict[str, float | None]()
-    for index, name in enumerate(("field", "gradient")):
-        value, limit = fit.imbalances[index] if fit and index < len(fit.imbalances) else (0, None)
-        found[f"{name}_imbalance_db"] = (
-            rounded(20 * np.log10(value), 1) if limit and value > limit else None
-        )
-        found[f"{name}_imbalance_below_db"] = (
-            rounded(20 * np.log10(value + limit), 1) if limit else None
-        )
-    return {
-        "name": channel.name,
-        "tesla_per_volt": significant(abs(fit.tesla_per_volt), 6) if fit and not in_tesla else None,
-        "gain": significant(1 / abs(fit.tesla_per_volt), 6) if fit and in_tesla else None,
-        "polarity": int(np.sign(fit.tesla_per_volt)) if fit else None,
-        "uncertainty_percent": rounded(fit and fit.uncertainty, 3, 100),
-        "zero_mm": rounded(fit and fit.zero, 2, 1e3),
-        "misfit_percent": rounded(fit and fit.misfit, 3, 100),
-        **found,
-    }
-
-
-def _channel_cells(found: Json) -> tuple[str, ...]:
-    def imbalance(name: str) -> str:
-        value, limit = found[f"{name}_imbalance_db"], found[f"{name}_imbalance_below_db"]
-        return (
-            quantity(value, "dB", 1)
-            if value is not None or limit is None
-            else f"below {limit:.0f} dB"
-        )
-
-    scale = (
-        f"{found['tesla_per_volt']:.5g} T/V"
-        if found["tesla_per_volt"]
-        else quantity(found["gain"], "", 4)
-    )
-    sign = "−" * (found["polarity"] == -1 and scale != NOT_MEASURED)
-    errors = (quantity(found[f"{key}_percent"], "%", 2) for key in ("uncertainty", "misfit"))
-    return (
-        found["name"],
-        sign + scale,
-        next(errors),
-        imbalance("field"),
-        imbalance("gradient"),
-        next(errors),
-    )
-
-
-def _transfer_json(fit: SweepFit) -> Json:
-    keys = ("k_per_m", "measured", "nominal")
-    return {
-        key: [significant(value) for value in values]
-        for key, values in zip(keys, fit.spectrum, strict=True)
-    }
-
-
-def _panels(channel: Channel, places: Array, outputs: Array, fit: SweepFit) -> list[Panel]:
-    unit, factor = ("nT", 1e9) if channel.unit.startswith("T") else ("V", 1)
-    order = np.argsort(places)
-    mm, (wavenumbers, measured, nominal) = 1e3 * places[order], fit.spectrum
-    sweep = (
-        Series(mm, factor * fit.after[order], "fitted"),
-        Series(mm, factor * outputs[order], "measured", "text", "dots"),
-    )
-    before, after = (
-        100 * (outputs - model)[order] / np.nanmax(np.abs(outputs - fit.offset))
-        for model in (fit.before, fit.after)
-    )
-    transfer = (
-        Series(wavenumbers, nominal, "nominal", "muted", "dashes"),
-        Series(wavenumbers, measured, "measured"),
-    )
-    return [
-        Chart(f"The sweep of {channel.name}", "Position (mm)", unit, sweep),
-        Chart(
-            "Residuals, without and with the imbalance",
-            "Position (mm)",
-            "% of the peak",
-            before_and_after(mm, before, after),
-        ),
-        Chart("Transfer function", "k (1/m)", "|H(k)|", transfer, log="xy"),
-    ]

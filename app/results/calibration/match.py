@@ -115,11 +115,9 @@ class Matching(Procedure):
             )
             if not unsure
         }
-        degrees, numbers, limits = (
-            np.degrees(fit.phases),
-            np.arange(1, len(rows) + 1),
-            np.minimum(fit.uncertainties, 9.99),
-        )
+        degrees = np.degrees(fit.phases)
+        numbers = np.arange(1, len(rows) + 1)
+        limits = np.minimum(fit.uncertainties, 9.99)
         channels: list[Json] = [
             {"name": name, "gain": None, "phase_deg": None, "uncertainty_percent": None}
             | (

@@ -103,10 +103,8 @@ class SelfLocalisation(Procedure):
                 return self._decode(
                     recording._header, recording.read, recording.samples, options.axes
                 )
-        header, external = (
-            nominal_header(options),
-            external_coils(self.settings.sources, options.axes),
-        )
+        header = nominal_header(options)
+        external = external_coils(self.settings.sources, options.axes)
         names = header.layout.names
         sources, channels, fields = read_fields(path, list(external) or names, names)
         return self._fit(

@@ -153,10 +153,8 @@ class LiveMonitor:
                 plain_verdict(quality), quality, instant=InstantView(None, [], "Empty room")
             )
         if averages.run.layout.body == "head":
-            verdict, figures = (
-                plain_verdict(quality, averages.trials),
-                {"Trials": str(averages.trials)},
-            )
+            verdict = plain_verdict(quality, averages.trials)
+            figures = {"Trials": str(averages.trials)}
         else:
             verdict = cardiac_verdict(quality, analysis, averages.seconds)
             figures = {

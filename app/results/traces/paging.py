@@ -24,10 +24,14 @@ from isofield.recordings.recording import Recording
 
 @dataclass(frozen=True, eq=False)
 class Page:
-    """Some seconds of cleaned [channels, samples], and the steps' marks in them."""
+    """Some seconds of cleaned [channels, samples], and the steps' marks in them.
+
+    In `drawn`, each stored average rests on its own level, since their offsets may be far apart.
+    """
 
     traces: Traces
     samples: Array
+    drawn: Array
     marks: list[tuple[float, str]]
     localiser: Localiser | None
 
@@ -43,7 +47,7 @@ class Page:
         layout, times = self.traces.layout, self.times_s
         if not len(layout.pick((*MEASURING, "ecg"))) or len(times) < 2:
             return None
-        values, middle = self.samples - self.traces.levels[:, None], float(times[len(times) // 2])
+        values, middle = self.drawn - self.traces.levels[:, None], float(times[len(times) // 2])
         return ResponseView(
             "This page, not averaged", times, values, layout, self.localiser, middle, []
         )
@@ -72,14 +76,12 @@ class Page:
     def charts(self, rows: Array, overlaid: bool) -> list[Chart]:
         """Return one chart of stacked traces, or a butterfly plot for each unit."""
         traces, layout = self.traces, self.traces.layout
-        values, times = self.samples[rows], self.times_s
+        values, times = self.drawn[rows], self.times_s
         if len(times) > 2 * COLUMNS:
             values = to_columns(values, COLUMNS).transpose(1, 2, 0).reshape(len(rows), -1)
             times = np.linspace(times[0], times[-1], values.shape[1])
-        values, units = (
-            values - traces.levels[rows, None],
-            [display_unit(layout.channels[r].unit, layout.body) for r in rows],
-        )
+        values = values - traces.levels[rows, None]
+        units = [display_unit(layout.channels[r].unit, layout.body) for r in rows]
         if overlaid:
             good = np.flatnonzero(
                 [not layout.channels[r].bad and layout.channels[r].kind in SIGNAL for r in rows]
@@ -137,13 +139,18 @@ class Pager:
         rate, (start, stop) = recording.sampling_rate_hz, self._span(start_s, seconds)
         block, found = cleaned_page(recording, self._pipeline, start, stop)
         marks = [(max(a, start) / rate, text) for a, b, text in found if a < stop and b >= start]
-        extremes = to_columns(block, columns)
+        drawn = block.copy() if recording._header.conditions else block
+        for condition in recording._header.conditions:
+            part = drawn[:, max(0, condition.start - start) : max(0, condition.stop - start)]
+            if part.size:
+                part -= np.median(np.nan_to_num(part), axis=1, keepdims=True)
+        extremes = to_columns(drawn, columns)
         levels, sizes = baselines_and_sizes(extremes, layout)
         self._sizes = (
             sizes if self._sizes is None else np.where(self._sizes > 0, self._sizes, sizes)
         )
         traces = Traces(layout, extremes, levels, self._sizes, start / rate, stop / rate)
-        return Page(traces, block, marks, self._localiser)
+        return Page(traces, block, drawn, marks, self._localiser)
 
 
 def marks_between(

@@ -28,10 +28,8 @@ class DesignPage(QWidget):
         self._files, self.lane = files, Lane(self)
         self.design: Design | None = None
         self.form, self.message = SettingsForm(DesignSettings), Banner()
-        self.save, self.simulate = (
-            button("Save the geometry…", self._save),
-            button("Simulate", self._simulate, "primary"),
-        )
+        self.save = button("Save the geometry…", self._save)
+        self.simulate = button("Simulate", self._simulate, "primary")
         self.view = FindingsView("design", self.save, self.simulate)
         side = Card("Gradiometer and array", scrolling(column(self.form, None)))
         side.setFixedWidth(19 * self.fontMetrics().height())

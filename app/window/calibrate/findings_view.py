@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
+from isofield.app.results.text import NOT_MEASURED
 from isofield.processing.charts import Chart, Panel
 from isofield.widgets.parts import Card, Table, column, combo, holder, row, scrolling, splitter
 from isofield.widgets.plots.chart import PanelGrid
@@ -40,6 +41,7 @@ class FindingsView(QWidget):
         self._draw()
         self.summary.show_rows(rows)
         self.table.show_rows(table[0] if table else [], table[1:], range(1, 9))
+        self.table.hide_columns_of(NOT_MEASURED)
 
     def _draw(self) -> None:
         maps = [panel for panel in self.figure if not isinstance(panel, Chart)]

@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QWidget
 
 from isofield.app.results.calibration.history import Difference, compare_calibrations, list_history
 from isofield.app.results.summary import Json
+from isofield.app.results.text import NOT_MEASURED
 from isofield.app.window.calibrate.station import Station
 from isofield.app.window.workers import Lane
 from isofield.processing.sensors.calibration import Calibration
@@ -22,12 +23,9 @@ class HistoryPage(QWidget):
     def __init__(self, station: Station) -> None:
         super().__init__()
         self._station, self.lane, self._entries = station, Lane(self), list[Json]()
-        self.array, self.list, self.message = (
-            combo({}, tip="Array", chars=30),
-            Sheet("Calibrations"),
-            Banner(),
-        )
-        self.list.wrap_last_column()
+        self.array = combo({}, tip="Array", chars=30)
+        self.list = Sheet("Calibrations")
+        self.message = Banner()
         self.panels, self.table = PanelGrid(0), Sheet("Differences")
         self.restore = button(
             "Restore", self._restore_chosen, "primary", "Put the selected one in use"
@@ -73,6 +71,7 @@ class HistoryPage(QWidget):
             ]
             poor = [line for line, entry in enumerate(self._entries) if entry["doubts"]]
             self.list.show_rows(["No.", "Date", "Procedure", "Result"], rows, flagged=poor)
+            self.list.wrap_last_column()
             self.nominal.setEnabled(bool(entries))
             self.list.selectRow(0)
             self._compare()
@@ -110,6 +109,7 @@ class HistoryPage(QWidget):
             )
             self.panels.show_panels(difference.panels, "No gain, pose, delay or offset differs.")
             self.table.show_rows(difference.table[0], difference.table[1:], range(1, 6))
+            self.table.hide_columns_of(NOT_MEASURED)
 
         self.lane.follow(lambda _: compare_calibrations(load(first), load(second)), done)
 

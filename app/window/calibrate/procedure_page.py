@@ -40,10 +40,8 @@ class ProcedurePage(QWidget):
         self.form.rows.addRow("Array", self.array)
         self.form.rows.addRow("Geometry", self.geometry_table)
         self.run = button("Run on the device", self.run_on_device, "primary")
-        self.open, self.rehearse = (
-            button("From a file…", self._choose_file),
-            button("Rehearse", self.rehearsal),
-        )
+        self.open = button("From a file…", self._choose_file)
+        self.rehearse = button("Rehearse", self.rehearsal)
         drives = [button("Save the schedule…", self._save_schedule)] * hasattr(
             kind.Settings, "moment"
         )
@@ -52,10 +50,8 @@ class ProcedurePage(QWidget):
         side.setFixedWidth(19 * self.fontMetrics().height())
         self.go_on = button("Continue", self._go_on, "primary")
         self.message = Banner(self.go_on)
-        self.apply, self.export = (
-            button("Apply", self._apply, "primary"),
-            button("Save as…", self._export),
-        )
+        self.apply = button("Apply", self._apply, "primary")
+        self.export = button("Save as…", self._export)
         self.view = FindingsView(f"calibrate-{kind.name}", self.export, self.apply)
         right = column(self.message, self.view)
         right.setStretch(1, 1)

@@ -36,7 +36,6 @@ class LiveViews(QWidget):
         checks.addWidget(self.array)
         checks.addWidget(self.spectrum)
         which.currentIndexChanged.connect(checks.setCurrentIndex)
-        self.quality_choice = which
         self._traces_card = Card("Traces", self.traces, *self.traces.controls)
         self._beat_card = Card("Average", self.beat)
         beat_map = column(self.beat_map, self.dipole)

@@ -97,10 +97,8 @@ class RecordWorkspace(QWidget):
         if self.stream is None:
             self.start_device()
         elif self.is_recording:
-            question, detail = (
-                "Stop the device, and with it the recording?",
-                "What was recorded is saved.",
-            )
+            question = "Stop the device, and with it the recording?"
+            detail = "What was recorded is saved."
             confirm(self, question, detail, "Stop and save", self.stop_device, "Keep recording")
         else:
             self.stop_device()
@@ -187,10 +185,8 @@ class RecordWorkspace(QWidget):
     def _pass_on_settings(self) -> None:
         if self.stream is not None:
             setup, device = self.device.setup(), self.stream.acquisition.device
-            before, device.settings = (
-                device.settings,
-                make_device(setup.device, setup.settings).settings,
-            )
+            before = device.settings
+            device.settings = make_device(setup.device, setup.settings).settings
             changed = {
                 key for key, value in vars(before).items() if getattr(device.settings, key) != value
             }

@@ -80,10 +80,8 @@ class Outputs(QObject):
         dialog = ExportDialog(self._review, recording.duration_s, span, steps)
 
         def chosen(options: ExportOptions) -> None:
-            kind, cleaning = (
-                dialog.kind.currentData(),
-                pipeline if dialog.cleaned.currentData() else None,
-            )
+            kind = dialog.kind.currentData()
+            cleaning = pipeline if dialog.cleaned.currentData() else None
             labels = dialog.subject.text(), dialog.task.text()
 
             def write(path: Path, progress: Progress) -> list[str]:

@@ -37,10 +37,8 @@ class ReviewWorkspace(QWidget):
         given = self.document, self.lane
         self.browser = browser = TracesPanel(self.document)
         self.marking = Marking(self.document, browser)
-        self.traces, self.spectrum = (
-            TracesPage(*given, browser, self.marking),
-            SpectrumPage(*given, browser, self.marking),
-        )
+        self.traces = TracesPage(*given, browser, self.marking)
+        self.spectrum = SpectrumPage(*given, browser, self.marking)
         self.overview, self.beats = OverviewPage(*given, browser), BeatsPage(*given)
         self.history = HistoryPage(*given)
         self.maps, self.dipole = MapsPage(*given), DipolePage(*given)

@@ -59,10 +59,8 @@ def find_bad_channels(sample: Array, layout: Layout) -> dict[int, str]:
 def _lone_noise(signals: Array, span: Array, layout: Layout) -> dict[int, str]:
     """What the other channels share is a field, however strong. The rest is the sensor's own."""
     steps = np.diff(signals)
-    residual, thinned = (
-        leave_one_out_residual(steps @ steps.T),
-        steps[:, :: 1 + steps.shape[1] // 500],
-    )
+    residual = leave_one_out_residual(steps @ steps.T)
+    thinned = steps[:, :: 1 + steps.shape[1] // 500]
     # Medians, so that a channel is not given up for a few spikes or jumps.
     noise, size = (np.median(np.abs(x), axis=1) for x in (residual @ thinned, thinned))
     usual, high = np.percentile(noise, [50, 75])
@@ -97,7 +95,5 @@ class BadChannels(Step):
     def fit(self, sample: Array) -> None:
         if bad := find_bad_channels(sample, self.output):
             names = (f"{self.output.names[row]} ({reason})" for row, reason in bad.items())
-            self.note, self.output = (
-                f"bad channels: {name_some(names, 8)}",
-                self.output.with_bad(bad),
-            )
+            self.note = f"bad channels: {name_some(names, 8)}"
+            self.output = self.output.with_bad(bad)

@@ -82,13 +82,9 @@ class Sss(Separating, SpatialStep):
         super().fit(sample)
         rows, inner = self.separation.rows, self.separation.ideal.inner
         others = np.delete(np.eye(len(sample)), rows, axis=0)
-        left, right = (
-            np.zeros((len(sample), inner.shape[1])),
-            np.zeros((inner.shape[1], len(sample))),
-        )
+        left = np.zeros((len(sample), inner.shape[1]))
+        right = np.zeros((inner.shape[1], len(sample)))
         left[rows], right[:, rows] = inner, self.separation.inverse()
         left, right = np.hstack([left, others.T]), np.vstack([right, others])
-        self.matrix, self.factors = (
-            left @ right,
-            (left, right) if 2 * len(right) < len(left) else None,
-        )
+        self.matrix = left @ right
+        self.factors = (left, right) if 2 * len(right) < len(left) else None

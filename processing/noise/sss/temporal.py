@@ -30,10 +30,8 @@ class Tsss(Windowed):
         # Orthonormal rows, because the Gram matrix squares any spread in their sizes.
         weights = self.separation.measured.weights
         _, sizes, rows = np.linalg.svd(self.inverse / weights, full_matrices=False)
-        self._inner, self._residual = (
-            rows[sizes > 1e-10 * sizes[0]] * weights,
-            self.separation.residual(),
-        )
+        self._inner = rows[sizes > 1e-10 * sizes[0]] * weights
+        self._residual = self.separation.residual()
 
     def inner_terms(self, window: Array) -> Array:
         gram = window @ window.T

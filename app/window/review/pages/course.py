@@ -84,10 +84,8 @@ class CoursePage(Page):
         findings = self.document.findings
         if findings is self._findings and self.course is not None:
             return
-        self._findings, titles = (
-            findings,
-            [view.title for view in findings.responses] if findings else [],
-        )
+        self._findings = findings
+        titles = [view.title for view in findings.responses] if findings else []
         index = self.response.currentIndex() if self.response.count() == len(titles) else 0
         self.response.clear()
         self.response.addItems(titles)

@@ -53,11 +53,9 @@ class OverviewPage(Page):
         self._show_unaveraged()
 
     def figure(self) -> list[Panel]:
-        view, at, drawing = (
-            self.response.response,
-            self.response.butterfly.cursor_s,
-            self.response.map.drawing,
-        )
+        view = self.response.response
+        at = self.response.butterfly.cursor_s
+        drawing = self.response.map.drawing
         if view is None:
             return []
         return [view.chart(at), *([(f"At {round(1e3 * at)} ms", drawing)] if drawing else [])]

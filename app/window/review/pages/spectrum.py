@@ -32,10 +32,8 @@ class SpectrumPage(Page):
     ) -> None:
         super().__init__(document, lane)
         self._browser, self.plots = browser, PanelGrid(1)
-        self.channels, self.span = (
-            ChannelsPanel(document, browser, marking),
-            combo(_SPANS, tip="Span"),
-        )
+        self.channels = ChannelsPanel(document, browser, marking)
+        self.span = combo(_SPANS, tip="Span")
         self.length = combo(
             {s: f"{s:g} s windows" for s in (0.25, 0.5, 1.0, 2.0, 4.0, 10.0)}, 2.0, "Window"
         )

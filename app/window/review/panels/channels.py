@@ -32,11 +32,9 @@ class ChannelsPanel(QWidget):
         browser.rows_changed.connect(lambda: self.refresh() if self.isVisible() else None)
 
     def refresh(self) -> None:
-        recording, pipeline, rows = (
-            self._document.recording,
-            self._document.pipeline,
-            self._browser.rows,
-        )
+        recording = self._document.recording
+        pipeline = self._document.pipeline
+        rows = self._browser.rows
         self.setEnabled(recording is not None)
         self.group.clear()
         if recording is None or not len(rows) or rows.max() >= len(recording.channels):

@@ -88,7 +88,7 @@ class Marking(QObject):
 class AnnotationList(QWidget):
     def __init__(self, document: Document, browser: TracesPanel, marking: Marking) -> None:
         super().__init__()
-        self._document, self._marking, self._listed = document, marking, tuple[Annotation, ...]()
+        self._document, self._listed = document, tuple[Annotation, ...]()
         self.sheet = Sheet("Annotations")
         self.change = button("Change…", lambda: marking.annotate(self._selected()[0]))
         self.remove = button("Remove", lambda: marking.replace(self._selected(), None))

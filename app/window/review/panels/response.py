@@ -23,10 +23,8 @@ class ResponsePanel(QWidget):
         self.plain.setToolTip("Deconvolve the gradiometers, in every map and measure")
         self.measures, self.at_cursor = Table(), Table()
         self._cursor_title, self.reason = label(role="heading"), label(role="muted", wrap=True)
-        self._card, self._map_card = (
-            Card("Average", self.butterfly, self.choice),
-            Card("Isofield map", self.map, self.plain),
-        )
+        self._card = Card("Average", self.butterfly, self.choice)
+        self._map_card = Card("Isofield map", self.map, self.plain)
         numbers = scrolling(
             column(self.measures, self._cursor_title, self.at_cursor, self.reason, None)
         )

@@ -124,10 +124,8 @@ class TracesPanel(QWidget):
         recording, findings, page = self._document.recording, self._document.findings, self.page
         if recording is None or page is None:
             return
-        beats, span = (
-            findings.beat_times_s if findings else (),
-            (page.traces.start_s, page.traces.stop_s),
-        )
+        beats = findings.beat_times_s if findings else ()
+        span = (page.traces.start_s, page.traces.stop_s)
         spans = [one for one in spans_between(recording, *span) if one[1] > one[0]]
         self.traces.show_marks(page.marks + marks_between(recording, beats, *span), spans)
         self.position.show_spans(

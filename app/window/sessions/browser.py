@@ -5,19 +5,18 @@ from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import QPoint, Signal
-from PySide6.QtWidgets import QFileDialog, QLineEdit, QMenu, QToolButton, QWidget
+from PySide6.QtWidgets import QLineEdit, QMenu, QWidget
 
 from isofield.app.results.text import describe_scan
+from isofield.app.window.sessions.housekeeping import Housekeeping
 from isofield.app.window.workers import Lane
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress
-from isofield.recordings.library import backup, trash
 from isofield.recordings.library.index import Index, ScanRow, SessionRow
 from isofield.recordings.library.library import Library
 from isofield.recordings.library.session import Session, Subject
-from isofield.widgets.dialogs import confirm
-from isofield.widgets.parts import button, column, label, row
-from isofield.widgets.sessions.dialogs import MoveDialog, SessionDialog
+from isofield.widgets.parts import button, column, label, menu_button, row
+from isofield.widgets.sessions.dialogs import SessionDialog
 from isofield.widgets.sessions.tree import SessionTree
 
 _PAGE = 100
@@ -30,8 +29,6 @@ class SessionBrowser(QWidget):
     releasing = Signal(object)
     """A file or folder is about to be changed, so whoever has it open should close it."""
     current_changed = Signal(str)
-    done = Signal(str)
-    deleted = Signal(str)
     failed = Signal(str)
 
     def __init__(self, library: Library) -> None:
@@ -45,10 +42,8 @@ class SessionBrowser(QWidget):
         self.search.setPlaceholderText("Find a name, date or note")
         self.search.setClearButtonEnabled(True)
         self._hint = label(role="muted", wrap=True)
-        more, self.menu = QToolButton(), QMenu("&Session", self)
-        more.setText("More ")
-        more.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
-        more.setMenu(self.menu)
+        self.menu, self.housekeeping = QMenu("&Session", self), Housekeeping(self)
+        more = menu_button("More", self.menu)
         self._for_row = self._fill_menu()
         self.setLayout(
             column(
@@ -68,25 +63,25 @@ class SessionBrowser(QWidget):
         self.tree.customContextMenuRequested.connect(self._pop_up)
 
     def _fill_menu(self) -> list[tuple[Any, tuple[type, ...]]]:
-        menu, either = self.menu, (SessionRow, ScanRow)
+        menu, keeping, either = self.menu, self.housekeeping, (SessionRow, ScanRow)
         menu.addAction("&New session…", "Ctrl+N", self.new_session)
         for_row = [
             (menu.addAction("&Record in this session", self.record_in_selected), either),
             (menu.addAction("&Subject and notes…", self.edit_selected), either),
-            (menu.addAction("&Move this scan…", self.move_selected), (ScanRow,)),
-            (menu.addAction("&Delete…", self.delete_selected), either),
+            (menu.addAction("&Move this scan…", keeping.move_selected), (ScanRow,)),
+            (menu.addAction("&Delete…", keeping.delete_selected), either),
         ]
-        menu.addAction("&Undo the last delete", self.undo_delete)
-        menu.addAction("&Empty the trash…", self.empty_trash)
+        menu.addAction("&Undo the last delete", keeping.undo_delete)
+        menu.addAction("&Empty the trash…", keeping.empty_trash)
         menu.addSeparator()
         for_row.append(
             (
-                menu.addAction("&Back up this session…", lambda: self.back_up(everything=False)),
+                menu.addAction("&Back up this session…", lambda: keeping.back_up(everything=False)),
                 either,
             )
         )
-        menu.addAction("Back up &all sessions…", self.back_up)
-        menu.addAction("Res&tore a backup…", self.restore)
+        menu.addAction("Back up &all sessions…", keeping.back_up)
+        menu.addAction("Res&tore a backup…", keeping.restore)
         return [(action, tuple(kinds)) for action, kinds in for_row]
 
     def _enable_actions(self) -> None:
@@ -135,7 +130,7 @@ class SessionBrowser(QWidget):
             session_id, [(scan, describe_scan(scan)) for scan in self.index.scans(session_id)]
         )
 
-    def _path(self, found: SessionRow | ScanRow) -> Path:
+    def path_of(self, found: SessionRow | ScanRow) -> Path:
         sessions = self.library.sessions
         return (
             sessions / found.id
@@ -143,7 +138,7 @@ class SessionBrowser(QWidget):
             else sessions / found.session / found.name
         )
 
-    def _selected_id(self) -> str | None:
+    def selected_id(self) -> str | None:
         found = self.tree.selected()
         if found is None:
             return None
@@ -151,17 +146,17 @@ class SessionBrowser(QWidget):
 
     def _activate(self, found: SessionRow | ScanRow) -> None:
         if isinstance(found, ScanRow):
-            self.open_requested.emit(self._path(found))
+            self.open_requested.emit(self.path_of(found))
         else:
             self.edit_selected()
 
-    def _change(
+    def change(
         self, title: str, work: Callable[[Progress], Any], done: Callable[[Any], object]
     ) -> None:
         self.lane.submit(work, done, title)
         self.refresh()
 
-    def _make_current(self, session: Session | None) -> None:
+    def make_current(self, session: Session | None) -> None:
         if self.is_recording() and (session and session.id) != self.current:
             self.failed.emit("A scan is running, so new scans stay in its session for now.")
             return
@@ -172,17 +167,17 @@ class SessionBrowser(QWidget):
     def new_scan(self, empty_room: bool) -> tuple[Path, dict[str, Any]]:
         """Return where a scan goes. With no session, one is made: a patient waits for no form."""
         if self.current is None or not (self.library.sessions / self.current).is_dir():
-            self._make_current(self.library.create())
+            self.make_current(self.library.create())
             self.refresh()
         assert self.current is not None
         return self.library.new_scan(self.current, empty_room)
 
     def new_session(self) -> None:
         def create(subject: Subject, notes: str) -> None:
-            self._change(
+            self.change(
                 "Making the session",
                 lambda _: self.library.create(subject, notes=notes),
-                self._make_current,
+                self.make_current,
             )
 
         dialog = SessionDialog(self, None)
@@ -190,23 +185,23 @@ class SessionBrowser(QWidget):
         dialog.open()
 
     def record_in_selected(self) -> None:
-        if session_id := self._selected_id():
-            self.lane.submit(lambda _: self.library.read(session_id), self._make_current)
+        if session_id := self.selected_id():
+            self.lane.submit(lambda _: self.library.read(session_id), self.make_current)
 
     def edit_selected(self) -> None:
-        if session_id := self._selected_id():
+        if session_id := self.selected_id():
             self.lane.submit(lambda _: self.library.read(session_id), self._edit)
 
     def _edit(self, session: Session) -> None:
         def save(subject: Subject, notes: str) -> None:
             if subject != session.subject:
                 self.releasing.emit(self.library.sessions / session.id)
-            self._change(
+            self.change(
                 "Saving the session",
                 lambda progress: self.library.edit(
                     session.id, progress, subject=subject, notes=notes
                 ),
-                lambda edited: self._make_current(edited) if edited.id == self.current else None,
+                lambda edited: self.make_current(edited) if edited.id == self.current else None,
             )
 
         dialog = SessionDialog(self, session)
@@ -218,103 +213,3 @@ class SessionBrowser(QWidget):
         if path.parent.parent == self.library.sessions:
             self.lane.submit(lambda progress: self.library.update_subject(path, progress))
         self.refresh()
-
-    def move_selected(self) -> None:
-        if not isinstance(scan := self.tree.selected(), ScanRow):
-            return
-        path, dialog = self._path(scan), MoveDialog(self, describe_scan(scan))
-
-        def search(text: str) -> None:
-            dialog.show_sessions(
-                [r for r in self.index.search(text, _PAGE) if r.id != path.parent.name]
-            )
-
-        def move(session_id: str) -> None:
-            self.releasing.emit(path)
-            self._change(
-                "Moving the scan",
-                lambda p: self.library.move(path, session_id, p),
-                lambda _: self.done.emit("Moved the scan."),
-            )
-
-        dialog.searched.connect(search)
-        dialog.submitted.connect(move)
-        search("")
-        dialog.open()
-
-    def delete_selected(self) -> None:
-        if (found := self.tree.selected()) is None:
-            return
-        path = self._path(found)
-
-        def work(_: Progress) -> trash.Deleted:
-            if isinstance(found, SessionRow):
-                return trash.delete_session(self.library, found.id)
-            return trash.delete_recording(self.library, path)
-
-        def finished(gone: trash.Deleted) -> None:
-            if gone.recording is None and gone.session_id == self.current:
-                self._make_current(None)
-            self.deleted.emit(f"Deleted {gone}.")
-
-        def delete() -> None:
-            self.releasing.emit(path)
-            self._change("Deleting", work, finished)
-
-        what = (
-            f"the scan {describe_scan(found)}"
-            if isinstance(found, ScanRow)
-            else f"the session of {found.subject}, with all its scans"
-        )
-        confirm(
-            self,
-            f"Delete {what}?",
-            "It goes to the trash, and this can be undone.",
-            "Delete",
-            delete,
-        )
-
-    def undo_delete(self) -> None:
-        self._change(
-            "Putting back",
-            lambda _: trash.undo_delete(self.library),
-            lambda back: self.done.emit(f"Put back {back}."),
-        )
-
-    def empty_trash(self) -> None:
-        def empty() -> None:
-            self._change(
-                "Emptying the trash",
-                lambda _: trash.empty_trash(self.library),
-                lambda _: self.done.emit("The trash is empty."),
-            )
-
-        count = len(trash.list_trash(self.library))
-        confirm(
-            self,
-            f"Remove {count} deleted items for good?",
-            "This cannot be undone.",
-            "Remove",
-            empty,
-        )
-
-    def back_up(self, everything: bool = True) -> None:
-        chosen = [] if everything else list(filter(None, [self._selected_id()]))
-        if name := QFileDialog.getSaveFileName(
-            self, "Back up", "isofield-backup.zip", "Backups (*.zip)"
-        )[0]:
-            self.lane.submit(
-                lambda progress: backup.back_up(self.library, Path(name), chosen, True, progress),
-                lambda count: self.done.emit(
-                    f"Backed up {count} sessions to {name}. It holds subject data: keep it safe."
-                ),
-                "Backing up",
-            )
-
-    def restore(self) -> None:
-        if name := QFileDialog.getOpenFileName(self, "Restore a backup", "", "Backups (*.zip)")[0]:
-            self._change(
-                "Restoring",
-                lambda progress: backup.restore(self.library, Path(name), progress),
-                lambda ids: self.done.emit(f"Restored {len(ids)} sessions."),
-            )

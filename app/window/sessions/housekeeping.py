@@ -1,0 +1,134 @@
+"""Move, delete, back up and restore what the session browser lists."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QObject, Signal
+from PySide6.QtWidgets import QFileDialog
+
+from isofield.app.results.text import describe_scan
+from isofield.processing.types import Progress
+from isofield.recordings.library import backup, trash
+from isofield.recordings.library.index import ScanRow, SessionRow
+from isofield.widgets.dialogs import confirm
+from isofield.widgets.sessions.dialogs import MoveDialog
+
+if TYPE_CHECKING:
+    from isofield.app.window.sessions.browser import SessionBrowser
+
+_MOST_OFFERED = 100
+
+
+class Housekeeping(QObject):
+    done = Signal(str)
+    deleted = Signal(str)
+
+    def __init__(self, browser: "SessionBrowser") -> None:
+        super().__init__(browser)
+        self._browser, self._library = browser, browser.library
+
+    def move_selected(self) -> None:
+        if not isinstance(scan := self._browser.tree.selected(), ScanRow):
+            return
+        path, dialog = self._browser.path_of(scan), MoveDialog(self._browser, describe_scan(scan))
+
+        def search(text: str) -> None:
+            dialog.show_sessions(
+                [
+                    r
+                    for r in self._browser.index.search(text, _MOST_OFFERED)
+                    if r.id != path.parent.name
+                ]
+            )
+
+        def move(session_id: str) -> None:
+            self._browser.releasing.emit(path)
+            self._browser.change(
+                "Moving the scan",
+                lambda p: self._library.move(path, session_id, p),
+                lambda _: self.done.emit("Moved the scan."),
+            )
+
+        dialog.searched.connect(search)
+        dialog.submitted.connect(move)
+        search("")
+        dialog.open()
+
+    def delete_selected(self) -> None:
+        if (found := self._browser.tree.selected()) is None:
+            return
+        path = self._browser.path_of(found)
+
+        def work(_: Progress) -> trash.Deleted:
+            if isinstance(found, SessionRow):
+                return trash.delete_session(self._library, found.id)
+            return trash.delete_recording(self._library, path)
+
+        def finished(gone: trash.Deleted) -> None:
+            if gone.recording is None and gone.session_id == self._browser.current:
+                self._browser.make_current(None)
+            self.deleted.emit(f"Deleted {gone}.")
+
+        def delete() -> None:
+            self._browser.releasing.emit(path)
+            self._browser.change("Deleting", work, finished)
+
+        what = (
+            f"the scan {describe_scan(found)}"
+            if isinstance(found, ScanRow)
+            else f"the session of {found.subject}, with all its scans"
+        )
+        confirm(
+            self._browser,
+            f"Delete {what}?",
+            "It goes to the trash, and this can be undone.",
+            "Delete",
+            delete,
+        )
+
+    def undo_delete(self) -> None:
+        self._browser.change(
+            "Putting back",
+            lambda _: trash.undo_delete(self._library),
+            lambda back: self.done.emit(f"Put back {back}."),
+        )
+
+    def empty_trash(self) -> None:
+        def empty() -> None:
+            self._browser.change(
+                "Emptying the trash",
+                lambda _: trash.empty_trash(self._library),
+                lambda _: self.done.emit("The trash is empty."),
+            )
+
+        count = len(trash.list_trash(self._library))
+        confirm(
+            self._browser,
+            f"Remove {count} deleted items for good?",
+            "This cannot be undone.",
+            "Remove",
+            empty,
+        )
+
+    def back_up(self, everything: bool = True) -> None:
+        chosen = [] if everything else list(filter(None, [self._browser.selected_id()]))
+        if name := QFileDialog.getSaveFileName(
+            self._browser, "Back up", "isofield-backup.zip", "Backups (*.zip)"
+        )[0]:
+            self._browser.lane.submit(
+                lambda progress: backup.back_up(self._library, Path(name), chosen, True, progress),
+                lambda count: self.done.emit(
+                    f"Backed up {count} sessions to {name}. It holds subject data: keep it safe."
+                ),
+                "Backing up",
+            )
+
+    def restore(self) -> None:
+        if name := QFileDialog.getOpenFileName(
+            self._browser, "Restore a backup", "", "Backups (*.zip)"
+        )[0]:
+            self._browser.change(
+                "Restoring",
+                lambda progress: backup.restore(self._library, Path(name), progress),
+                lambda ids: self.done.emit(f"Restored {len(ids)} sessions."),
+            )
