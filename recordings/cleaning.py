@@ -208,7 +208,9 @@ def save_cleaned(
     progress: Progress = no_progress,
 ) -> Header:
     """Write a new recording that holds the cleaned samples and how they were made."""
-    header = _cleaned_header(recording, pipeline)
+    # float32 rounds no more than a source of that type, or a narrower one, already has.
+    dtype = np.promote_types(recording._header.dtype, np.float32)
+    header = replace(_cleaned_header(recording, pipeline), dtype=dtype)
     running = pipeline._fork()
 
     def annotated(written: Header) -> Header:

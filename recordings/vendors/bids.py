@@ -5,7 +5,7 @@ from pathlib import Path
 from isofield.recordings.labs.libraries import choose_dataset
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
-from isofield.recordings.vendors import fif
+from isofield.recordings.vendors import fif_tags
 from isofield.recordings.vendors.mne_raw import from_raw, through_mne
 
 _DESCRIPTION = "dataset_description.json"
@@ -47,7 +47,7 @@ def open_bids(path: Path, options: ImportOptions) -> Recording:
         }
         path = found[choose_dataset(root, list(found), options, "recording")]
     if path.suffix == ".fif":
-        fif.blocks_in(path)
+        fif_tags.outline(path)
     with through_mne(path, "a BIDS recording"):
         import mne_bids
 

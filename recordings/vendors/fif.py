@@ -1,8 +1,5 @@
 """Read FIF files through MNE-Python: raw, evoked, covariance and transform."""
 
-import gzip
-import struct
-import zlib
 from pathlib import Path
 from typing import Any
 
@@ -14,52 +11,27 @@ from isofield.processing.types import Array
 from isofield.recordings.header import Condition, Header
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
+from isofield.recordings.vendors.fif_tags import FILE_ID, direct_reader, outline
 from isofield.recordings.vendors.mne_info import layout_from_info, metadata_from_info
 from isofield.recordings.vendors.mne_raw import from_raw, per_count, through_mne
 
-_FILE_ID = struct.pack(">iii", 100, 31, 20)
-_BLOCK_START, _BLOCK_END = 104, 105
 _RAW_BLOCKS, _EVOKED_BLOCK = {102, 112, 119}, 104
 
 
 def recognises(path: Path, start: bytes) -> bool:
-    return start.startswith(_FILE_ID) or path.name.lower().endswith((".fif", ".fif.gz"))
-
-
-def blocks_in(path: Path) -> set[int]:
-    """Return the kinds of block in a whole file. MNE would read a cut-off one as a shorter one."""
-    kinds, depth, following = set(), 0, 0
-    with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
-        try:
-            if file.read(len(_FILE_ID)) != _FILE_ID:
-                raise IsofieldError(f"{path.name}: not a FIF file")
-            file.seek(0)
-            while len(tag := file.read(16)) == 16:
-                kind, _, size, following = struct.unpack(">iiii", tag)
-                position = file.tell()
-                if kind == _BLOCK_START:
-                    kinds.add(int.from_bytes(file.read(4), "big"))
-                depth += (kind == _BLOCK_START) - (kind == _BLOCK_END)
-                if following == -1 or size < 0:
-                    break
-                file.seek(max(following, position + size))
-        except gzip.BadGzipFile:
-            raise IsofieldError(f"{path.name}: not a compressed FIF file") from None
-        except (EOFError, zlib.error):
-            depth, following = 1, 0
-    # Some writers leave the outermost block open, but then they end the file properly.
-    if not kinds or (depth > 0 and following != -1):
-        raise IsofieldError(f"{path.name}: the file is cut off")
-    return kinds
+    return start.startswith(FILE_ID) or path.name.lower().endswith((".fif", ".fif.gz"))
 
 
 def open_fif(path: Path, _options: ImportOptions) -> Recording:
-    kinds = blocks_in(path)
-    if kinds & _RAW_BLOCKS:
+    found = outline(path)
+    if found.blocks & _RAW_BLOCKS:
         with through_mne(path, "a recording") as mne:
             raw = mne.io.read_raw_fif(path, allow_maxshield="yes")
-            return from_raw(path, raw, counts=True)
-    if _EVOKED_BLOCK in kinds:
+            recording = from_raw(path, raw, counts=True)
+        if all(c["cal"] * c["range"] for c in raw.info["chs"]):
+            recording._source = direct_reader(path, found, recording._header) or recording._source
+        return recording
+    if _EVOKED_BLOCK in found.blocks:
         with through_mne(path, "evoked responses") as mne:
             return _from_evoked(path, mne.read_evokeds(path, proj=False, allow_maxshield="yes"))
     raise IsofieldError(f"{path.name}: this FIF file holds neither raw data nor evoked responses")
@@ -91,13 +63,13 @@ def holds_covariance(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        is_fif = recognises(path, file.read(len(_FILE_ID)))
-    return is_fif and not blocks_in(path) & _RAW_BLOCKS
+        is_fif = recognises(path, file.read(len(FILE_ID)))
+    return is_fif and not outline(path).blocks & _RAW_BLOCKS
 
 
 def read_covariance(path: Path, names: list[str]) -> Array:
     """Return the noise covariance of these channels, or its diagonal if that is all there is."""
-    blocks_in(path)
+    outline(path)
     with through_mne(path, "a noise covariance") as mne:
         covariance = mne.read_cov(path)
     places = {name.replace(" ", ""): row for row, name in enumerate(covariance.ch_names)}
@@ -110,7 +82,7 @@ def read_covariance(path: Path, names: list[str]) -> Array:
 
 
 def read_device_to_head(path: Path) -> Array:
-    blocks_in(path)
+    outline(path)
     with through_mne(path, "a transform") as mne:
         transform = mne.read_trans(path)
     frames = (int(transform["from"]), int(transform["to"]))

@@ -55,14 +55,15 @@ def from_raw(path: Path, raw: Any, *, counts: bool = False) -> Recording:
 
     def read(start: int, stop: int) -> Array:
         try:
-            stored = raw.get_data(start=start, stop=stop, verbose="error").T / scale
+            stored = raw.get_data(start=start, stop=stop, verbose="error").T
         except (RuntimeError, AssertionError, IndexError) as error:
             raise ValueError(str(error) or "it ends early") from None
         if dtype.kind != "f":
-            return np.rint(stored).astype(dtype)
+            return np.rint(stored / scale).astype(dtype)
+        stored = np.divide(stored, scale, out=np.empty_like(stored, dtype))
         for first, last in gaps:
             stored[max(first - start, 0) : max(last - start, 0)] = np.nan
-        return stored.astype(dtype, copy=False)
+        return stored
 
     kept = tuple(mark for mark in marks if mark.text.upper() != "BAD_ACQ_SKIP")
     metadata = metadata_from_info(raw.info)

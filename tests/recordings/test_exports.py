@@ -102,7 +102,9 @@ def patient(cli, tmp_path):
     )
     with open_recording(folder / "room-Wiśniewska.h5") as source:
         header = replace(
-            source._header.with_metadata(subject=subject, notes="Halina"), annotations=marks
+            source._header.with_metadata(subject=subject, notes="Halina"),
+            annotations=marks,
+            dtype=np.dtype(float),
         )
         write_hdf5(folder / "halina.h5", header, [source._read_stored(0, 5000)], False)
     step = f"ssp empty_room={folder / 'room-Wiśniewska.h5'}"
@@ -130,6 +132,13 @@ def test_csv_reads_back_and_keeps_text_as_text(patient, cli, tmp_path):
         np.testing.assert_allclose(table.read(), source.read(), rtol=1e-12)
     with (tmp_path / "a-annotations.csv").open(encoding="utf-8") as file:
         assert list(csv.reader(file))[1][2].startswith("'=HALINA")
+
+
+def test_csv_holds_every_bit_of_float32_samples(cli, tmp_path):
+    cli.json("simulate", tmp_path / "a.h5", "--seconds", 1)
+    cli.json("export", tmp_path / "a.h5", tmp_path / "a.csv")
+    with open_recording(tmp_path / "a.csv") as table, open_recording(tmp_path / "a.h5") as source:
+        np.testing.assert_array_equal(table.read().astype(np.float32), source.read())
 
 
 def test_cleaned_span_is_that_part_of_the_cleaned_file(patient, cli, tmp_path):

@@ -86,3 +86,32 @@ def test_cut_off_vendor_file_is_refused(data, tmp_path, name):
 def test_fif_without_samples_is_refused(data):
     with pytest.raises(IsofieldError, match="neither raw data nor evoked"):
         open_recording(data / "meg/test-cov.fif")
+
+
+@pytest.mark.parametrize(
+    ("name", "saving"),
+    [
+        ("a_raw.fif", {"fmt": "short"}),
+        ("a_raw.fif", {"fmt": "int", "buffer_size_sec": 0.37}),
+        ("a_raw.fif", {"fmt": "single", "buffer_size_sec": 0.37}),
+        ("a_raw.fif", {"fmt": "double"}),
+        ("a_raw.fif", {"split_size": "1.5MB"}),
+        ("a_raw.fif.gz", {}),
+    ],
+)
+def test_any_span_of_a_fif_file_is_mnes_however_it_was_saved(tmp_path, name, saving):
+    samples = np.random.default_rng(0).integers(-999, 999, (9, 30_000))
+    raw = mne.io.RawArray(samples, mne.create_info(9, 1000, "misc"), 123, verbose="error")
+    raw.save(tmp_path / name, **saving, verbose="error")
+    expected = read_raw(tmp_path / name).get_data()
+    with open_recording(tmp_path / name) as recording:
+        for start, stop in [(0, 1), (369, 371), (1000, 2000), (5, 29_999), (29_990, 30_000)]:
+            np.testing.assert_array_equal(recording.read(start, stop), expected[:, start:stop])
+
+
+@pytest.mark.parametrize(("source", "cleaned"), [("single", "f4"), ("int", "f8"), ("double", "f8")])
+def test_cleaned_file_is_as_precise_as_its_source(data, cli, tmp_path, source, cleaned):
+    read_raw(data / "meg" / RAW[1]).save(tmp_path / "a_raw.fif", fmt=source, verbose="error")
+    cli.json("clean", tmp_path / "a_raw.fif", tmp_path / "b.h5", "--step", "bandpass high=40")
+    with open_recording(tmp_path / "b.h5") as recording:
+        assert recording._header.dtype == cleaned

@@ -245,7 +245,8 @@ class TraceView(Plot):
         """Write the scales, and draw bars of one centimetre and of a round time."""
         cm_per_s = max(1.0, self.item.vb.width()) / self.per_cm / span.width()
         texts = [f"{per_centimetre(a, unit)} {kind}".strip() for (unit, kind), a in amounts.items()]
-        self.scale_text.setText(", ".join([f"Time in s; {10 * cm_per_s:.3g} mm/s", *texts]))
+        speed = f"{10 * cm_per_s:{'.3g' if cm_per_s < 10 else '.0f'}} mm/s"
+        self.scale_text.setText(", ".join([f"Time in s; {speed}", *texts]))
         time_s = round_up(0.8 / cm_per_s)
         right = span.right() - 0.2 / cm_per_s
         bottom = span.bottom() - 0.1 / pitch_cm

@@ -6,6 +6,7 @@ import numpy as np
 
 from isofield.processing.noise.sss.separation import Separation, SssSettings
 from isofield.processing.pipeline.step import SpatialStep, Step
+from isofield.processing.spans import as_slice
 from isofield.processing.types import Array
 
 UNRELIABLE = "Unreliable: strong outside field"
@@ -22,7 +23,8 @@ class OuterWatch(Step):
     _marked = -1
 
     def watch(self, separation: Separation, sample: Array) -> "OuterWatch":
-        self._rows, self._terms = separation.outer_terms()
+        rows, self._terms = separation.outer_terms()
+        self._rows = as_slice(rows)
         thinned = sample[self._rows, :: 1 + sample.shape[1] // 500]
         self._usual = np.median(self._terms @ thinned, axis=1)[:, None]
         # A slope is judged as the field that has it at 50 Hz.
