@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import linecache
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -30,8 +31,13 @@ class Collector(QTimer):
     def __init__(self, parent: QObject, is_live: Callable[[], bool]) -> None:
         super().__init__(parent)
         gc.disable()
-        self.timeout.connect(lambda: gc.collect(1 if gc.get_count()[2] < 30 or is_live() else 2))
+        self._is_live = is_live
+        self.timeout.connect(self._collect)
         self.start(_COLLECT_EVERY_MS)
+
+    def _collect(self) -> None:
+        gc.collect(1 if gc.get_count()[2] < 30 or self._is_live() else 2)
+        linecache.clearcache()  # PySide reads the source of each module that is imported
 
     def close(self) -> None:
         self.stop()
