@@ -44,7 +44,7 @@ def main(array: str, rate: str, seconds: str, room: str = "shielded") -> None:
         record = window.record
         window.show_page(record)
         record.device.use(Setup("sim", {"array": array, "rate": rate, "environment": room}))
-        record.views.traces._page.setCurrentIndex(record.views.traces._page.findData(0))
+        record.views.traces.arrangement.setCurrentText("All rows")
         record.start_device()
         run_for(WARM_UP_S)
         watch, memory = PaintWatch(window), []
