@@ -24,7 +24,7 @@ from isofield.recordings.formats import open_with
 from isofield.recordings.header import Annotation, Header
 from isofield.recordings.native.hdf5 import stored_blocks, with_history, write_hdf5
 from isofield.recordings.options import ImportOptions
-from isofield.recordings.recording import Recording
+from isofield.recordings.recording import BLOCK_VALUES, Recording
 from isofield.recordings.vendors.neuromag import read_crosstalk, read_fine_calibration
 
 _LEARNING_S = 30.0
@@ -102,11 +102,15 @@ def cleaned_blocks(
     pipeline: Pipeline,
     progress: Progress = no_progress,
     spans: Sequence[tuple[int, int]] = (),
+    values: int = BLOCK_VALUES // 2,
 ) -> Iterator[Array]:
-    """Yield these spans or else the whole recording. Each evoked response is cleaned on its own."""
+    """Yield these spans or else the whole recording. Each evoked response is cleaned on its own.
+
+    A block has about this many `values`: few, since the window cleans a page beside an analysis.
+    """
     conditions = [(c.start, c.stop) for c in recording._header.conditions]
     for part in spans or conditions or [(0, recording.samples)]:
-        for start, stop in recording._spans(*part):
+        for start, stop in recording._spans(*part, values):
             progress(start / recording.samples)
             yield pipeline.process(recording.read(start, stop))
         yield pipeline.flush()
@@ -135,6 +139,7 @@ def cleaned_page(
         page[:, max(0, at) : max(0, at) + wanted.shape[1]] = wanted
         if (at := at + block.shape[1]) >= page.shape[1]:
             break
+        del block, wanted  # or they are held while the next is worked out
     return page, [(first + a, first + b, text) for a, b, text in pipeline._take_marks()]
 
 
@@ -217,5 +222,5 @@ def save_cleaned(
         found = as_annotations(running._take_marks(), recording.sampling_rate_hz)
         return replace(written, annotations=written.annotations + found)
 
-    blocks = (block.T for block in cleaned_blocks(recording, running, progress))
-    return write_hdf5(path, header, blocks, overwrite, annotated)
+    blocks = cleaned_blocks(recording, running, progress, values=BLOCK_VALUES)
+    return write_hdf5(path, header, (block.T for block in blocks), overwrite, annotated)

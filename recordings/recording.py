@@ -14,7 +14,7 @@ from isofield.processing.sensors.layout import Channel, Layout
 from isofield.processing.types import Array
 from isofield.recordings.header import Header
 
-_BLOCK_VALUES = 1_200_000
+BLOCK_VALUES = 1_200_000
 
 
 class Recording:
@@ -132,9 +132,11 @@ class Recording:
             )
         return start, stop
 
-    def _spans(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[int, int]]:
+    def _spans(
+        self, start: int = 0, stop: int | None = None, values: int = BLOCK_VALUES
+    ) -> Iterator[tuple[int, int]]:
         """Yield the (start, stop) of blocks that are quick to read and small in memory."""
         stop = self.samples if stop is None else stop
-        size = int(np.clip(_BLOCK_VALUES // len(self.channels), 1024, 16384))
+        size = int(np.clip(values // len(self.channels), 1024, 16384))
         for first in range(start, stop, size):
             yield first, min(first + size, stop)

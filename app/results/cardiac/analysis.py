@@ -110,6 +110,7 @@ def _stations(
         if not header.conditions:  # averages laid end to end would mimic a rhythm
             for block in cleaned_blocks(recording, running, progress, [span]):
                 tracker.feed(block)
+                del block  # or it is held while the next is worked out
             tracker.finish()
         moved = layout if offset is None else shifted(layout, offset)
         stations.append(Station(name, tracker.beats(), moved))

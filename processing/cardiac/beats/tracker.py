@@ -142,6 +142,7 @@ class BeatTracker:
             if self._fresh == self._hop:
                 self._look(final=False)
                 looked = True
+        self._raw.keep(self._raw.samples)
         return looked
 
     def finish(self) -> None:
