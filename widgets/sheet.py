@@ -69,6 +69,7 @@ class Sheet(QTableView):
         """Let rows grow to hold a long text, in place of scrolling sideways."""
         header, mode = self.horizontalHeader(), QHeaderView.ResizeMode
         self.setWordWrap(True)
+        header.setStretchLastSection(False)  # which never narrows the column
         header.setSectionResizeMode(header.count() - 1, mode.Stretch)
         self.verticalHeader().setSectionResizeMode(mode.ResizeToContents)
 

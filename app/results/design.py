@@ -201,6 +201,7 @@ def _panels(design: Gradiometer, found: Json, depth: float) -> list[Panel]:
             (transfer,),
             log="x",
             marks=((found["cutoff_per_cm"], "cut-off"),),
+            y_reach=(transfer.y.min(), transfer.y.max() + 10),  # room for the mark's name
         ),
         Chart(
             "Response against distance",

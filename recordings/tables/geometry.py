@@ -12,7 +12,7 @@ from isofield.processing.sensors.coils import make_sensor
 from isofield.processing.sensors.layout import KINDS, MAGNETIC, Channel
 from isofield.processing.types import Array
 from isofield.recordings.tables.columns import parse_heading
-from isofield.recordings.tables.named import read_named
+from isofield.recordings.tables.named import METRES, read_named
 from isofield.recordings.tables.text import (
     DELIMITERS,
     Line,
@@ -23,7 +23,6 @@ from isofield.recordings.tables.text import (
     split,
 )
 
-_LENGTHS = {"mm": 1e-3, "cm": 1e-2, "m": 1.0}
 _POSITION = re.compile(r"p?([xyz])(?:[_ ]*[\[(/]?(mm|cm|m)[\])]?)?")
 _ALIASES = {
     "channel": "name",
@@ -137,7 +136,7 @@ def _find_head(path: Path, lines: list[Line]) -> tuple[_Head, list[Line], list[s
                     raise IsofieldError(
                         f"{where}: give the positions' unit, as in x_mm, x_cm or x_m"
                     )
-                metres = {m[1]: _LENGTHS[m[2]] for m in places if m}
+                metres = {m[1]: METRES[m[2]] for m in places if m}
                 return _Head(delimiter, keys, metres), lines[index + 1 :], []
             if len(names) == len(_REQUIRED) and all(map(is_number, names[1:])):
                 head = _Head(delimiter, list(_REQUIRED), dict.fromkeys("xyz", 1e-3))
@@ -162,7 +161,7 @@ def _fil_head(path: Path, head: _Head, body: list[Line]) -> tuple[_Head, list[Li
     size = np.ptp(values, axis=0).max() if len(values) else 0
     unit = "mm" if size > 60 else "cm" if size > 1 else "m"
     return (
-        replace(head, metres=dict.fromkeys("xyz", _LENGTHS[unit])),
+        replace(head, metres=dict.fromkeys("xyz", METRES[unit])),
         body,
         [f"{path.name} states no unit: positions were read as {unit}"],
     )

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from isofield.processing.errors import IsofieldError
+from isofield.processing.sensors.units import parse_unit
 from isofield.processing.types import Array
 from isofield.recordings.output import describe_os_error, whole_file
 from isofield.recordings.tables.text import DELIMITERS, is_comment, parse_number, read_lines, split
 
+METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0}
 _UNIT = r"(?:[_ ]*[\[(/]?\s*([^\[\]()\s]+)\s*[\])]?)?"
 
 
@@ -32,6 +34,11 @@ class NamedTable:
 
     def texts(self, place: int) -> list[str]:
         return [cells[place].strip() for _, cells in self.rows]
+
+    def holds_words(self, place: int) -> bool:
+        """Whether a column has some text and no number, as one of remarks has."""
+        values = [parse_number(cells[place]) for _, cells in self.rows]
+        return None in values and not any(v is not None and np.isfinite(v) for v in values)
 
     def numbers(self, place: int) -> Array:
         values = [parse_number(cells[place]) for _, cells in self.rows]
@@ -56,12 +63,29 @@ def read_named(path: Path, *needed: str, expected: str) -> NamedTable:
             if len(headings) > 1 and all(
                 NamedTable(path, headings, []).find(name) for name in needed
             ):
-                return NamedTable(
-                    path, headings, _rows(path, lines[index + 1 :], delimiter, len(headings))
-                )
+                rows = _rows(path, lines[index + 1 :], delimiter, len(headings))
+                return _with_units_row(NamedTable(path, headings, rows))
     raise IsofieldError(
         f"{path.name}: " + (f"expected the columns {expected}" if lines else "the file is empty")
     )
+
+
+def _with_units_row(table: NamedTable) -> NamedTable:
+    """Move a first row that holds only units into the headings."""
+    units = [cell.strip(" []()-") for cell in table.rows[0][1][: len(table.headings)]]
+    if len(table.rows) < 2 or not all(
+        unit.lower() in ("", *METRES, "s", "hz", "rad") or parse_unit(unit) for unit in units
+    ):
+        return table
+    headings = [
+        f"{heading} [{unit}]" if unit and not _states(heading, unit) else heading
+        for heading, unit in zip(table.headings, units, strict=True)
+    ]
+    return NamedTable(table.path, headings, table.rows[1:])
+
+
+def _states(heading: str, unit: str) -> bool:
+    return unit.lower() == re.split(r"[_ \[(/]", heading.rstrip("])").lower())[-1]
 
 
 def _rows(

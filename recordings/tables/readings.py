@@ -13,10 +13,9 @@ from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.units import parse_unit
 from isofield.processing.types import Array
 from isofield.recordings.tables.columns import parse_heading
-from isofield.recordings.tables.named import read_named, write_table
+from isofield.recordings.tables.named import METRES, read_named, write_table
 from isofield.recordings.tables.text import read_lines
 
-_METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0}
 _PLACE = r"(?:z|x|position)(?=[_ \[(/]*(?:mm|cm|m)\b|$)"
 _SCHEDULE = ("source", "zone", "start_s", "stop_s", "moment_am2", "hz", "phase_rad")
 _LONGEST_SCHEDULE_S = 3600
@@ -26,16 +25,18 @@ def read_sweep(path: Path) -> tuple[Array, dict[str, Array]]:
     """Return the source coil's places in metres, and each other column in volts by its name."""
     table = read_named(path, _PLACE, expected="z_mm and volts")
     place, unit = table.find(_PLACE) or (0, "")
-    if unit.lower() not in _METRES:
+    if unit.lower() not in METRES:
         raise IsofieldError(f"{path.name}: give the positions' unit, as in z_mm")
     outputs = {}
     for index, column in enumerate(map(parse_heading, table.headings)):
-        if index != place and not column.may_count_rows:
+        if index != place and not column.may_count_rows and not table.holds_words(index):
             stated = parse_unit(column.unit or column.name)
             outputs[column.name] = table.numbers(index) * (
                 stated[1] if stated and stated[0] == "V" else 1
             )
-    return table.numbers(place) * _METRES[unit.lower()], outputs
+    if not any(np.isfinite(values).any() for values in outputs.values()):
+        raise IsofieldError(f"{path.name}: no column holds numbers for the volts")
+    return table.numbers(place) * METRES[unit.lower()], outputs
 
 
 def holds_fields(path: Path) -> bool:

@@ -69,10 +69,13 @@ def test_sweep_as_a_spreadsheet_saves_it_gives_the_same(cli, tmp_path):
     (tmp_path / "b.csv").write_text(
         "\r\n".join(["Sweep of Monday", "Volts (mV);Z [cm];", *lines, ";;"]), "utf-16"
     )
-    first, second = (
+    remarked = [f"{line}{'steady' * (index % 2)}" for index, line in enumerate(lines)]
+    (tmp_path / "c.csv").write_text("\n".join(["Output;z;Remarks", "[mV];[cm];", *remarked]))
+    first, second, third = (
         cli.json("calibrate", "gain", tmp_path / n, "--coil", coil, *SOURCE)
-        for n in ("a.csv", "b.csv")
+        for n in ("a.csv", "b.csv", "c.csv")
     )
+    assert third["tesla_per_volt"] == pytest.approx(first["tesla_per_volt"], rel=1e-4)
     assert second["tesla_per_volt"] == pytest.approx(first["tesla_per_volt"], rel=1e-4)
 
 

@@ -32,6 +32,7 @@ def test_apply_reaches_the_live_stream_and_history_takes_it_back(window, until, 
     history = window.calibrate.history
     window.calibrate.show_page(history)
     until(lambda: len(history.table.rows) == 7)
+    until(lambda: history.list.horizontalScrollBar().maximum() == 0)
     click(history.nominal)
     answer(dialog(QMessageBox), "Restore")
     until(lambda: live_steps() == [] and len(history.list.rows) == 2)
