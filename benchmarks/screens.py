@@ -69,9 +69,7 @@ def researcher(window: MainWindow, shoot: Shoot) -> None:
         window.files.open(MEG / name)
         wait_for(lambda: not window.files.lane.is_busy)
         wait_for(lambda: window.review.document.findings)
-        choice = window.review.response.choice
-        choice.setCurrentText("Right visual")
-        choice.activated.emit(choice.currentIndex())
+        window.review.document.choose_condition(window.review.response.choice.count() - 1)
         every_tab(window, prefix, shoot)
     window.outputs.export()
     shoot("export", dialog := window.findChild(ExportDialog))

@@ -119,10 +119,25 @@ def test_evoked_response_gives_mnes_dipole_at_the_cursor(window, until, data):
     )
     panel = window.review.response
     until(lambda: panel.choice.count() == 4)
-    panel.show_response(3)
+    panel.choice.activated.emit(3)
     panel.butterfly.move_cursor(0.0932)
     until(lambda: ("Dipole at", "(-22, -57, 69) mm") in panel.at_cursor.rows)
     assert panel.map.drawing.unit == "fT"
+
+
+def test_chosen_condition_holds_in_every_tab_and_through_a_cleaning(window, until, data):
+    review = window.review
+    window.files.open(data / "meg/test-ave.fif.gz")
+    until(lambda: review.response.choice.count() == 4)
+    review.response.choice.activated.emit(3)
+    review.show_page(review.dipole)
+    until(lambda: review.dipole.course)
+    assert review.dipole.course.response.title == "Right visual"
+    review.dipole.response.activated.emit(1)
+    review.cleaning.choose([StepSpec.parse("bandpass high=40")])
+    review.show_page(review.overview)
+    until(lambda: review.document.findings and review.document.pipeline.steps)
+    assert review.response.response.title == "Right Auditory"
 
 
 def test_window_fits_a_small_screen_and_remembers_its_theme(open_window):

@@ -41,6 +41,7 @@ class Document(QObject):
         self.findings: Findings | None = None
         self.import_options, self.fit_options = ImportOptions(), FitOptions()
         self.problem = self.activity = ""
+        self._condition = 0
         self._specs: Sequence[StepSpec] = ()
         self._undone, self._done = list[Edits](), list[Edits]()
         self._unsaved: dict[Recording, Edits] = {}
@@ -56,7 +57,7 @@ class Document(QObject):
             self.recording.close()
         self.recording, self.pipeline, self.problem = recording, None, ""
         self.import_options, self.fit_options = options, FitOptions()
-        self._undone, self._done = [], []
+        self._undone, self._done, self._condition = [], [], 0
         self._await("")
         self.clean(specs)
 
@@ -99,6 +100,16 @@ class Document(QObject):
     def _refuse(self, message: str) -> None:
         self.problem = sentence(message)
         self._await("")
+
+    @property
+    def condition(self) -> int:
+        """Which of the responses every tab shows. It outlasts a new cleaning."""
+        count = len(self.findings.responses) if self.findings else 0
+        return self._condition if self._condition < count else 0
+
+    def choose_condition(self, index: int) -> None:
+        self._condition = index
+        self.changed.emit()
 
     def set_fit_options(self, **changes: Any) -> None:
         self.fit_options = replace(self.fit_options, **changes)

@@ -41,6 +41,7 @@ class CoursePage(Page):
         super().__init__(document, lane)
         self.course: Course | None = None
         self._findings: Findings | None = None
+        self._condition = 0
         self.response, self.span = combo({}, tip="Average"), combo({}, tip="Span")
         for box in (self.response, self.span):
             box.setSizeAdjustPolicy(box.SizeAdjustPolicy.AdjustToContents)
@@ -52,7 +53,7 @@ class CoursePage(Page):
         parts = self.response, self.span, self.start, label("to"), self.stop, self.play, self.slider
         self.controls = row(*parts, self.now)
         self.controls.setStretchFactor(self.slider, 1)
-        self.response.activated.connect(self._list_spans)
+        self.response.activated.connect(document.choose_condition)
         self.span.activated.connect(self._take_span)
         for end in (self.start, self.stop):
             end.editingFinished.connect(self._follow)
@@ -67,7 +68,7 @@ class CoursePage(Page):
     @property
     def _view(self) -> ResponseView | None:
         responses = self._findings.responses if self._findings else []
-        return responses[self.response.currentIndex()] if responses else None
+        return responses[self._condition] if responses else None
 
     def _toggle(self) -> None:
         playing = not self._timer.isActive() and self.isVisible()
@@ -81,15 +82,14 @@ class CoursePage(Page):
         self._toggle()
 
     def refresh(self) -> None:
-        findings = self.document.findings
-        if findings is self._findings and self.course is not None:
+        findings, condition = self.document.findings, self.document.condition
+        if (findings, condition) == (self._findings, self._condition) and self.course is not None:
             return
-        self._findings = findings
+        self._findings, self._condition = findings, condition
         titles = [view.title for view in findings.responses] if findings else []
-        index = self.response.currentIndex() if self.response.count() == len(titles) else 0
         self.response.clear()
         self.response.addItems(titles)
-        self.response.setCurrentIndex(max(0, index))
+        self.response.setCurrentIndex(condition)
         self.response.setVisible(len(titles) > 1)
         self._list_spans()
 

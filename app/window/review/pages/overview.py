@@ -20,7 +20,8 @@ class OverviewPage(Page):
         self.browser, self.response = browser, ResponsePanel()
         parts = (Borrower(browser), 50), (self.response, 50)
         self.setLayout(column(splitter("review-rows", Qt.Orientation.Vertical, *parts)))
-        self._shown: Findings | None = None
+        self._shown: tuple[Findings | None, int] = None, 0
+        self.response.choice.activated.connect(document.choose_condition)
         self.response.plain.clicked.connect(lambda on: document.set_fit_options(deconvolve=on))
         browser.page_shown.connect(self._show_unaveraged)
 
@@ -45,11 +46,12 @@ class OverviewPage(Page):
                 and len(pipeline.layout.pick(("grad",), placed=True))
             )
         )
+        wanted = findings, self.document.condition
         if findings is None:
             self.response.show_responses([], self.document.activity)
-        elif findings is not self._shown:
-            self.response.show_responses(findings.responses, "Nothing to average.")
-        self._shown = findings
+        elif wanted != self._shown:
+            self.response.show_responses(findings.responses, "Nothing to average.", wanted[1])
+        self._shown = wanted
         self._show_unaveraged()
 
     def figure(self) -> list[Panel]:

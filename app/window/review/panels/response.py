@@ -18,7 +18,6 @@ class ResponsePanel(QWidget):
         self.butterfly, self.map = ButterflyView(""), FieldMapView("")
         self.choice = combo({}, tip="Condition")
         self.choice.setSizeAdjustPolicy(self.choice.SizeAdjustPolicy.AdjustToContents)
-        self.choice.activated.connect(self.show_response)
         self.plain = QCheckBox("Plain field")
         self.plain.setToolTip("Deconvolve the gradiometers, in every map and measure")
         self.measures, self.at_cursor = Table(), Table()
@@ -38,14 +37,15 @@ class ResponsePanel(QWidget):
     def response(self) -> ResponseView | None:
         return self._responses[self.choice.currentIndex()] if self._responses else None
 
-    def show_responses(self, responses: list[ResponseView], otherwise: str = "") -> None:
-        index = self.choice.currentIndex() if len(responses) == len(self._responses) else 0
+    def show_responses(
+        self, responses: list[ResponseView], otherwise: str = "", index: int = 0
+    ) -> None:
         self._responses = responses
         self.choice.clear()
         self.choice.addItems([response.title for response in responses])
         self.choice.setVisible(len(responses) > 1)
         if responses:
-            self.show_response(index)
+            self._show_response(index)
             return
         self.lane.cancel()
         self._card.title.setText("Average")
@@ -53,7 +53,7 @@ class ResponsePanel(QWidget):
         self.measures.show_rows([])
         self._show_instant(None, InstantView(None, [], ""))
 
-    def show_response(self, index: int) -> None:
+    def _show_response(self, index: int) -> None:
         self.choice.setCurrentIndex(index)
         response = self._responses[index]
         self.lane.cancel()
