@@ -46,7 +46,11 @@ def read_placement(path: Path) -> Placement:
         if re.search(r"\.fif(\.gz)?$", path.name, re.IGNORECASE):
             return Placement(read_device_to_head(path), "head", {"file": True})
         shape = find_shape(path)
-        lines = (text for number, text in read_lines(path) if number >= shape.first_line)
+        lines = (
+            text.rstrip(shape.delimiter + " ")
+            for number, text in read_lines(path)
+            if number >= shape.first_line
+        )
         rows = [[parse_number(cell) for cell in split(text, shape.delimiter)] for text in lines]
         return Placement(_rigid(rows), made_from={"file": True})
     except OSError as error:
@@ -56,13 +60,16 @@ def read_placement(path: Path) -> Placement:
 
 
 def _rigid(rows: list[list[Any]]) -> Array:
-    if len(rows) not in (3, 4) or any(len(row) != 4 or None in row for row in rows):
+    whole = len(rows) in (3, 4) and all(len(row) == 4 for row in rows)
+    if not whole or not np.isfinite(np.array(rows, float)).all():
         raise IsofieldError("expected a transform of 4 rows of 4 numbers")
+    if len(rows) == 4 and not np.allclose(rows[3], [0, 0, 0, 1], atol=1e-6):
+        raise IsofieldError("the last row must be 0 0 0 1, with the shift in the last column")
     transform = np.array([*rows[:3], [0, 0, 0, 1]], float)
     turn = transform[:3, :3]
     is_turn = np.abs(turn).max() < 1.1 and np.allclose(turn @ turn.T, np.eye(3), atol=5e-3)
     if not is_turn or np.linalg.det(turn) < 0:
         raise IsofieldError("the transform is not a rotation and a shift")
-    if not np.abs(transform[:3, 3]).max() <= 2:
+    if np.abs(transform[:3, 3]).max() > 2:
         raise IsofieldError("the shift is over 2 m; give it in metres")
     return transform
