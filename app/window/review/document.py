@@ -10,6 +10,7 @@ from PySide6.QtCore import QObject, Signal
 
 from isofield.app.results.evoked import FitOptions
 from isofield.app.results.review import Findings, find, measured_again
+from isofield.app.results.views import ResponseView
 from isofield.app.window.workers import Lane
 from isofield.processing.cardiac.corrections import Corrections
 from isofield.processing.pipeline.pipeline import Pipeline
@@ -106,6 +107,11 @@ class Document(QObject):
         """Which of the responses every tab shows. It outlasts a new cleaning."""
         count = len(self.findings.responses) if self.findings else 0
         return self._condition if self._condition < count else 0
+
+    @property
+    def response(self) -> ResponseView | None:
+        responses = self.findings.responses if self.findings else []
+        return responses[self.condition] if responses else None
 
     def choose_condition(self, index: int) -> None:
         self._condition = index

@@ -143,9 +143,8 @@ class Outputs(QObject):
             self._files.failed.emit("this tab has no picture to save")
 
     def save_animation(self) -> None:
-        recording, findings = self._document.recording, self._document.findings
-        averages = findings.responses if findings else []
-        view = averages[self._document.condition] if averages else self._review.response.response
+        recording = self._document.recording
+        view = self._document.response or self._review.response.response
         course = self._review.maps.course if self._review.page is self._review.maps else None
         if recording is None or view is None:
             return

@@ -40,8 +40,7 @@ class CoursePage(Page):
     def __init__(self, document: Document, lane: Lane) -> None:
         super().__init__(document, lane)
         self.course: Course | None = None
-        self._findings: Findings | None = None
-        self._condition = 0
+        self._view: ResponseView | None = None
         self.response, self.span = combo({}, tip="Average"), combo({}, tip="Span")
         for box in (self.response, self.span):
             box.setSizeAdjustPolicy(box.SizeAdjustPolicy.AdjustToContents)
@@ -65,11 +64,6 @@ class CoursePage(Page):
     def suits(self, findings: Findings | None) -> bool:
         return findings is not None and any(view.localiser for view in findings.responses)
 
-    @property
-    def _view(self) -> ResponseView | None:
-        responses = self._findings.responses if self._findings else []
-        return responses[self._condition] if responses else None
-
     def _toggle(self) -> None:
         playing = not self._timer.isActive() and self.isVisible()
         self.play.setText("Pause" if playing else "Play")
@@ -82,14 +76,13 @@ class CoursePage(Page):
         self._toggle()
 
     def refresh(self) -> None:
-        findings, condition = self.document.findings, self.document.condition
-        if (findings, condition) == (self._findings, self._condition) and self.course is not None:
+        if self.document.response is self._view and self.course is not None:
             return
-        self._findings, self._condition = findings, condition
+        findings, self._view = self.document.findings, self.document.response
         titles = [view.title for view in findings.responses] if findings else []
         self.response.clear()
         self.response.addItems(titles)
-        self.response.setCurrentIndex(condition)
+        self.response.setCurrentIndex(self.document.condition)
         self.response.setVisible(len(titles) > 1)
         self._list_spans()
 
@@ -157,7 +150,7 @@ class MapsPage(CoursePage):
         self.setLayout(layout)
 
     def show_course(self, course: Course | None, otherwise: str) -> None:
-        cardiac = self._findings and self._findings.cardiac
+        cardiac = self.document.findings and self.document.findings.cardiac
         self._integrals.setVisible(cardiac is not None)
         self.integrals.show_panels(list(integral_maps(cardiac).items()) if cardiac else [], "None")
         self.strip.show_panels(list(course.strip().items()) if course else [], otherwise)
