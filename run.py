@@ -22,7 +22,16 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = str(BIN / "python")
-LAYERS = ("app", "widgets", "devices", "recordings", "processing", "resources")
+LAYERS = (
+    "app",
+    "widgets",
+    "figures",
+    "workflows",
+    "devices",
+    "recordings",
+    "processing",
+    "resources",
+)
 
 
 def say(message: str) -> None:

@@ -16,7 +16,16 @@ from isofield.app.window.main import MainWindow
 
 ISOFIELD = (sys.executable, "-P", "-m", "isofield.app")
 # Where Python is told to write no bytecode, a checkout would be compiled anew at each start.
-for layer in ("app", "widgets", "devices", "recordings", "processing", "resources"):
+for layer in (
+    "app",
+    "widgets",
+    "figures",
+    "workflows",
+    "devices",
+    "recordings",
+    "processing",
+    "resources",
+):
     compileall.compile_dir(Path(__file__).resolve().parents[1] / layer, quiet=1)
 if not has_display():
     os.environ["QT_QPA_PLATFORM"] = "offscreen"

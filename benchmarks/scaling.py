@@ -13,7 +13,7 @@ from pathlib import Path
 
 from harness import ISOFIELD, memory_mb, scratch_home, shown_window, wait_for
 
-from isofield.processing.pipeline.spec import StepSpec
+from isofield.processing.steps.spec import StepSpec
 
 PEAK = """
 import sys

@@ -2,8 +2,7 @@
 
 import threading
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 from isofield.devices.scenes import Drive
@@ -35,29 +34,6 @@ class Packet:
     samples: Array
     lost: int | None = 0
     markers: tuple[tuple[float, str], ...] = ()
-
-
-def option(
-    default: Any,
-    label: str,
-    *,
-    choices: Mapping[str, str] | None = None,
-    hint: str = "",
-    live: bool = False,
-    file: bool = False,
-) -> Any:
-    """Declare a device setting for its panel. A `live` one may change in mid-stream."""
-    details = {"label": label, "choices": choices, "hint": hint, "live": live, "file": file}
-    return field(default=default, metadata=details)
-
-
-def check_choices(settings: Any) -> None:
-    """Refuse a setting that is none of its declared choices. The first may be anything."""
-    for setting in fields(settings)[1:]:
-        chosen, known = getattr(settings, setting.name), setting.metadata["choices"]
-        for value in chosen if isinstance(chosen, tuple) else [chosen]:
-            if known and value not in known:
-                raise IsofieldError(f"{setting.name} '{value}' is none of {', '.join(known)}")
 
 
 class Device:

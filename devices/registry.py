@@ -14,7 +14,7 @@ from isofield.devices.protocol import Device
 from isofield.devices.replay import Replay
 from isofield.devices.simulator.device import Simulator
 from isofield.processing.errors import IsofieldError
-from isofield.processing.pipeline.spec import make_settings
+from isofield.processing.settings import make_settings
 
 DEVICES: dict[str, type[Device]] = {
     device.name: device

@@ -3,8 +3,9 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from isofield.devices.protocol import Device, EndOfStream, Pace, Packet, option
+from isofield.devices.protocol import Device, EndOfStream, Pace, Packet
 from isofield.processing.errors import IsofieldError
+from isofield.processing.settings import option
 from isofield.recordings.formats import open_with
 from isofield.recordings.header import Annotation, Header
 from isofield.recordings.options import ImportOptions
@@ -37,10 +38,10 @@ class Replay(Device):
             raise IsofieldError("replay: the speed must be above zero")
         path = Path(self.settings.file)
         recording = self._recording = open_with(path, ImportOptions(rate_hz=self.settings.rate))
-        header, rate = recording._header, recording.sampling_rate_hz
+        header, rate = recording.header, recording.sampling_rate_hz
         self.warnings = recording.warnings
         self._pace, self._position = Pace(rate * self.settings.speed), 0
-        self._ahead = recording._read_stored(0, 0)
+        self._ahead = recording.read_stored(0, 0)
         stimuli = (
             Annotation(c.start / rate - c.first_time_s, 0, c.name) for c in header.conditions
         )
@@ -59,13 +60,13 @@ class Replay(Device):
         if stop <= start:
             return None
         # Floating-point samples carry their own gaps as NaN; integers cannot.
-        gaps = recording.gaps if recording._header.dtype.kind != "f" else []
+        gaps = recording.gaps if recording.header.dtype.kind != "f" else []
         first, last = next((gap for gap in gaps if gap[1] > start), (stop, stop))
         lost = min(last, stop) - start if first <= start else 0
         stop = start + lost if lost else min(stop, first)
         if len(self._ahead) < stop - start:
             end = min(stop + round(_READ_AHEAD_S * recording.sampling_rate_hz), recording.samples)
-            self._ahead = recording._read_stored(start, end)
+            self._ahead = recording.read_stored(start, end)
         samples, self._ahead = self._ahead[lost : stop - start], self._ahead[stop - start :]
         self._position = stop
         markers = tuple((at - start - lost, text) for at, text in self._marks if start <= at < stop)

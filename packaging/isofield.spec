@@ -20,7 +20,8 @@ reader.setScaledSize(QSize(512, 512))
 reader.read().save(icon)
 
 # Commands, SciPy's and MNE's parts, and the figure formats are all imported by name when needed.
-hidden = [name for layer in ("app", "devices") for name in collect_submodules(f"isofield.{layer}")]
+layers = "app", "figures", "workflows", "devices"
+hidden = [name for layer in layers for name in collect_submodules(f"isofield.{layer}")]
 hidden += collect_submodules("mne", lambda name: ".tests" not in name, on_error="ignore")
 hidden += [
     f"scipy.{part}"

@@ -11,9 +11,9 @@ from isofield.processing.noise.faults.bad_channels import (
     find_bad_channels,
     is_saturated,
 )
-from isofield.processing.noise.spectrum import mains_share, power_spectrum
-from isofield.processing.pipeline.gaps import longest_span
 from isofield.processing.sensors.layout import MAGNETIC, Layout
+from isofield.processing.signals.spectrum import mains_share, power_spectrum
+from isofield.processing.steps.gaps import longest_span
 from isofield.processing.types import Array
 
 GOOD = "good"

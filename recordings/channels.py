@@ -11,9 +11,9 @@ from isofield.processing.sensors.layout import MAGNETIC, SIGNAL, Channel
 from isofield.processing.sensors.units import parse_unit
 from isofield.processing.types import Array
 from isofield.recordings.header import gaps_in, merge_gaps
+from isofield.recordings.names import unique_names
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
-from isofield.recordings.tables.columns import unique_names
 
 _KINDS = {
     "ecg": r"(.*[^a-z])?(ecg|ekg)([^a-z].*|i{1,3}|av[rlf]|v\d|lead.*)?",
@@ -96,12 +96,12 @@ def check_limits(path: Path, channels: int, rate_hz: float) -> None:
         )
 
 
-def survey(recording: Recording) -> None:
+def surveyed(recording: Recording) -> Recording:
     """Read every sample. Mark flat and mostly empty channels bad, and the other holes as gaps."""
     layout = recording.layout
     low, high = np.full((2, len(layout.channels)), np.nan)
     holes, rows = np.zeros(len(layout.channels)), 0
-    for span in recording._spans():
+    for span in recording.spans():
         with np.errstate(over="ignore", invalid="ignore"):
             block = recording.read(*span)
         missing = ~np.isfinite(block)
@@ -116,18 +116,20 @@ def survey(recording: Recording) -> None:
         if empty[group].all():
             empty[group] = holes[group] > 0.9 * rows
     flat = signal & ~empty & ~(high > low)
+    warnings = []
     for reason, flags in (("values are missing", empty), ("flat", flat)):
         if flags.any():
             names = name_some(layout.names[row] for row in np.flatnonzero(flags))
-            recording._warnings.append(f"marked bad ({reason}): {names}")
+            warnings.append(f"marked bad ({reason}): {names}")
     layout = layout.with_bad(np.flatnonzero(empty | flat).tolist())
 
-    gaps = list(recording._header.gaps)
+    gaps = list(recording.header.gaps)
     if holes.any() or rows < recording.samples:
-        for start, stop in recording._spans():
+        for start, stop in recording.spans():
             gaps += gaps_in(recording.read(start, stop).T, start, layout)
-    recording._header = replace(recording._header, layout=layout, gaps=merge_gaps(gaps))
-    if gaps := recording.gaps:
-        seconds = sum(stop - start for start, stop in gaps) / layout.sampling_rate_hz
-        count = "a gap" if len(gaps) == 1 else f"{len(gaps)} gaps"
-        recording._warnings.append(f"{seconds:.3g} s of samples are missing, marked as {count}")
+    header = replace(recording.header, layout=layout, gaps=merge_gaps(gaps))
+    if header.gaps:
+        seconds = sum(stop - start for start, stop in header.gaps) / layout.sampling_rate_hz
+        count = "a gap" if len(header.gaps) == 1 else f"{len(header.gaps)} gaps"
+        warnings.append(f"{seconds:.3g} s of samples are missing, marked as {count}")
+    return recording.with_header(header, warnings)

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.noise.sss.corrections import CrossTalk, FineCalibration
-from isofield.processing.pipeline.gaps import longest_bridged
 from isofield.processing.pipeline.pipeline import Pipeline
-from isofield.processing.pipeline.spec import StepSpec, specs_to_json
-from isofield.processing.pipeline.step import Files, Mark
 from isofield.processing.sensors.calibration import Calibration
+from isofield.processing.sensors.corrections import CrossTalk, FineCalibration
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.spans import join
+from isofield.processing.steps.gaps import longest_bridged
+from isofield.processing.steps.spec import StepSpec, specs_to_json
+from isofield.processing.steps.step import Files, Mark
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.calibrations import find_calibration
 from isofield.recordings.formats import open_with
@@ -34,7 +34,7 @@ _PIECE_VALUES = 4_000_000
 
 def learning_sample(recording: Recording) -> Array:
     """Return up to 30 s from the middle of the longest stretch without a long gap."""
-    rate, header = recording.sampling_rate_hz, recording._header
+    rate, header = recording.sampling_rate_hz, recording.header
     most = max(
         min(round(_LEARNING_S * rate), _LEARNING_VALUES // len(header.scale)), round(4 * rate)
     )
@@ -93,7 +93,7 @@ def fitted_pipeline(recording: Recording, specs: Sequence[StepSpec]) -> Pipeline
         if pipeline.learning_s:
             pipeline.fit(learning_sample(recording))
     except IsofieldError as error:
-        raise error.about(recording._path.name) from None
+        raise error.about(recording.path.name) from None
     return pipeline
 
 
@@ -108,9 +108,9 @@ def cleaned_blocks(
 
     A block has about this many `values`: few, since the window cleans a page beside an analysis.
     """
-    conditions = [(c.start, c.stop) for c in recording._header.conditions]
+    conditions = [(c.start, c.stop) for c in recording.header.conditions]
     for part in spans or conditions or [(0, recording.samples)]:
-        for start, stop in recording._spans(*part, values):
+        for start, stop in recording.spans(*part, values):
             progress(start / recording.samples)
             yield pipeline.process(recording.read(start, stop))
         yield pipeline.flush()
@@ -120,7 +120,7 @@ def cleaned_page(
     recording: Recording, pipeline: Pipeline, start: int, stop: int
 ) -> tuple[Array, list[Mark]]:
     """Return some samples as cleaning the whole recording would give them, and the steps' marks."""
-    rate, header = recording.sampling_rate_hz, recording._header
+    rate, header = recording.sampling_rate_hz, recording.header
     margin = round(pipeline.latency_s * rate) + 1
     first, last = max(0, start - margin), min(recording.samples, stop + margin)
     # Steps that work in windows count them from the start of the unbroken span.
@@ -128,11 +128,11 @@ def cleaned_page(
     origin = max(
         (at for at in starts + [c.start for c in header.conditions] if at <= first), default=0
     )
-    first -= (first - origin) % pipeline._period
+    first -= (first - origin) % pipeline.period
     breaks = [c.start for c in header.conditions if first < c.start < last]
     parts = list(zip([first, *breaks], [*breaks, last], strict=True))
     page = np.empty((len(header.scale), stop - start))
-    pipeline = pipeline._fork()
+    pipeline = pipeline.fork()
     at = first - start
     for block in cleaned_blocks(recording, pipeline, spans=parts):
         wanted = block[:, max(0, -at) : page.shape[1] - at]
@@ -140,7 +140,7 @@ def cleaned_page(
         if (at := at + block.shape[1]) >= page.shape[1]:
             break
         del block, wanted  # or they are held while the next is worked out
-    return page, [(first + a, first + b, text) for a, b, text in pipeline._take_marks()]
+    return page, [(first + a, first + b, text) for a, b, text in pipeline.take_marks()]
 
 
 def cleaned_span(recording: Recording, pipeline: Pipeline, start: int, stop: int) -> Array:
@@ -148,9 +148,9 @@ def cleaned_span(recording: Recording, pipeline: Pipeline, start: int, stop: int
 
 
 def identity(recording: Recording) -> dict[str, Any]:
-    path = recording._path
+    path = recording.path
     identity = {"name": path.name, "bytes": path.stat().st_size if path.exists() else None}
-    return identity | {key: v for key, v in recording._header.metadata.items() if key == "id"}
+    return identity | {key: v for key, v in recording.header.metadata.items() if key == "id"}
 
 
 def save_copy(
@@ -160,7 +160,7 @@ def save_copy(
     details = {"source": identity(recording), "warnings": recording.warnings}
     return write_hdf5(
         path,
-        with_history(recording._header, "import", **details),
+        with_history(recording.header, "import", **details),
         stored_blocks(recording, progress),
         overwrite,
     )
@@ -169,10 +169,10 @@ def save_copy(
 def _cleaned_header(recording: Recording, pipeline: Pipeline) -> Header:
     plain = Header.in_si(pipeline.layout)
     return with_history(
-        replace(recording._header, layout=plain.layout, dtype=plain.dtype, scale=plain.scale),
+        replace(recording.header, layout=plain.layout, dtype=plain.dtype, scale=plain.scale),
         "clean",
         source=identity(recording),
-        pipeline=specs_to_json(pipeline._specs),
+        pipeline=specs_to_json(pipeline.specs),
         steps=pipeline.steps,
         notes=pipeline.notes,
     )
@@ -185,7 +185,7 @@ def cleaned_view(
 
     A writer needs the marks before the samples, so that span is cleaned once beforehand.
     """
-    size = max(_PIECE_VALUES // len(recording.channels), 4 * pipeline._period)
+    size = max(_PIECE_VALUES // len(recording.channels), 4 * pipeline.period)
 
     @lru_cache(2)
     def piece(number: int) -> tuple[Array, list[Mark]]:
@@ -202,7 +202,7 @@ def cleaned_view(
         marks += [mark for mark in piece(number)[1] if mark[0] // size == number]
     header = _cleaned_header(recording, pipeline)
     found = as_annotations(marks, recording.sampling_rate_hz)
-    return Recording(recording._path, replace(header, annotations=header.annotations + found), read)
+    return Recording(recording.path, replace(header, annotations=header.annotations + found), read)
 
 
 def save_cleaned(
@@ -214,12 +214,12 @@ def save_cleaned(
 ) -> Header:
     """Write a new recording that holds the cleaned samples and how they were made."""
     # float32 rounds no more than a source of that type, or a narrower one, already has.
-    dtype = np.promote_types(recording._header.dtype, np.float32)
+    dtype = np.promote_types(recording.header.dtype, np.float32)
     header = replace(_cleaned_header(recording, pipeline), dtype=dtype)
-    running = pipeline._fork()
+    running = pipeline.fork()
 
     def annotated(written: Header) -> Header:
-        found = as_annotations(running._take_marks(), recording.sampling_rate_hz)
+        found = as_annotations(running.take_marks(), recording.sampling_rate_hz)
         return replace(written, annotations=written.annotations + found)
 
     blocks = cleaned_blocks(recording, running, progress, values=BLOCK_VALUES)

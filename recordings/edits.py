@@ -71,19 +71,21 @@ def _sidecar(path: Path) -> Path:
     return path.absolute().with_name(path.absolute().name + SIDECAR_SUFFIX)
 
 
-def with_stored_edits(recording: Recording, as_read: Header) -> Header:
-    """Return the header with its saved edits. `as_read` is what it was before import options."""
-    header, path = recording._header, _sidecar(recording._path)
-    if recording._reopen is not None or not path.is_file():
+def with_stored_edits(recording: Recording, as_read: Header) -> Recording:
+    """Return the recording with its saved edits. `as_read` is its header before import options."""
+    header, path = recording.header, _sidecar(recording.path)
+    if recording.source.reopen is not None or not path.is_file():
         try:
             stored = Edits.of(as_read).placement
         except IsofieldError as error:
-            raise error.about(recording._path.name) from None
-        return replace(header, layout=stored.applied(header.layout)) if stored.made_from else header
+            raise error.about(recording.path.name) from None
+        if not stored.made_from:
+            return recording
+        return recording.with_header(replace(header, layout=stored.applied(header.layout)))
     content = read_json(path, _FORMAT, _VERSION)
     if content.get("size") != [header.samples, len(header.scale)]:
-        recording._warnings.append(f"{path.name} was made for other samples, and is not used")
-        return header
+        warning = f"{path.name} was made for other samples, and is not used"
+        return recording.with_header(header, [warning])
     try:
         placement = placement_from_json(content["placement"])
         edits = Edits(
@@ -98,12 +100,12 @@ def with_stored_edits(recording: Recording, as_read: Header) -> Header:
         raise IsofieldError(
             f"{path.name}: damaged; mend it, or delete it to lose the edits"
         ) from None
-    return edits.applied(header)
+    return recording.with_header(edits.applied(header))
 
 
 def save_edits(recording: Recording, edits: Edits, progress: Progress = no_progress) -> None:
     """Store the edits. Whatever happens meanwhile, the samples stay whole and readable."""
-    if recording._reopen is not None:
+    if recording.source.reopen is not None:
         _rewrite_with(recording, edits, progress)
         return
     content = {
@@ -113,24 +115,24 @@ def save_edits(recording: Recording, edits: Edits, progress: Progress = no_progr
         "bad": sorted(edits.bad),
         "annotations": [[a.start_s, a.duration_s, a.text] for a in edits.annotations],
     }
-    write_json(_sidecar(recording._path), _FORMAT, _VERSION, content)
+    write_json(_sidecar(recording.path), _FORMAT, _VERSION, content)
 
 
 def _rewrite_with(recording: Recording, edits: Edits, progress: Progress) -> None:
-    path = recording._path.resolve()
+    path = recording.path.resolve()
     edited = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
     try:
         before = path.stat()
         if not os.access(path, os.W_OK):
             raise IsofieldError(f"{path.name}: the file is read-only")
         with open_hdf5(path) as stored:
-            if stored._header.metadata.get("id") != recording._header.metadata.get("id"):
+            if stored.header.metadata.get("id") != recording.header.metadata.get("id"):
                 raise IsofieldError(f"{path.name}: another recording has taken its place")
         rewrite(path, edited, edits.applied, progress)
         shutil.copymode(path, edited)
         if (path.stat().st_mtime_ns, path.stat().st_ino) != (before.st_mtime_ns, before.st_ino):
             raise IsofieldError(f"{path.name}: another program changed it meanwhile")
-        with recording._released():
+        with recording.source.released():
             edited.replace(path)
         sync_folder(path.parent)
     except OSError as error:

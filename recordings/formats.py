@@ -94,17 +94,15 @@ def open_with(path: Path, options: ImportOptions) -> Recording:
             if not recording.samples:
                 raise IsofieldError(f"{path.name}: the recording holds no samples")
             check_limits(path, len(recording.channels), recording.sampling_rate_hz)
-            as_read = recording._header
-            recording._header, warnings = complete(as_read, options, path.name)
-            recording._header = with_stored_edits(recording, as_read)
+            as_read = recording.header
+            recording = recording.with_header(*complete(as_read, options, path.name))
+            return with_stored_edits(recording, as_read)
         except BaseException:
             recording.close()
             raise
     except OSError as error:
         name = Path(error.filename).name if error.filename else path.name
         raise IsofieldError(f"{name}: cannot read it: {describe_os_error(error)}") from None
-    recording._warnings += warnings
-    return recording
 
 
 def _is_companion(path: Path) -> bool:

@@ -14,7 +14,7 @@ from isofield.recordings.vendors.mne_raw import from_raw, through_mne
 
 def to_mne(recording: Recording) -> Any:
     """Return an `mne.io.Raw` that holds its own copy of the samples."""
-    with through_mne(recording._path, "a Raw", "make") as mne:
+    with through_mne(recording.path, "a Raw", "make") as mne:
         lazy, notes = make_raw(mne, recording)
         raw = mne.io.RawArray(np.nan_to_num(recording.read()), lazy.info, lazy.first_samp)
         marks = lazy.annotations
@@ -32,5 +32,5 @@ def from_mne(raw: Any) -> Recording:
         if not isinstance(raw, mne.io.BaseRaw):
             raise IsofieldError(f"expected an mne.io.Raw, found {type(raw).__name__}")
         recording = from_raw(Path("Raw"), raw)
-    recording._close = lambda: None
+    recording.source.release = lambda: None  # the Raw stays its owner's
     return recording

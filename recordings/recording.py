@@ -1,11 +1,11 @@
 """An open recording, whatever its format."""
 
+import copy
 import operator
-import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from types import TracebackType
+from typing import Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Channel, Layout
 from isofield.processing.types import Array
 from isofield.recordings.header import Header
+from isofield.recordings.source import SampleSource
 
 BLOCK_VALUES = 1_200_000
 
@@ -28,11 +29,18 @@ class Recording:
         close: Callable[[], object] = lambda: None,
         warnings: Sequence[str] = (),
     ) -> None:
-        self._path, self._header, self._warnings = path, header, list(warnings)
-        self._source, self._close = read_stored, close
-        self._lock, self._open = threading.Lock(), True
-        self._reopen: Callable[[], Recording] | None = None
-        """Given for an Isofield file, which is replaced when it is edited."""
+        self.path, self.source = path, SampleSource(path.name, read_stored, close)
+        self._header, self._warnings = header, tuple(warnings)
+
+    def with_header(self, header: Header, warnings: Sequence[str] = ()) -> Self:
+        """Return the same samples under another header, with more warnings. Both close as one."""
+        twin = copy.copy(self)
+        vars(twin).update(_header=header, _warnings=(*self._warnings, *warnings))
+        return twin
+
+    @property
+    def header(self) -> Header:
+        return self._header
 
     @property
     def sampling_rate_hz(self) -> float:
@@ -71,8 +79,8 @@ class Recording:
         """
         start, stop = operator.index(start), self.samples if stop is None else operator.index(stop)
         if start < 0 or stop < start:
-            raise IsofieldError(f"{self._path.name}: cannot read from sample {start} to {stop}")
-        stored = self._read_stored(min(start, self.samples), min(stop, self.samples))
+            raise IsofieldError(f"{self.path.name}: cannot read from sample {start} to {stop}")
+        stored = self.read_stored(min(start, self.samples), min(stop, self.samples))
         block = self._header.to_si(stored)
         if stored.dtype.kind != "f":
             for first, last in self._header.gaps:
@@ -80,12 +88,9 @@ class Recording:
         return block
 
     def close(self) -> None:
-        with self._lock:
-            if self._open:
-                self._open = False
-                self._close()
+        self.source.close()
 
-    def __enter__(self) -> "Recording":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(
@@ -93,46 +98,30 @@ class Recording:
     ) -> None:
         self.close()
 
-    @contextmanager
-    def _released(self) -> Iterator[None]:
-        """Let go of the file while it is replaced, since Windows cannot replace an open one."""
-        assert self._reopen is not None
-        with self._lock:
-            was_open, self._open = self._open, False
-            self._close()
-            try:
-                yield
-            finally:
-                if was_open:
-                    again = self._reopen()
-                    self._source, self._close, self._open = again._source, again._close, True
-
-    def _read_stored(self, start: int, stop: int) -> Array:
+    def read_stored(self, start: int, stop: int) -> Array:
         """Return [samples, channels] as they are stored."""
-        with self._lock:
-            if not self._open:
-                raise IsofieldError(f"{self._path.name}: the recording has been closed")
+        with self.source.reading() as read:
             if start == stop:
                 return np.empty((0, len(self.channels)), self._header.dtype)
             try:
-                return self._source(start, stop)
+                return read(start, stop)
             except (OSError, ValueError) as error:
                 span = f"{start / self.sampling_rate_hz:.1f}–{stop / self.sampling_rate_hz:.1f} s"
                 cause = str(error).splitlines()[0]
-                raise IsofieldError(f"{self._path.name}: damaged within {span} ({cause})") from None
+                raise IsofieldError(f"{self.path.name}: damaged within {span} ({cause})") from None
 
-    def _between(self, start_s: float | None, stop_s: float | None) -> tuple[int, int]:
+    def between(self, start_s: float | None, stop_s: float | None) -> tuple[int, int]:
         """Return the samples of a span that a user gave. An end that is None is the recording's."""
         rate, length_s = self.sampling_rate_hz, self.duration_s
         start = round(float(np.clip(start_s or 0, -1, length_s)) * rate)
         stop = self.samples if stop_s is None else round(float(np.clip(stop_s, 0, length_s)) * rate)
         if not 0 <= start < stop:
             raise IsofieldError(
-                f"{self._path.name}: that span does not lie within its {length_s:g} s"
+                f"{self.path.name}: that span does not lie within its {length_s:g} s"
             )
         return start, stop
 
-    def _spans(
+    def spans(
         self, start: int = 0, stop: int | None = None, values: int = BLOCK_VALUES
     ) -> Iterator[tuple[int, int]]:
         """Yield the (start, stop) of blocks that are quick to read and small in memory."""

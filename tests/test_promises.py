@@ -63,8 +63,8 @@ def test_version_1_recording_opens_whole(tmp_path, name):
         ]
         assert stored.channels[0].sensor.points[:, 2].max() == pytest.approx(0.06)
         assert (stored.sampling_rate_hz, stored.layout.operator[0, 0]) == (250, 0.5)
-        assert stored._header.annotations[0].text == "Marker ü"
-        assert stored._header.metadata["subject"]["code"] == "T-1"
+        assert stored.header.annotations[0].text == "Marker ü"
+        assert stored.header.metadata["subject"]["code"] == "T-1"
 
 
 def test_version_1_session_setup_and_pipeline_open_whole():
@@ -89,7 +89,7 @@ def test_version_1_session_setup_and_pipeline_open_whole():
 
 def test_version_1_edits_placement_and_ranges_open_whole():
     with recordings.open_recording(VERSION_1 / "table.csv", geometry="single") as table:
-        edits = Edits.of(table._header)
+        edits = Edits.of(table.header)
     assert edits.corrections == Corrections("ecg", (1.5,), (), {"t_end": 0.3})
     assert edits.annotations[0].text == "Cough"
     for placement in (edits.placement, read_placement(VERSION_1 / "placement.json")):

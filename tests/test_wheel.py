@@ -6,7 +6,16 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ("app", "widgets", "devices", "recordings", "processing", "resources")
+LAYERS = (
+    "app",
+    "widgets",
+    "figures",
+    "workflows",
+    "devices",
+    "recordings",
+    "processing",
+    "resources",
+)
 START = """
 import isofield.app.cli, isofield.app.window.main, PySide6.QtWidgets
 assert "unpacked" in isofield.app.cli.__file__

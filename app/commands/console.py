@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.pipeline.spec import StepSpec
+from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Progress, no_progress
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.pipelines import find_pipeline

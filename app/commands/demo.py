@@ -12,14 +12,15 @@ from isofield.app.commands.console import Result, say, show
 from isofield.app.results.cardiac.analysis import analyse_recording
 from isofield.app.results.cardiac.summary import cardiac_json
 from isofield.app.results.cardiac.views import beat_views, peak_maps
-from isofield.app.results.pictures.canvas import save_panels
-from isofield.app.results.text import dipole_rows, quantity
+from isofield.app.results.text import dipole_rows
 from isofield.devices.recorder import RecordingPlan
 from isofield.devices.setup import Setup
 from isofield.devices.simulator.model import SimulatorSettings, simulate_file
-from isofield.processing.charts import Panel
+from isofield.figures.charts import Panel
+from isofield.figures.pictures.canvas import save_panels
+from isofield.figures.text import quantity
 from isofield.processing.errors import IsofieldError
-from isofield.processing.pipeline.spec import StepSpec
+from isofield.processing.steps.spec import StepSpec
 from isofield.recordings import open_recording
 from isofield.recordings.cleaning import fitted_pipeline, save_cleaned
 from isofield.recordings.output import check_output, describe_os_error

@@ -5,16 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from isofield.app.results.summary import Json, instant_json, rounded
+from isofield.app.results.summary import instant_json
 from isofield.app.results.views import ResponseView
-from isofield.processing.charts import Chart, Series
+from isofield.figures.bodies import body_charts
+from isofield.figures.charts import Chart, Series
+from isofield.figures.maps import MapDrawing, draw_instant
 from isofield.processing.errors import IsofieldError
-from isofield.processing.sources.bodies import body_charts
 from isofield.processing.sources.dipoles import Dipole
-from isofield.processing.sources.drawing import MapDrawing, draw_instant
 from isofield.processing.sources.localiser import Instant
 from isofield.processing.sources.model import SourceModel
 from isofield.processing.types import Array, Progress, no_progress
+from isofield.workflows.results import Json, rounded
 
 _MOST_INSTANTS = 200
 _CLEAR, _FAINTEST = 3.0, 0.03

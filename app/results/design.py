@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from isofield.app.results.summary import Json, rounded
-from isofield.app.results.text import Rows, quantity
-from isofield.devices.protocol import check_choices, option
-from isofield.processing.charts import Chart, Panel, Series
+from isofield.figures.charts import Chart, Panel, Series
+from isofield.figures.text import Rows, quantity
 from isofield.processing.design import synthesis
 from isofield.processing.design.coverage import array_length, array_pitch, profile
 from isofield.processing.design.gradiometer import Gradiometer
 from isofield.processing.errors import IsofieldError
+from isofield.processing.settings import check_choices, option
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.tables.named import write_table
+from isofield.workflows.results import Json, rounded
 
 METHODS = {
     "spacings": "Spacings from turns",

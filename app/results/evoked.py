@@ -22,12 +22,12 @@ from isofield.processing.evoked import (
 from isofield.processing.noise.ssp import with_projectors_applied
 from isofield.processing.noise.sss.spatial import UNRELIABLE
 from isofield.processing.pipeline.pipeline import Pipeline
-from isofield.processing.pipeline.spec import StepSpec
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sensors.placement import Placement
 from isofield.processing.sensors.units import parse_unit
 from isofield.processing.sources.localiser import Localiser
 from isofield.processing.sources.model import head_inside
+from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Array, Progress, no_progress, part_of
 from isofield.recordings.cleaning import cleaned_blocks, cleaned_span, fitted_pipeline, identity
 from isofield.recordings.formats import open_with
@@ -84,12 +84,12 @@ def find_events(
     row = trigger_row(layout) if source in ("", ANNOTATIONS) else layout.rows_named([source])[0]
     if row is not None and source != ANNOTATIONS:
         reader = TriggerReader()
-        for start, stop in recording._spans():
+        for start, stop in recording.spans():
             progress(start / recording.samples)
             events += reader.feed(recording.read(start, stop)[row])
     if events or source not in ("", ANNOTATIONS):
         return events
-    marks = [a for a in recording._header.annotations if not _NO_EVENT.match(a.text)]
+    marks = [a for a in recording.header.annotations if not _NO_EVENT.match(a.text)]
     counts = Counter(mark.text for mark in marks)
     return sorted(
         (round(mark.start_s * layout.sampling_rate_hz), mark.text)
@@ -106,7 +106,7 @@ def find_responses(
 ) -> list[Evoked]:
     """Return the file's stored responses, or else the averages around its events."""
     rate, epoching = recording.sampling_rate_hz, epoching or Epoching()
-    if conditions := recording._header.conditions:
+    if conditions := recording.header.conditions:
         return [
             Evoked(
                 c.name,
@@ -118,10 +118,10 @@ def find_responses(
         ]
     if not (events := find_events(recording, epoching.events, part_of(progress, 0, 0.2))):
         return []
-    spoilt = [(round(a * rate), round(b * rate)) for a, b in recording._header.spoilt_s]
+    spoilt = [(round(a * rate), round(b * rate)) for a, b in recording.header.spoilt_s]
     averager = EventAverager(pipeline.layout, epoching, spoilt)
     averager.expect(events)
-    for block in cleaned_blocks(recording, pipeline._fork(remask=False), part_of(progress, 0.2, 1)):
+    for block in cleaned_blocks(recording, pipeline.fork(remask=False), part_of(progress, 0.2, 1)):
         averager.feed(block)
     if not averager.responses() and (rejected := averager.rejected.total()):
         raise IsofieldError(f"all {rejected} epochs were rejected")
@@ -138,7 +138,7 @@ def save_responses(
         for r, end in zip(responses, ends, strict=True)
     )
     header = Header.in_si(
-        pipeline.layout, conditions=conditions, metadata=recording._header.metadata
+        pipeline.layout, conditions=conditions, metadata=recording.header.metadata
     )
     header = with_history(header, "average", source=identity(recording), steps=pipeline.steps)
     return write_hdf5(path, header, (response.values.T for response in responses), overwrite)

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from isofield.app.results.summary import Json
 from isofield.recordings.header import Header
+from isofield.workflows.results import Json
 
 _ACTIONS = {
     "record": "Recorded",

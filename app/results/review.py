@@ -17,13 +17,12 @@ from isofield.app.results.cardiac.analysis import (
 from isofield.app.results.cardiac.findings import finding_json
 from isofield.app.results.cardiac.views import beat_views
 from isofield.app.results.evoked import FitOptions, find_responses, prepare
-from isofield.app.results.summary import Json
 from isofield.app.results.views import ResponseView, evoked_view
 from isofield.processing.errors import IsofieldError
 from isofield.processing.evoked import Epoching
 from isofield.processing.pipeline.pipeline import Pipeline
-from isofield.processing.pipeline.spec import StepSpec
 from isofield.processing.sensors.layout import MEASURING
+from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Array, Progress
 from isofield.recordings.cleaning import fitted_pipeline
 from isofield.recordings.edits import Edits
@@ -31,6 +30,7 @@ from isofield.recordings.formats import NATIVE, format_of, open_with
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.ranges import Range, load_ranges
 from isofield.recordings.recording import Recording
+from isofield.workflows.results import Json
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ def find(
 ) -> Findings:
     """Return a head recording's evoked responses, or else the recording's averaged beat."""
     layout, epoching = pipeline.layout, options.epoching
-    evoked = layout.body == "head" or recording._header.conditions or epoching != Epoching()
+    evoked = layout.body == "head" or recording.header.conditions or epoching != Epoching()
     if (
         evoked
         and len(layout.pick(MEASURING))
@@ -75,7 +75,7 @@ def find(
 
 
 def measured_again(recording: Recording, pipeline: Pipeline, tracked: Tracked) -> Findings:
-    result, ranges = measure(tracked, Edits.of(recording._header).corrections), dict[str, Range]()
+    result, ranges = measure(tracked, Edits.of(recording.header).corrections), dict[str, Range]()
     warnings = result.warnings + tracked.notes
     try:
         ranges = load_ranges()

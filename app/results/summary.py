@@ -1,27 +1,11 @@
 """Results as the JSON that scripts rely on, in the units that people use."""
 
-from typing import Any
-
-import numpy as np
-
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sources.dipoles import Dipole
 from isofield.processing.sources.localiser import Instant
 from isofield.processing.sources.maps import FieldMap
 from isofield.recordings.header import Header
-
-Json = dict[str, Any]
-
-
-def rounded(value: Any, digits: int, factor: float = 1.0) -> Any:
-    """Return a number or a list for JSON, or None for what is missing."""
-    if value is None or not np.isfinite(value).all():
-        return None
-    return (np.round(np.multiply(value, factor), digits) + 0.0).tolist()
-
-
-def significant(value: Any, digits: int = 4) -> float | None:
-    return float(f"{value:.{digits}g}") if np.isfinite(value) else None
+from isofield.workflows.results import Json, rounded
 
 
 def calibration_used(layout: Layout) -> Json | None:

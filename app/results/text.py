@@ -1,48 +1,20 @@
 """The JSON of a result as rows of label and value, for the terminal and the window alike."""
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 
-from isofield.app.results.summary import Json
+from isofield.figures.text import Rows, clock, quantity
 from isofield.processing.errors import name_some
 from isofield.processing.sensors.placement import LANDMARKS
 from isofield.recordings.header import Header
 from isofield.recordings.library.index import ScanRow
 from isofield.recordings.recording import Recording
-
-Rows = list[tuple[str, str]]
-NOT_MEASURED = "–"
-
-
-def quantity(value: Any, unit: str = "", digits: int = 0) -> str:
-    if value is None:
-        return NOT_MEASURED
-    numbers = ", ".join(f"{round(v, digits) + 0.0:.{digits}f}" for v in np.atleast_1d(value))
-    text = f"({numbers})" if isinstance(value, list) else numbers
-    return f"{text}{'' if unit == '°' else ' '}{unit}".strip()
-
-
-def clock(seconds: float) -> str:
-    minutes, seconds = divmod(int(seconds), 60)
-    return (
-        f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-        if minutes >= 60
-        else f"{minutes}:{seconds:02}"
-    )
-
-
-def lasting(seconds: float) -> str:
-    """Return a time that is only an estimate."""
-    for unit, size in (("days", 86_400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds // size:.0f} {unit}"
-    return f"{seconds:.0f} s"
+from isofield.workflows.results import Json
 
 
 def labelled_name(recording: Recording) -> str:
-    return recording._path.name + " (simulated)" * recording._header.is_simulated
+    return recording.path.name + " (simulated)" * recording.header.is_simulated
 
 
 def describe_briefly(header: Header) -> str:

@@ -6,15 +6,16 @@ import numpy as np
 
 from isofield.app.results.evoked import Prepared
 from isofield.app.results.summary import instant_json
-from isofield.app.results.text import NOT_MEASURED, Rows, dipole_rows, map_rows, quantity
+from isofield.app.results.text import dipole_rows, map_rows
+from isofield.figures.charts import Chart, many_lines
+from isofield.figures.maps import MapDrawing, draw_instant
+from isofield.figures.text import NOT_MEASURED, Rows, quantity
+from isofield.figures.traces import butterfly
 from isofield.processing.cardiac.corrections import MARKERS
-from isofield.processing.charts import Chart, many_lines
 from isofield.processing.evoked import Evoked
 from isofield.processing.sensors.layout import Layout
-from isofield.processing.sources.drawing import MapDrawing, draw_instant
 from isofield.processing.sources.forward import Sphere
 from isofield.processing.sources.localiser import Instant, Localiser
-from isofield.processing.traces import butterfly
 from isofield.processing.types import Array
 
 NO_GEOMETRY = "No map: there is no sensor geometry."

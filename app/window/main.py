@@ -8,7 +8,6 @@ from PySide6.QtGui import QCloseEvent, QDesktopServices, QDragEnterEvent, QDropE
 from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabBar, QWidget
 
 from isofield import resources
-from isofield.app.results.text import clock
 from isofield.app.window.memory import Collector, share_one_heap
 from isofield.app.window.menus import build_menus
 from isofield.app.window.notices import JobBar, Notice
@@ -21,6 +20,7 @@ from isofield.app.window.review.outputs import Outputs
 from isofield.app.window.review.workspace import ReviewWorkspace
 from isofield.app.window.sessions.browser import SessionBrowser
 from isofield.devices.setup import Setup
+from isofield.figures.text import clock
 from isofield.recordings.home import home, private_folder
 from isofield.recordings.library.library import Library
 from isofield.recordings.native.recovery import Saved

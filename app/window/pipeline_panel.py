@@ -11,8 +11,8 @@ from PySide6.QtWidgets import QDialog, QFileDialog, QInputDialog, QWidget
 from isofield.app.window.workers import Lane
 from isofield.processing.noise.comparison import Comparison
 from isofield.processing.pipeline.pipeline import Pipeline
-from isofield.processing.pipeline.spec import StepSpec
 from isofield.processing.sensors.layout import Layout
+from isofield.processing.steps.spec import StepSpec
 from isofield.recordings.cleaning import make_pipeline
 from isofield.recordings.pipelines import presets, read_pipeline, save_preset, write_pipeline
 from isofield.widgets.dialogs import confirm, sentence

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from isofield.devices.drivers.fieldtrip_client import BufferClient, BufferHeader
-from isofield.devices.protocol import STALL_S, Device, DeviceError, Packet, option
+from isofield.devices.protocol import STALL_S, Device, DeviceError, Packet
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Layout
+from isofield.processing.settings import option
 from isofield.recordings.channels import guess_channels
 from isofield.recordings.header import Header
+from isofield.recordings.names import unique_names
 from isofield.recordings.options import ImportOptions
-from isofield.recordings.tables.columns import unique_names
 from isofield.recordings.vendors.fif_stream import layout_from_chunks
 
 _DEFAULT_PORT = 1972

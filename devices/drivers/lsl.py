@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from isofield.devices.drivers.stamps import StampedStream
-from isofield.devices.protocol import Device, DeviceError, Packet, option
+from isofield.devices.protocol import Device, DeviceError, Packet
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Layout
+from isofield.processing.settings import option
 from isofield.recordings.channels import stream_channels
 from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from isofield.devices.protocol import Device, DeviceError, Packet, check_choices, option
+from isofield.devices.protocol import Device, DeviceError, Packet
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Channel, Layout
+from isofield.processing.settings import check_choices, option
 from isofield.recordings.header import Header
-from isofield.recordings.tables.columns import unique_names
+from isofield.recordings.names import unique_names
 
 _BUFFER_S, _POLL_S = 10, 0.01
 _TERMINALS = {

@@ -10,8 +10,9 @@ import numpy as np
 
 from isofield.devices.drivers.qzfm import RATE_HZ, TESLA_PER_COUNT, Procedure, Qzfm
 from isofield.devices.drivers.serial_port import find_ports
-from isofield.devices.protocol import STALL_S, Device, DeviceError, Packet, check_choices, option
+from isofield.devices.protocol import STALL_S, Device, DeviceError, Packet
 from isofield.processing.sensors.layout import Channel, Layout
+from isofield.processing.settings import check_choices, option
 from isofield.recordings.header import Header
 
 _POLL_S = 0.01

@@ -10,14 +10,16 @@ import numpy as np
 
 from isofield.devices.drivers.serial_port import LinePort, find_ports
 from isofield.devices.drivers.stamps import StampedStream
-from isofield.devices.protocol import Device, DeviceError, Packet, option
+from isofield.devices.protocol import Device, DeviceError, Packet
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Layout
+from isofield.processing.settings import option
 from isofield.processing.types import Array
 from isofield.recordings.channels import guess_channels
 from isofield.recordings.header import Header
+from isofield.recordings.names import unique_names
 from isofield.recordings.options import ImportOptions
-from isofield.recordings.tables.columns import Column, parse_heading, unique_names
+from isofield.recordings.tables.columns import Column, parse_heading
 from isofield.recordings.tables.text import is_comment, is_number, parse_number
 
 _FIRST_LINES, _WAIT_S, _MEASURE_S, _POLL_S = 8, 6.0, 2.0, 0.01

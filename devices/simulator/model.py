@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from isofield.devices.protocol import check_choices, option
 from isofield.devices.scenes import Scene, Wandering
 from isofield.devices.simulator.brain import Brain
 from isofield.devices.simulator.heart import Heart
@@ -26,6 +25,7 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.array import SensorArray
 from isofield.processing.sensors.layout import MAGNETIC, Channel, Layout
 from isofield.processing.sensors.presets import preset_noise, preset_titles
+from isofield.processing.settings import check_choices, option
 from isofield.processing.sources.model import head_inside
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.completion import geometry_header

@@ -6,9 +6,9 @@ import numpy as np
 
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.filters.base import Filter
-from isofield.processing.filters.streams import Convolver, Stream
 from isofield.processing.sensors.calibration import Calibration, Trim, trimmed
 from isofield.processing.sensors.layout import SIGNAL, Layout
+from isofield.processing.signals.streams import Convolver, Stream
 from isofield.processing.types import Array
 
 _HALF_TAPS = 24

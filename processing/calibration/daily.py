@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.noise.spectrum import power_spectrum
+from isofield.processing.signals.spectrum import power_spectrum
 from isofield.processing.types import Array
 
 BANDS_HZ = ((1, 4), (4, 15), (15, 45), (65, 145))

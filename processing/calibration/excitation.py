@@ -53,12 +53,12 @@ class Schedule:
         return list(dict.fromkeys(burst.source for burst in self.bursts))
 
     @cached_property
-    def _spans(self) -> Array:
+    def spans(self) -> Array:
         return np.array([(burst.start_s, burst.stop_s) for burst in self.bursts])
 
     @property
     def duration_s(self) -> float:
-        return float(self._spans.max())
+        return float(self.spans.max())
 
     def zones(self) -> list["Schedule"]:
         numbers = sorted({burst.zone for burst in self.bursts})
@@ -68,7 +68,7 @@ class Schedule:
         """Return [rising times, sources], with every phase advanced by `lead`."""
         columns = {name: n for n, name in enumerate(self.sources)}
         values = np.zeros((len(times_s), len(self.sources)))
-        edges = np.searchsorted(times_s, self._spans - 1e-9)
+        edges = np.searchsorted(times_s, self.spans - 1e-9)
         for index in np.flatnonzero(edges[:, 1] > edges[:, 0]):
             burst, span = self.bursts[index], slice(*edges[index])
             angle = 2 * np.pi * burst.hz * (times_s[span] - burst.start_s) + burst.phase + lead
@@ -177,7 +177,7 @@ def decode(
         if not index and set(zone.sources) <= {name for z in zones[1:] for name in z.sources}:
             continue  # the opening call has no pauses from which to tell the drift
         progress(index / len(zones))
-        span = zone._spans.min() - _SLOT_S, zone.duration_s + _SLOT_S
+        span = zone.spans.min() - _SLOT_S, zone.duration_s + _SLOT_S
         first, last = (int(np.clip((start_s + at) * rate_hz, 0, samples)) for at in span)
         members = [schedule.sources.index(name) for name in zone.sources]
         times = np.arange(first, last) / rate_hz - start_s
@@ -190,7 +190,7 @@ def decode(
 
 
 def _decode_zone(block: Array, times_s: Array, zone: Schedule, expected: Array) -> Array:
-    edges, present = np.unique(zone._spans), np.isfinite(block)
+    edges, present = np.unique(zone.spans), np.isfinite(block)
     live = present.mean(1) > 0.5
     kept = (np.abs(times_s[:, None] - edges).min(1) > _SETTLE_S) & present[live].all(0)
     if kept.sum() < 0.5 * len(kept):

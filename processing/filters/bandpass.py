@@ -6,7 +6,7 @@ import numpy as np
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.filters.base import Filter
-from isofield.processing.filters.streams import (
+from isofield.processing.signals.streams import (
     Convolver,
     Narrowband,
     Stream,

@@ -5,21 +5,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from isofield.processing.filters.streams import Stream
 from isofield.processing.parallel import each
-from isofield.processing.pipeline.step import Step
 from isofield.processing.sensors.layout import SIGNAL
+from isofield.processing.signals.spectrum import mains_lines
+from isofield.processing.signals.streams import Stream
 from isofield.processing.spans import Fifo, join
+from isofield.processing.steps.step import Step
 from isofield.processing.types import Array
 
-_MOST_HARMONICS = 10
 _VALUES_IN_CACHE = 120_000
 _SHORTEST_EDGE_FIT_S = 0.25
-
-
-def mains_lines(mains_hz: float, rate_hz: float, most: int = _MOST_HARMONICS) -> Array:
-    """Return the mains frequency and its harmonics, clear of the Nyquist frequency."""
-    return mains_hz * np.arange(1, min(most, int((rate_hz / 2 - 3) / mains_hz)) + 1)
 
 
 def extend(edge: Array, count: int, lines: Array) -> Array:

@@ -6,8 +6,8 @@ import numpy as np
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.filters.base import Filter
-from isofield.processing.filters.streams import Convolver, Stream
 from isofield.processing.sensors.layout import SIGNAL
+from isofield.processing.signals.streams import Convolver, Stream
 
 
 class Derivative(Filter):

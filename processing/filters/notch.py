@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.filters.base import Filter, mains_lines
-from isofield.processing.filters.streams import Narrowband, Stream, slow_rate
-from isofield.processing.noise.spectrum import find_mains
+from isofield.processing.filters.base import Filter
+from isofield.processing.signals.spectrum import find_mains, mains_lines
+from isofield.processing.signals.streams import Narrowband, Stream, slow_rate
 from isofield.processing.types import Array
 
 

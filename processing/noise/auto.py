@@ -13,10 +13,10 @@ from isofield.processing.noise.faults.artifacts import Artifacts
 from isofield.processing.noise.faults.bad_channels import BadChannels
 from isofield.processing.noise.hfc import Hfc
 from isofield.processing.noise.reference import Reference
-from isofield.processing.noise.spectrum import Mains, find_mains
 from isofield.processing.noise.ssp import Ssp
-from isofield.processing.pipeline.step import Step, run_whole
 from isofield.processing.sensors.layout import MEASURING
+from isofield.processing.signals.spectrum import Mains, find_mains
+from isofield.processing.steps.step import Step, run_whole
 from isofield.processing.types import Array
 
 _S = TypeVar("_S", bound=Step)

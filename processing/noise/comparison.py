@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isofield.processing.noise.spectrum import power_spectrum
-from isofield.processing.pipeline.gaps import longest_span
 from isofield.processing.sensors.layout import MEASURING, SIGNAL, Layout
+from isofield.processing.signals.spectrum import power_spectrum
 from isofield.processing.spans import as_slice
+from isofield.processing.steps.gaps import longest_span
 from isofield.processing.types import Array
 
 

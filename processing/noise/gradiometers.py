@@ -6,8 +6,8 @@ import numpy as np
 
 from isofield.processing.design.synthesis import check_order, difference_weights
 from isofield.processing.errors import IsofieldError
-from isofield.processing.pipeline.step import SpatialStep
 from isofield.processing.sensors.layout import MAGNETIC
+from isofield.processing.steps.step import SpatialStep
 from isofield.processing.types import Array
 
 _WAYS = {"x": (1, 0, 0), "y": (0, 1, 0), "z": (0, 0, 1)}

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from isofield.processing.errors import IsofieldError
 from isofield.processing.noise.harmonics import distant_patterns
 from isofield.processing.noise.ssp import without_patterns
-from isofield.processing.pipeline.step import SpatialStep
 from isofield.processing.sensors.layout import MEASURING
+from isofield.processing.steps.step import SpatialStep
 
 
 @dataclass(frozen=True)

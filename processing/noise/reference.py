@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.pipeline.step import SpatialStep
 from isofield.processing.sensors.layout import MEASURING
+from isofield.processing.steps.step import SpatialStep
 from isofield.processing.types import Array
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.noise.interference import foreign_patterns
-from isofield.processing.pipeline.step import SpatialStep, Step
 from isofield.processing.sensors.layout import MEASURING, Layout, Projector
+from isofield.processing.steps.step import SpatialStep, Step
 from isofield.processing.types import Array
 
 _ABOVE_FLOOR = 25.0

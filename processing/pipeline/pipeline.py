@@ -8,11 +8,11 @@ from dataclasses import asdict
 import numpy as np
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.pipeline.gaps import GapRunner, longest_span
 from isofield.processing.pipeline.registry import STEPS, make_step
-from isofield.processing.pipeline.spec import StepSpec
-from isofield.processing.pipeline.step import Files, Mark, SpatialStep, Step, run_whole
 from isofield.processing.sensors.layout import Layout
+from isofield.processing.steps.gaps import GapRunner, longest_span
+from isofield.processing.steps.spec import StepSpec
+from isofield.processing.steps.step import Files, Mark, SpatialStep, Step, run_whole
 from isofield.processing.types import Array
 
 
@@ -26,7 +26,7 @@ class Pipeline:
     def __init__(
         self, steps: Iterable[str | StepSpec], layout: Layout, *, _files: Files | None = None
     ) -> None:
-        self._specs = [StepSpec.parse(step) if isinstance(step, str) else step for step in steps]
+        self.specs = [StepSpec.parse(step) if isinstance(step, str) else step for step in steps]
         self._input, self._files = layout, _files or Files()
         self._checked_steps: list[Step] = []
         self._build(None)
@@ -74,20 +74,20 @@ class Pipeline:
         """Return the rest of the output. The next block starts a new stream."""
         return self._runner.flush()
 
-    def _fork(self, *, remask: bool = True) -> "Pipeline":
+    def fork(self, *, remask: bool = True) -> "Pipeline":
         """Return a pipeline with the same fitted steps, for another stream or thread.
 
         Without `remask`, gaps short enough to be bridged stay filled.
         """
         twin = copy.copy(self)
-        twin._start(remask)
+        twin._start(remask)  # noqa: SLF001 - a copy of this very object
         return twin
 
     @property
-    def _period(self) -> int:
+    def period(self) -> int:
         return math.lcm(*(member.period for member in self._members()))
 
-    def _take_marks(self) -> list[Mark]:
+    def take_marks(self) -> list[Mark]:
         """Return the repairs and warnings so far, in samples of this stream, and forget them."""
         return self._runner.take_marks()
 
@@ -104,7 +104,7 @@ class Pipeline:
         # Steps that were made only to be checked can be fitted, if their layout stays the same.
         checked, self._checked_steps = self._checked_steps, []
         for index, spec in enumerate(
-            _with_fault_finding(_with_calibration(self._specs, self._input))
+            _with_fault_finding(_with_calibration(self.specs, self._input))
         ):
             layout = steps[-1].output if steps else self._input
             reusable = checked and checked[index].layout is layout
@@ -125,7 +125,7 @@ class Pipeline:
         return [member for step in self._steps for member in step.members()]
 
     def _start(self, remask: bool) -> None:
-        # Only copies ever carry a stream's state, so that `_fork` can start from clean steps.
+        # Only copies ever carry a stream's state, so that `fork` can start from clean steps.
         stages: list[Step] = []
         for member in map(copy.copy, self._members() if self._fitted else []):
             if isinstance(member, SpatialStep) and stages and isinstance(stages[-1], SpatialStep):

@@ -16,9 +16,10 @@ from isofield.processing.noise.ssp import Ssp
 from isofield.processing.noise.sss.spatial import Sss
 from isofield.processing.noise.sss.subsets import Subsets
 from isofield.processing.noise.sss.temporal import Tsss
-from isofield.processing.pipeline.spec import StepSpec, make_settings
-from isofield.processing.pipeline.step import Files, Step
 from isofield.processing.sensors.layout import Layout
+from isofield.processing.settings import make_settings
+from isofield.processing.steps.spec import StepSpec
+from isofield.processing.steps.step import Files, Step
 
 STEPS: dict[str, type[Step]] = {
     step.name: step

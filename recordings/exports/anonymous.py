@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from isofield.processing.pipeline.spec import StepSpec
+from isofield.processing.steps.spec import StepSpec
 from isofield.recordings.header import Header
-from isofield.recordings.tables.columns import unique_names
+from isofield.recordings.names import unique_names
 
 _KEPT = ("simulated", "truth", "empty_room", "grid", "placement", "corrections", "vendor")
 _PATH = r"(?<!\w)(?:[A-Za-z]:|~|\.{1,2})?[\\/][^\s,;]*[\\/.][^\s,;]*|\S+[\\/]\S+\.\w{2,4}\b"

@@ -16,7 +16,7 @@ def write_csv(
     recording: Recording, path: Path, overwrite: bool, progress: Progress = no_progress
 ) -> list[str]:
     """Annotations go in a second file, since a column of text would spoil the first."""
-    header, beside = recording._header, path.with_name(f"{path.stem}-annotations.csv")
+    header, beside = recording.header, path.with_name(f"{path.stem}-annotations.csv")
     if header.annotations:
         check_output(beside, overwrite)
     units = [
@@ -37,7 +37,7 @@ def write_csv(
         partial.open("w", encoding="utf-8", errors="replace", newline="") as file,
     ):
         csv.writer(file).writerow(map(as_plain_text, ["time_s", *headings]))
-        for start, stop in recording._spans():
+        for start, stop in recording.spans():
             progress(start / recording.samples)
             rows = np.column_stack(
                 [

@@ -53,35 +53,35 @@ def prepared(
     """Return a view of the open recording with just what is to be exported."""
     rate, (start, stop) = (
         recording.sampling_rate_hz,
-        recording._between(options.start_s, options.stop_s),
+        recording.between(options.start_s, options.stop_s),
     )
     if pipeline is not None and pipeline.steps:
         recording = cleaned_view(recording, pipeline, start, stop, progress)
-    header = recording._header
+    header = recording.header
     details = {"source": identity(recording)}
     if (start, stop) != (0, recording.samples):
         if header.conditions:
-            raise IsofieldError(f"{recording._path.name}: averages are exported whole")
+            raise IsofieldError(f"{recording.path.name}: averages are exported whole")
         header, details["span_s"] = (
             _cropped(header, start, stop),
             {"start": start / rate, "stop": stop / rate},
         )
     header = with_history(header, "export", **details)
-    header = deidentified(header, recording._path) if options.deidentify else header
+    header = deidentified(header, recording.path) if options.deidentify else header
     return Recording(
-        recording._path, header, lambda a, b: recording._read_stored(start + a, start + b)
+        recording.path, header, lambda a, b: recording.read_stored(start + a, start + b)
     )
 
 
 def privacy_warnings(recording: Recording, options: ExportOptions) -> list[str]:
-    kept = options.deidentify and bool(recording._header.annotations)
+    kept = options.deidentify and bool(recording.header.annotations)
     return ["annotations are kept; read them for names that the recording does not know"] * kept
 
 
 def _write_native(
     recording: Recording, path: Path, overwrite: bool, progress: Progress
 ) -> list[str]:
-    write_hdf5(path, recording._header, stored_blocks(recording, progress), overwrite)
+    write_hdf5(path, recording.header, stored_blocks(recording, progress), overwrite)
     return []
 
 

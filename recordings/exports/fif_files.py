@@ -15,7 +15,7 @@ from isofield.recordings.vendors.mne_raw import through_mne
 
 def _is_evoked(recording: Recording) -> bool:
     """An averaged CTF dataset has conditions too, but MNE knows it as a Raw."""
-    header = recording._header
+    header = recording.header
     actions = [entry.get("action") for entry in header.metadata.get("history", [])]
     return bool(header.conditions) and (
         "average" in actions or "first_sample" not in header.metadata.get("vendor", {})
@@ -23,7 +23,7 @@ def _is_evoked(recording: Recording) -> bool:
 
 
 def _write(recording: Recording, path: Path, progress: Progress) -> list[str]:
-    header = recording._header
+    header = recording.header
     with through_mne(path, "FIF", "write") as mne:
         if not _is_evoked(recording):
             raw, warnings = make_raw(mne, recording, progress)
@@ -92,7 +92,7 @@ def write_bids(
     check_labels(subject, task)
     if _is_evoked(recording) or not any(c.unit in ("T", "T/m") for c in recording.channels):
         raise IsofieldError(
-            f"{recording._path.name}: BIDS-MEG takes continuous recordings with channels in tesla"
+            f"{recording.path.name}: BIDS-MEG takes continuous recordings with channels in tesla"
         )
     if root.is_file() or not root.parent.is_dir():
         raise IsofieldError(f"{root}: the dataset must be a folder, within one that exists")

@@ -97,7 +97,7 @@ def make_info(mne: Any, header: Header) -> tuple[Any, list[str]]:
     layout, metadata, warnings = header.layout, header.metadata, []
     info = mne.create_info(layout.names, layout.sampling_rate_hz, list(map(_type, layout.channels)))
     plain = [dict(described) for described in info["chs"]]
-    with info._unlock():
+    with info._unlock():  # noqa: SLF001 - MNE has no public way to set these
         if known := len(metadata.get("vendor", {}).get("channels", ())) == len(plain):
             kept.restore(info, metadata["vendor"])
         for described, fresh, channel in zip(info["chs"], plain, layout.channels, strict=True):
@@ -114,7 +114,8 @@ def make_info(mne: Any, header: Header) -> tuple[Any, list[str]]:
                 {"kind": _EXTRA_POINT, "ident": n, "coord_frame": _HEAD_FRAME, "r": r}
                 for n, r in points
             ]
-        info["dig"] = info["dig"] and [mne._fiff._digitization.DigPoint(p) for p in info["dig"]]
+        point = mne._fiff._digitization.DigPoint  # noqa: SLF001
+        info["dig"] = info["dig"] and [point(p) for p in info["dig"]]
         info["projs"] = _projectors(mne, layout)
         if header.is_cleaned and layout.operator is not None:
             if own := _own_projection(mne, layout):
@@ -153,7 +154,7 @@ def make_raw(
     mne: Any, recording: Recording, progress: Progress = no_progress
 ) -> tuple[Any, list[str]]:
     """Return a `Raw` that reads from the open recording. A gap is zeros under BAD_ACQ_SKIP."""
-    header, rate = recording._header, recording.sampling_rate_hz
+    header, rate = recording.header, recording.sampling_rate_hz
     info, warnings = make_info(mne, header)
     first = int(header.metadata.get("vendor", {}).get("first_sample", 0))
 

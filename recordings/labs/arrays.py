@@ -13,13 +13,14 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.sensors.units import parse_unit
 from isofield.processing.types import Array
-from isofield.recordings.channels import check_limits, guess_channels, survey
+from isofield.recordings.channels import check_limits, guess_channels, surveyed
 from isofield.recordings.header import Header
 from isofield.recordings.labs.libraries import choose_dataset
+from isofield.recordings.names import unique_names
 from isofield.recordings.options import ImportOptions, MissingRateError
 from isofield.recordings.recording import Recording
 from isofield.recordings.tables.clock import guess_seconds
-from isofield.recordings.tables.columns import Column, parse_heading, unique_names
+from isofield.recordings.tables.columns import Column, parse_heading
 
 _RATE = re.compile(
     r"(fs|f_?samp(le)?|sfreq|s_?rate|sr|rate|(sampl(e|ing)_?(rate|freq(uency)?)))(_?hz)?"
@@ -154,7 +155,7 @@ def open_arrays(
     header = Header(Layout(rate, channels), dtype, scale, samples)
     recording = Recording(path, header, lambda a, b: read_all(a, b)[:, first:].astype(dtype), close)
     try:
-        survey(recording)
+        recording = surveyed(recording)
     except IsofieldError:
         close()
         raise

@@ -12,11 +12,11 @@ import numpy as np
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Channel, Layout
 from isofield.processing.types import Array
-from isofield.recordings.channels import check_limits, kind_from_name, survey
+from isofield.recordings.channels import check_limits, kind_from_name, surveyed
 from isofield.recordings.header import Header
+from isofield.recordings.names import unique_names
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
-from isofield.recordings.tables.columns import unique_names
 from isofield.recordings.tables.text import read_text
 
 _VOLTS_PER_TESLA = 2.7e9
@@ -108,5 +108,4 @@ def open_cerca(path: Path, options: ImportOptions) -> Recording:
     recording = Recording(
         path, header, lambda start, stop: table(start, stop)[:, 1:], warnings=warnings
     )
-    survey(recording)
-    return recording
+    return surveyed(recording)

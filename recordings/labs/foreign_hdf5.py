@@ -74,5 +74,5 @@ def open_foreign(path: Path, options: ImportOptions) -> Recording:
         except BaseException:
             file.close()
             raise
-    recording._warnings += [f"/{name} {fault}" for name, fault in refused.items()][:3]
-    return recording
+    warnings = [f"/{name} {fault}" for name, fault in refused.items()]
+    return recording.with_header(recording.header, warnings[:3])

@@ -67,5 +67,5 @@ def open_lvm(path: Path, options: ImportOptions) -> Recording:
         else c
         for c in layout.channels
     )
-    recording._header = replace(recording._header, layout=replace(layout, channels=channels))
-    return recording
+    layout = replace(layout, channels=channels)
+    return recording.with_header(replace(recording.header, layout=layout))

@@ -87,5 +87,5 @@ def open_numpy(path: Path, options: ImportOptions) -> Recording:
                 f"{path.name}: it holds pickled objects, which could run code, and are not read"
             )
         recording = open_arrays(path, contents, options, lambda: None)
-        recording._close = files.pop_all().close
+        recording.source.release = files.pop_all().close
     return recording

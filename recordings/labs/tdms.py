@@ -9,12 +9,13 @@ import numpy as np
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.types import Array
-from isofield.recordings.channels import check_limits, guess_channels, survey
+from isofield.recordings.channels import check_limits, guess_channels, surveyed
 from isofield.recordings.header import Header
 from isofield.recordings.labs.libraries import choose_dataset, through_library
+from isofield.recordings.names import unique_names
 from isofield.recordings.options import ImportOptions, MissingRateError
 from isofield.recordings.recording import Recording
-from isofield.recordings.tables.columns import parse_heading, unique_names
+from isofield.recordings.tables.columns import parse_heading
 
 _LEAD_IN = 28
 
@@ -102,5 +103,4 @@ def _recording(
 
     header = Header(Layout(float(f"{rate:.12g}"), channels), dtype, scale, samples)
     recording = Recording(path, header, read, handle.close, warnings)
-    survey(recording)
-    return recording
+    return surveyed(recording)

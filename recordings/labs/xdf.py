@@ -8,13 +8,13 @@ import numpy as np
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.types import Array
-from isofield.recordings.channels import check_limits, stream_channels, survey
+from isofield.recordings.channels import check_limits, stream_channels, surveyed
 from isofield.recordings.header import Annotation, Header
 from isofield.recordings.labs.libraries import choose_dataset, through_library
+from isofield.recordings.names import unique_names
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
 from isofield.recordings.tables.clock import make_clock
-from isofield.recordings.tables.columns import unique_names
 
 _SAMPLES = 3
 
@@ -117,5 +117,4 @@ def _recording(
         Layout(rate, channels), dtype, scale, len(rows), annotations=annotations, metadata=metadata
     )
     recording = Recording(path, header, read, warnings=warnings[:3])
-    survey(recording)
-    return recording
+    return surveyed(recording)

@@ -124,7 +124,7 @@ class Library:
     def _refile(source: Path, target: Path, session: Session, progress: Progress) -> None:
         wanted = {"subject": asdict(session.subject), "session": session.id}
         with open_hdf5(source) as recording:
-            found = recording._header.metadata
+            found = recording.header.metadata
         if source == target and all(found.get(key) == value for key, value in wanted.items()):
             return
 

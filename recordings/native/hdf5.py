@@ -52,7 +52,7 @@ def open_hdf5(path: Path, _options: ImportOptions | None = None) -> Recording:
         raise IsofieldError(f"{path.name}: a damaged Isofield recording: {error}") from None
     data = file["data"]
     recording = Recording(path, header, lambda start, stop: data[start:stop], file.close)
-    recording._reopen = lambda: open_hdf5(path)
+    recording.source.reopen = lambda: open_hdf5(path).source
     return recording
 
 
@@ -128,9 +128,9 @@ def write_hdf5(
 
 
 def stored_blocks(recording: Recording, progress: Progress) -> Iterator[Array]:
-    for start, stop in recording._spans():
+    for start, stop in recording.spans():
         progress(start / recording.samples)
-        yield recording._read_stored(start, stop)
+        yield recording.read_stored(start, stop)
 
 
 def rewrite(
@@ -146,7 +146,7 @@ def rewrite(
             yield from stored_blocks(recording, progress)
             recording.close()  # Windows cannot replace an open file
 
-        write_hdf5(target, change(recording._header), blocks(), overwrite=source == target)
+        write_hdf5(target, change(recording.header), blocks(), overwrite=source == target)
 
 
 def _write_samples(

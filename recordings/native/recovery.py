@@ -62,7 +62,7 @@ def recover(
     except FileNotFoundError:
         if output.is_file():  # the crash came after the last step
             with open_hdf5(output) as whole:
-                return Saved(output, whole._header)
+                return Saved(output, whole.header)
         raise IsofieldError(f"{output}: no interrupted recording has this name") from None
     except OSError as error:
         raise IsofieldError(f"{path}: cannot read it: {describe_os_error(error)}") from None
@@ -104,7 +104,7 @@ def _convert(
 def _is_saved(output: Path, header: Header) -> bool:
     """Whether the crash came between naming the verified file and deleting the journal."""
     with suppress(IsofieldError), open_hdf5(output) as saved:
-        same = saved._header.metadata.get("id") == header.metadata.get("id", "")
+        same = saved.header.metadata.get("id") == header.metadata.get("id", "")
         return same and saved.samples == header.samples
     return False
 

@@ -1,7 +1,6 @@
 """What a sample table's headings say about its columns."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass
 
 from isofield.processing.sensors.units import parse_unit
@@ -91,13 +90,3 @@ def _fitted(cells: list[str], shape: Shape) -> list[str] | None:
     if not filled or (filled == 1 and shape.width > 2):
         return None
     return cells
-
-
-def unique_names(names: list[str]) -> list[str]:
-    """Number the second and later uses of a name."""
-    seen: Counter[str] = Counter()
-    unique = []
-    for name in names:
-        seen[name.casefold()] += 1
-        unique.append(name if seen[name.casefold()] == 1 else f"{name}-{seen[name.casefold()]}")
-    return unique

@@ -12,12 +12,13 @@ import numpy as np
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.types import Array
-from isofield.recordings.channels import guess_channels, survey
+from isofield.recordings.channels import guess_channels, surveyed
 from isofield.recordings.header import Header
+from isofield.recordings.names import unique_names
 from isofield.recordings.options import ImportOptions, MissingRateError
 from isofield.recordings.recording import Recording
 from isofield.recordings.tables.clock import Clock, guess_seconds, looks_like_time, make_clock
-from isofield.recordings.tables.columns import Column, find_columns, unique_names
+from isofield.recordings.tables.columns import Column, find_columns
 from isofield.recordings.tables.text import (
     Line,
     Shape,
@@ -106,7 +107,7 @@ def open_shaped(
         samples = spool.rows if clock.rows is None else len(clock.rows)
         header = Header(Layout(clock.rate_hz, channels), np.dtype(float), scale, samples)
         recording = Recording(path, header, read, file.close, warnings)
-        survey(recording)
+        recording = surveyed(recording)
         cleanup.pop_all()
     return recording
 

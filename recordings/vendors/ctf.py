@@ -42,7 +42,8 @@ def open_ctf(path: Path, _options: ImportOptions) -> Recording:
         recording = from_raw(folder, mne.io.read_raw_ctf(folder), counts=True)
     averaged = struct.unpack_from(">h", head, _AVERAGED_AT)[0]
     if recording.samples == length * trials:
-        recording._header = _with_trials(recording._header, folder, length, before, averaged)
+        header = _with_trials(recording.header, folder, length, before, averaged)
+        return recording.with_header(header)
     return recording
 
 

@@ -29,7 +29,8 @@ def open_fif(path: Path, _options: ImportOptions) -> Recording:
             raw = mne.io.read_raw_fif(path, allow_maxshield="yes")
             recording = from_raw(path, raw, counts=True)
         if all(c["cal"] * c["range"] for c in raw.info["chs"]):
-            recording._source = direct_reader(path, found, recording._header) or recording._source
+            source = recording.source
+            source.read = direct_reader(path, found, recording.header) or source.read
         return recording
     if _EVOKED_BLOCK in found.blocks:
         with through_mne(path, "evoked responses") as mne:

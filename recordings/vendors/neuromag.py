@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.noise.sss.corrections import CrossTalk, FineCalibration, name_key
+from isofield.processing.sensors.corrections import CrossTalk, FineCalibration, name_key
 from isofield.recordings.tables.text import is_comment, read_lines
 from isofield.recordings.vendors.fif_stream import tags
 

@@ -9,11 +9,11 @@ import numpy as np
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.types import Array
-from isofield.recordings.channels import guess_channels, survey
+from isofield.recordings.channels import guess_channels, surveyed
 from isofield.recordings.header import Header
+from isofield.recordings.names import unique_names
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
-from isofield.recordings.tables.columns import unique_names
 
 _BYTES = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "212": 1.5, "24": 3, "32": 4}
 
@@ -69,8 +69,7 @@ def open_wfdb(path: Path, options: ImportOptions) -> Recording:
     # float32 holds the converter's counts exactly, and NaN for WFDB's invalid samples.
     dtype = np.dtype(np.float32 if exact else np.float64)
     recording = Recording(path, Header(Layout(rate, channels), dtype, scale / gain, samples), read)
-    survey(recording)
-    return recording
+    return surveyed(recording)
 
 
 def _check_sizes(path: Path, head: Any) -> None:

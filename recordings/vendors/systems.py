@@ -7,7 +7,7 @@ import numpy as np
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Layout
-from isofield.recordings.channels import guess_channels, survey
+from isofield.recordings.channels import guess_channels, surveyed
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
 from isofield.recordings.vendors.mne_raw import from_raw, through_mne
@@ -122,12 +122,11 @@ def open_edf(path: Path, options: ImportOptions) -> Recording:
         1,
         scale / [_MNE_SCALES.get(u, 1) for u in stated],
     )
-    metadata = {key: value for key, value in recording._header.metadata.items() if key != "vendor"}
-    recording._header = replace(
-        recording._header,
+    metadata = {key: value for key, value in recording.header.metadata.items() if key != "vendor"}
+    header = replace(
+        recording.header,
         layout=Layout(read.sampling_rate_hz, channels),
         scale=scale,
         metadata=metadata,
     )
-    survey(recording)
-    return recording
+    return surveyed(recording.with_header(header))

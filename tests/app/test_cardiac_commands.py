@@ -11,8 +11,8 @@ import pytest
 import wfdb
 from PIL import Image
 
-from isofield.app.results.pictures.fonts import lacks_a_font
 from isofield.devices.simulator.model import SimulatorSettings, simulate_file
+from isofield.figures.pictures.fonts import lacks_a_font
 from isofield.processing.sensors.placement import on_head
 from isofield.recordings import open_recording
 from isofield.recordings.native.hdf5 import rewrite

@@ -65,8 +65,8 @@ def test_cleaned_file_holds_its_origin_and_gives_the_same_dipole(cli, heart, tmp
         for step in cli.json("clean", heart, tmp_path / "a.h5")["steps"]
     )
     with open_recording(tmp_path / "a.h5") as cleaned, open_recording(heart) as raw:
-        history = cleaned._header.metadata["history"][-1]
-        assert history["source"]["id"] == raw._header.metadata["id"] and history["isofield"]
+        history = cleaned.header.metadata["history"][-1]
+        assert history["source"]["id"] == raw.header.metadata["id"] and history["isofield"]
         assert history["pipeline"]["steps"] == [{"name": "auto", "parameters": {}}]
         assert cleaned.layout.names == raw.layout.names
     direct, later = cli.json("analyse", heart), cli.json("analyse", tmp_path / "a.h5")
@@ -101,7 +101,7 @@ def test_ssp_from_an_empty_room_removes_the_ward_and_spares_the_dipole(cli, hear
     with open_recording(tmp_path / "a.h5") as cleaned, open_recording(heart) as raw:
         heart_alone = simulated(15, rate=500)[0][:36]
         assert rms(cleaned.read()[:36]) < rms(heart_alone) < rms(raw.read()[:36]) / 30
-        true = raw._header.metadata["truth"]["peaks"]["r"]["position_mm"]
+        true = raw.header.metadata["truth"]["peaks"]["r"]["position_mm"]
     found = cli.json("analyse", tmp_path / "a.h5")["peaks"]["r"]["dipole"]["position_mm"]
     assert found == pytest.approx(true, abs=1.5)
 

@@ -10,7 +10,7 @@ mne.set_log_level("error")
 def averages(path):
     with open_recording(path) as stored:
         return {
-            c.name: (c.averaged, stored.read(c.start, c.stop)) for c in stored._header.conditions
+            c.name: (c.averaged, stored.read(c.start, c.stop)) for c in stored.header.conditions
         }
 
 

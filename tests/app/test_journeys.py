@@ -11,7 +11,7 @@ from PySide6.QtGui import QAction, QDropEvent
 from PySide6.QtWidgets import QFileDialog
 
 from isofield.devices.setup import Setup
-from isofield.processing.pipeline.spec import StepSpec
+from isofield.processing.steps.spec import StepSpec
 from isofield.widgets.review.export_dialog import ExportDialog
 from isofield.widgets.sessions.dialogs import SessionDialog
 from support.clicking import click

@@ -158,5 +158,5 @@ def test_guided_grid_records_each_position_and_stops_by_itself(window, until):
         click(record.guide.arrive)
     until(lambda: saved)
     with open_recording(saved[0]) as recording:
-        spans = grid_spans(recording._header)
+        spans = grid_spans(recording.header)
     assert [offset[0] for _, _, offset in spans] == [-0.04, 0.04] and record.guide.isHidden()

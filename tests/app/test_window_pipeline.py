@@ -5,7 +5,7 @@ from isofield.app.results.live.cleaner import LiveCleaner
 from isofield.devices.ring import Ring
 from isofield.devices.setup import Setup
 from isofield.devices.simulator.model import Simulation, SimulatorSettings, simulate_file
-from isofield.processing.pipeline.spec import StepSpec
+from isofield.processing.steps.spec import StepSpec
 from support.clicking import click
 from support.signals import through
 
@@ -67,5 +67,5 @@ def test_live_stream_gives_what_the_same_fitted_pipeline_gives_from_a_file():
         ring.put(first, stored[first : first + 25])
         live += [block for block in cleaner.poll() if cleaner.run.pipeline]
     live = np.concatenate(live, axis=1)[:36]
-    from_file = through(cleaner.run.pipeline._fork(), header.to_si(stored))[:36, : live.shape[1]]
+    from_file = through(cleaner.run.pipeline.fork(), header.to_si(stored))[:36, : live.shape[1]]
     assert live.shape[1] > 4000 and np.abs(live - from_file).max() < 1e-5 * from_file.std()

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QMessageBox
 from isofield.app.results.live.frames import FrameMaker
 from isofield.devices.registry import DEVICES
 from isofield.devices.setup import Setup
-from isofield.processing.pipeline.spec import StepSpec
+from isofield.processing.steps.spec import StepSpec
 from isofield.recordings import open_recording
 from isofield.recordings.header import Header
 from isofield.recordings.native.journal import Journal
@@ -48,7 +48,7 @@ def test_start_record_stop_review(window, until, qtbot):
     click(window.notice.buttons[0])
     panel = window.review.response
     until(lambda: panel.at_cursor.rows)
-    header = window.review.document.recording._header
+    header = window.review.document.recording.header
     assert (
         window.pages.currentWidget() is window.review
         and "Simulated" in window.review.details.text()
@@ -93,7 +93,7 @@ def test_timed_empty_room_scan_survives_changes_in_mid_stream(window, until, qtb
     until(window.notice.isVisible)
     (path,) = window.browser.library.sessions.glob("*/empty-room-*.h5")
     with open_recording(path) as saved:
-        assert (saved.samples, saved.gaps, saved._header.metadata["empty_room"]) == (2000, [], True)
+        assert (saved.samples, saved.gaps, saved.header.metadata["empty_room"]) == (2000, [], True)
     window.record.views.cleaning.choose([StepSpec("derivative")])
     until(lambda: "already hold a rate of change" in window.record.views.traces.note.text())
 

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QFileDialog
 
 from isofield.app.results.text import beat_rows, dipole_rows
 from isofield.devices.simulator.model import SimulatorSettings, simulate_file
-from isofield.processing.pipeline.spec import StepSpec
+from isofield.processing.steps.spec import StepSpec
 from isofield.recordings import open_recording
 from isofield.widgets.dialogs import ImportDialog
 from support.clicking import click
@@ -64,8 +64,7 @@ def test_cleaned_file_and_picture_are_saved(window, heart, until, tmp_path, monk
         until((tmp_path / name).exists)
     with open_recording(tmp_path / "a.h5") as cleaned:
         assert (
-            cleaned._header.metadata["history"][-1]["steps"]
-            == window.review.document.pipeline.steps
+            cleaned.header.metadata["history"][-1]["steps"] == window.review.document.pipeline.steps
         )
 
 

@@ -130,8 +130,8 @@ def test_fitted_step_gives_the_same_for_any_block_size(step):
     samples[:, 1500:1600] = np.nan
     whole, pipeline, marks = cleaned(samples, layout, step)
     for size in (1 if step == "artifacts" else 7, 433):
-        again = pipeline._fork()
+        again = pipeline.fork()
         assert np.nanmax(np.abs(through(again, samples, size) - whole)[:192]) < 1e-5 * np.nanstd(
             whole[:192]
         )
-        assert again._take_marks() == marks
+        assert again.take_marks() == marks

@@ -102,11 +102,11 @@ def patient(cli, tmp_path):
     )
     with open_recording(folder / "room-Wiśniewska.h5") as source:
         header = replace(
-            source._header.with_metadata(subject=subject, notes="Halina"),
+            source.header.with_metadata(subject=subject, notes="Halina"),
             annotations=marks,
             dtype=np.dtype(float),
         )
-        write_hdf5(folder / "halina.h5", header, [source._read_stored(0, 5000)], False)
+        write_hdf5(folder / "halina.h5", header, [source.read_stored(0, 5000)], False)
     step = f"ssp empty_room={folder / 'room-Wiśniewska.h5'}"
     cli.json("clean", folder / "halina.h5", folder / "halina-clean.h5", "--step", step)
     return folder / "halina-clean.h5"

@@ -54,7 +54,7 @@ def test_file_is_readable_with_h5py_alone(path):
 
 def test_everything_in_the_header_comes_back(path, header):
     with open_recording(path) as recording:
-        found, block = recording._header, recording.read(5, 9999)
+        found, block = recording.header, recording.read(5, 9999)
     for key in ("gaps", "annotations", "conditions", "metadata"):
         assert getattr(found, key) == getattr(header, key)
     for key in ("placement", "head_shape", "operator", "mains_hz", "body", "names"):

@@ -80,8 +80,8 @@ def test_moved_scan_keeps_its_samples_and_no_trace_of_the_wrong_subject(library,
     moved = library.move(scan, right.id)
     with open_recording(moved) as recording:
         np.testing.assert_array_equal(recording.read().T, SAMPLES)
-        assert recording._header.metadata["subject"]["name"] == SECOND.name
-        assert recording._header.metadata["history"][-1]["from_session"] == scan.parent.name
+        assert recording.header.metadata["subject"]["name"] == SECOND.name
+        assert recording.header.metadata["history"][-1]["from_session"] == scan.parent.name
     assert not scan.exists() and b"Eins" not in moved.read_bytes()
     logs = [library.read(folder.name).log[-1][1] for folder in (scan.parent, moved.parent)]
     assert logs == [

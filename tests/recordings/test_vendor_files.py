@@ -26,7 +26,7 @@ def test_imported_fif_has_mnes_samples_and_positions(data, cli, tmp_path, name):
     with open_recording(tmp_path / "a.h5") as recording:
         np.testing.assert_allclose(recording.read(), raw.get_data(), rtol=1e-14)
         assert recording.layout.names == raw.ch_names
-        assert recording._header.dtype.itemsize <= 4
+        assert recording.header.dtype.itemsize <= 4
         assert [p.active for p in recording.layout.projectors] == [False] * len(raw.info["projs"])
         np.testing.assert_array_equal(
             recording.channels[0].sensor.position, raw.info["chs"][0]["loc"][:3]
@@ -48,7 +48,7 @@ def test_evoked_file_keeps_its_conditions(data):
     path = data / "meg/test-ave.fif.gz"
     last = mne.read_evokeds(path, proj=False, verbose="error")[-1]
     with open_recording(path) as recording:
-        condition = recording._header.conditions[-1]
+        condition = recording.header.conditions[-1]
         assert (condition.name, condition.averaged) == ("Right visual", last.nave)
         np.testing.assert_array_equal(recording.read(condition.start, condition.stop), last.data)
 
@@ -114,4 +114,4 @@ def test_cleaned_file_is_as_precise_as_its_source(data, cli, tmp_path, source, c
     read_raw(data / "meg" / RAW[1]).save(tmp_path / "a_raw.fif", fmt=source, verbose="error")
     cli.json("clean", tmp_path / "a_raw.fif", tmp_path / "b.h5", "--step", "bandpass high=40")
     with open_recording(tmp_path / "b.h5") as recording:
-        assert recording._header.dtype == cleaned
+        assert recording.header.dtype == cleaned

@@ -9,10 +9,10 @@ from isofield.app.results.cardiac.analysis import CardiacOptions, analyse_record
 from isofield.app.results.cardiac.summary import cardiac_json
 from isofield.devices.simulator.model import Simulation, SimulatorSettings
 from isofield.processing import Channel, Layout
-from isofield.processing.pipeline.spec import StepSpec
 from isofield.processing.sensors.array import SensorArray
 from isofield.processing.sensors.presets import preset_layout
 from isofield.processing.sources.forward import Sphere
+from isofield.processing.steps.spec import StepSpec
 from isofield.recordings import Recording
 from isofield.recordings.cleaning import fitted_pipeline
 from isofield.recordings.header import Header
@@ -36,8 +36,8 @@ def analysed(samples, layout, steps=("auto",)):
 def cleaned(samples, layout, *steps):
     """Return the cleaned samples, the fitted pipeline, and its marks."""
     pipeline = fitted_pipeline(in_memory(samples, layout), [StepSpec.parse(step) for step in steps])
-    running = pipeline._fork()
-    return through(running, samples), pipeline, running._take_marks()
+    running = pipeline.fork()
+    return through(running, samples), pipeline, running.take_marks()
 
 
 def brain_and_noise(seconds):

@@ -49,7 +49,7 @@ def recording(setup, path):
         acquisition.join()
     finish(acquisition.stopped.get_nowait().journal)
     with open_recording(path) as saved:
-        take.samples, take.header, take.gaps = saved.read(), saved._header, saved.gaps
+        take.samples, take.header, take.gaps = saved.read(), saved.header, saved.gaps
 
 
 def start_command(*words, **options):

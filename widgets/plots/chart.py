@@ -9,7 +9,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
-from isofield.processing.charts import Chart, Image, Panel, Series
+from isofield.figures.charts import Chart, Image, Panel, Series
 from isofield.widgets.parts import Line, column, label
 from isofield.widgets.plots.field_map import FieldMapView
 from isofield.widgets.plots.plot import Plot, marker_line, pen

@@ -4,10 +4,10 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtWidgets import QWidget
 
+from isofield.figures.traces import to_columns
 from isofield.processing.noise.comparison import Comparison
 from isofield.processing.sensors.layout import SIGNAL
 from isofield.processing.sensors.units import display_unit
-from isofield.processing.traces import to_columns
 from isofield.processing.types import Array
 from isofield.widgets.parts import Card, column, combo, holder, label
 from isofield.widgets.plots.plot import Plot, pen

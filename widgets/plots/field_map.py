@@ -7,7 +7,7 @@ from PySide6.QtGui import QColor, QImage, QPainter, QPainterPath, QPaintEvent, Q
 from PySide6.QtWidgets import QWidget
 
 from isofield import resources
-from isofield.processing.sources.drawing import MapDrawing
+from isofield.figures.maps import MapDrawing
 from isofield.processing.types import Array
 from isofield.widgets.plots.plot import Plot
 from isofield.widgets.theme import colour

@@ -5,10 +5,10 @@ from collections import Counter
 import numpy as np
 import pyqtgraph as pg
 
+from isofield.figures.maps import channel_places
+from isofield.figures.traces import butterfly
 from isofield.processing.quality import GOOD, Quality
 from isofield.processing.sensors.layout import Layout
-from isofield.processing.sources.drawing import channel_places
-from isofield.processing.traces import butterfly
 from isofield.widgets.parts import label
 from isofield.widgets.plots.plot import Plot, pen
 from isofield.widgets.theme import colour

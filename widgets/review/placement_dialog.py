@@ -6,10 +6,10 @@ import numpy as np
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QTabWidget, QWidget
 
+from isofield.figures.bodies import body_charts
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.sensors.placement import FIDUCIALS, LANDMARKS, Placement, on_chest, on_head
-from isofield.processing.sources.bodies import body_charts
 from isofield.processing.sources.model import chest_under, head_inside
 from isofield.widgets.dialogs import FormDialog, sentence
 from isofield.widgets.forms import form_layout, number_box

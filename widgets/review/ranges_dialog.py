@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from PySide6.QtWidgets import QTableWidget, QTableWidgetItem, QWidget
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.pipeline.spec import as_text
+from isofield.processing.settings import as_text
 from isofield.recordings.ranges import DOMAINS, Range
 from isofield.widgets.dialogs import FormDialog
 from isofield.widgets.forms import parse_decimal

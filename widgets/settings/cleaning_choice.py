@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QToolButton, QWidget
 
-from isofield.processing.pipeline.spec import StepSpec
+from isofield.processing.steps.spec import StepSpec
 from isofield.widgets.parts import combo, row
 
 _OWN_STEPS = "Own steps"

@@ -7,7 +7,7 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QWidget
 
-from isofield.processing.pipeline.spec import as_text
+from isofield.processing.settings import as_text
 from isofield.widgets.forms import TypedChoice, form_layout
 from isofield.widgets.parts import column, combo
 

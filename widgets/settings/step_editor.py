@@ -8,7 +8,8 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QMenu, QPushButton, QWidget
 
 from isofield.processing.pipeline.registry import STEPS
-from isofield.processing.pipeline.spec import StepSpec, as_text
+from isofield.processing.settings import as_text
+from isofield.processing.steps.spec import StepSpec
 from isofield.widgets.forms import form_layout
 from isofield.widgets.parts import button, column, label, row, scrolling
 

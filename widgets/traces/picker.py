@@ -6,8 +6,8 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt, Signal
 
+from isofield.figures.maps import channel_places
 from isofield.processing.sensors.layout import MAGNETIC, Layout
-from isofield.processing.sources.drawing import channel_places
 from isofield.processing.types import Array
 from isofield.widgets.plots.plot import Plot
 from isofield.widgets.theme import colour

@@ -4,10 +4,10 @@ import numpy as np
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QToolButton, QWidget
 
+from isofield.figures.traces import Traces
 from isofield.processing.sensors.layout import SIGNAL
 from isofield.processing.sensors.units import display_unit
 from isofield.processing.sources.maps import round_up
-from isofield.processing.traces import Traces
 from isofield.processing.types import Array
 from isofield.widgets.parts import combo
 

@@ -9,9 +9,9 @@ from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QScrollBar, QSizePolicy, QWidget
 
+from isofield.figures.traces import Traces
 from isofield.processing.sensors.layout import MEASURING, Channel, Layout
 from isofield.processing.sources.maps import round_up
-from isofield.processing.traces import Traces
 from isofield.processing.types import Array
 from isofield.widgets.parts import Line, combo, row
 from isofield.widgets.plots.plot import Plot, marker_line, pen

@@ -15,14 +15,14 @@ from isofield.app.commands.console import say, show
 from isofield.app.commands.files.info import describe
 from isofield.app.results.live.cleaner import LiveCleaner
 from isofield.app.results.live.monitor import LiveMonitor
-from isofield.app.results.text import clock, lasting
 from isofield.devices.acquisition import Acquisition, State
 from isofield.devices.guide import DWELL_S, GridGuide
 from isofield.devices.recorder import Recorder, RecordingPlan
 from isofield.devices.setup import Setup
+from isofield.figures.text import clock, lasting
 from isofield.processing.cardiac.positions import Grid
 from isofield.processing.errors import IsofieldError
-from isofield.processing.pipeline.spec import StepSpec
+from isofield.processing.steps.spec import StepSpec
 from isofield.recordings.library.library import Library
 from isofield.recordings.native.journal import check_free
 from isofield.recordings.native.recovery import Saved, finish, interrupted_recordings

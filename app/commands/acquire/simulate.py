@@ -7,7 +7,7 @@ from isofield.app.commands.console import progress_line, show
 from isofield.app.commands.files.info import describe
 from isofield.devices.simulator.model import SimulatorSettings, simulate_file
 from isofield.processing.cardiac.positions import Grid
-from isofield.processing.pipeline.spec import make_settings
+from isofield.processing.settings import make_settings
 
 
 def run(arguments: Namespace) -> int:

@@ -20,9 +20,10 @@ from isofield.app.results.cardiac.batch import analyse_many, files_in, save_tabl
 from isofield.app.results.cardiac.job import Analysis
 from isofield.app.results.cardiac.measures import measure_table
 from isofield.app.results.cardiac.views import beat_course, beat_views, integral_maps, peak_maps
-from isofield.app.results.text import NOT_MEASURED, beat_rows, dipole_rows
+from isofield.app.results.text import beat_rows, dipole_rows
+from isofield.figures.charts import Panel
+from isofield.figures.text import NOT_MEASURED
 from isofield.processing.cardiac.positions import Grid
-from isofield.processing.charts import Panel
 from isofield.processing.errors import IsofieldError
 from isofield.recordings.header import Header
 from isofield.recordings.output import check_output
@@ -60,7 +61,7 @@ def run(arguments: Namespace) -> int:
         check_output(arguments.table, arguments.overwrite, *files)
     drawn = {name: path for name in _OUTPUTS if (path := getattr(arguments, name))}
     for name, path in drawn.items():
-        from isofield.app.results.pictures.canvas import check_picture
+        from isofield.figures.pictures.canvas import check_picture
 
         if len(files) > 1 and not merge:
             raise IsofieldError(f"--{name} is for one recording, but several were given")
@@ -117,7 +118,8 @@ def _add_outputs(
         found["course"] = course.json if course else None
     if not wanted:
         return
-    from isofield.app.results.pictures import animation, canvas, report
+    from isofield.app.results.pictures import animation, report
+    from isofield.figures.pictures import canvas
 
     view = next(iter(beat_views(result)), None)
     title = Path(found["file"]).name + " (simulated)" * header.is_simulated

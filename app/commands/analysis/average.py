@@ -33,7 +33,7 @@ def run(arguments: Namespace) -> int:
     ):
         pipeline = fitted_pipeline(recording, chosen_steps(arguments) or [])
         try:
-            events = [] if recording._header.conditions else find_events(recording, epoching.events)
+            events = [] if recording.header.conditions else find_events(recording, epoching.events)
             responses = find_responses(recording, pipeline, epoching, progress)
             if output and not responses:
                 raise IsofieldError("it has no event with a whole epoch around it")

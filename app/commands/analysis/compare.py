@@ -6,12 +6,12 @@ from isofield.app.commands.analysis.analyse import chosen_analysis
 from isofield.app.commands.console import as_table, progress_line, show
 from isofield.app.results.cardiac.comparison import compare_beats, compare_maps
 from isofield.app.results.cardiac.measures import comparison_table, difference_json
-from isofield.processing.charts import Panel
+from isofield.figures.charts import Panel
 
 
 def run(arguments: Namespace) -> int:
     if arguments.map:
-        from isofield.app.results.pictures import canvas
+        from isofield.figures.pictures import canvas
 
         canvas.check_picture(arguments.map, arguments.overwrite)
     analysis = chosen_analysis(arguments)

@@ -22,10 +22,11 @@ from isofield.app.results.evoked import (
     find_responses,
     prepare,
 )
-from isofield.app.results.summary import dipole_json, rounded
-from isofield.app.results.text import dipole_rows, labelled_name, quantity
+from isofield.app.results.summary import dipole_json
+from isofield.app.results.text import dipole_rows, labelled_name
 from isofield.app.results.views import evoked_view
-from isofield.processing.charts import Panel
+from isofield.figures.charts import Panel
+from isofield.figures.text import quantity
 from isofield.processing.errors import IsofieldError
 from isofield.processing.evoked import Evoked
 from isofield.processing.pipeline.pipeline import Pipeline
@@ -35,13 +36,14 @@ from isofield.recordings.cleaning import cleaned_span, fitted_pipeline
 from isofield.recordings.formats import open_with
 from isofield.recordings.placement import read_placement
 from isofield.recordings.recording import Recording
+from isofield.workflows.results import rounded
 
 _LONGEST_UNAVERAGED_S = 60.0
 
 
 def run(arguments: Namespace) -> int:
     if arguments.map:
-        from isofield.app.results.pictures import canvas
+        from isofield.figures.pictures import canvas
 
         canvas.check_picture(arguments.map, arguments.overwrite)
     sphere = None if arguments.sphere_mm is None else np.array(arguments.sphere_mm) * 1e-3
@@ -129,7 +131,7 @@ def _describe(prepared: Prepared, recording: Recording, arguments: Namespace) ->
         warnings.append("no dipole moment: the unit of the magnetic channels is unknown")
     return {
         "file": str(arguments.file),
-        "simulated": recording._header.is_simulated,
+        "simulated": recording.header.is_simulated,
         "condition": prepared.evoked.name,
         "trials": prepared.evoked.count,
         "frame": prepared.layout.frame,

@@ -24,7 +24,7 @@ def run(arguments: Namespace) -> int:
             layout = recording.layout
             quality = assess(learning_sample(recording), layout)
             pipeline = fitted_pipeline(recording, default_steps(recording))
-            if recording._header.metadata.get("empty_room"):
+            if recording.header.metadata.get("empty_room"):
                 verdict = plain_verdict(quality)
             elif layout.body == "head":
                 counts = (

@@ -25,7 +25,7 @@ def run(arguments: Namespace) -> int:
     if arguments.table:
         check_output(arguments.table, arguments.overwrite, arguments.file)
     if arguments.picture:
-        from isofield.app.results.pictures.canvas import check_picture, save_panels
+        from isofield.figures.pictures.canvas import check_picture, save_panels
 
         check_picture(arguments.picture, arguments.overwrite)
     with (

@@ -3,9 +3,9 @@
 from argparse import Namespace
 
 from isofield.app.commands.console import chosen_steps, import_options, show
-from isofield.app.results.pictures.canvas import check_picture, save_panels
 from isofield.app.results.text import labelled_name
 from isofield.app.results.traces.paging import Pager
+from isofield.figures.pictures.canvas import check_picture, save_panels
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.groups import chosen_rows
 from isofield.recordings.cleaning import fitted_pipeline
@@ -20,7 +20,7 @@ def run(arguments: Namespace) -> int:
         pipeline = fitted_pipeline(recording, chosen_steps(arguments) or [])
         start_s, rate = arguments.from_s or 0.0, recording.sampling_rate_hz
         try:
-            start, stop = recording._between(start_s, arguments.to_s or start_s + _USUAL_S)
+            start, stop = recording.between(start_s, arguments.to_s or start_s + _USUAL_S)
             if (stop - start) * len(recording.channels) > _MOST_VALUES:
                 raise IsofieldError("that span is too long for one picture")
             rows = chosen_rows(pipeline.layout, arguments.channels)

@@ -17,7 +17,7 @@ from isofield.app.commands.console import (
 from isofield.app.results.calibration import running
 from isofield.app.results.calibration.history import compare_calibrations, list_history
 from isofield.app.results.calibration.procedure import Operator, Outcome, nominal_header
-from isofield.processing.charts import Panel
+from isofield.figures.charts import Panel
 from isofield.processing.errors import IsofieldError
 from isofield.recordings import calibrations
 from isofield.recordings.output import check_output
@@ -108,7 +108,7 @@ def _measure(arguments: Namespace) -> int:
     if arguments.out:
         check_output(arguments.out, arguments.overwrite, *filter(None, [arguments.file]))
     if arguments.plot:
-        from isofield.app.results.pictures.canvas import check_picture, save_panels
+        from isofield.figures.pictures.canvas import check_picture, save_panels
 
         check_picture(arguments.plot, arguments.overwrite)
     if (outcome := _outcome(arguments)) is None:

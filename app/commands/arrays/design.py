@@ -6,7 +6,7 @@ from dataclasses import fields
 from isofield.app.commands.console import as_lines, as_table, progress_line, show
 from isofield.app.results.design import DesignSettings, make_design, save_geometry
 from isofield.processing.errors import IsofieldError
-from isofield.processing.pipeline.spec import make_settings
+from isofield.processing.settings import make_settings
 from isofield.recordings.output import check_output
 
 
@@ -34,7 +34,7 @@ def run(arguments: Namespace) -> int:
     with progress_line("Designing") as progress:
         design = make_design(settings, progress)
     if arguments.plot:
-        from isofield.app.results.pictures.canvas import save_panels
+        from isofield.figures.pictures.canvas import save_panels
 
         save_panels(arguments.plot, str(design.gradiometer), design.panels, arguments.overwrite)
     if arguments.out:

@@ -10,14 +10,14 @@ from isofield.app.commands.console import (
     show,
 )
 from isofield.app.commands.files.info import describe
-from isofield.app.results.summary import rounded
-from isofield.app.results.text import quantity
+from isofield.figures.text import quantity
 from isofield.processing.noise.comparison import reduction_db
-from isofield.processing.pipeline.spec import StepSpec
+from isofield.processing.steps.spec import StepSpec
 from isofield.recordings import open_recording
 from isofield.recordings.cleaning import fitted_pipeline, save_cleaned
 from isofield.recordings.formats import open_with
 from isofield.recordings.output import check_output
+from isofield.workflows.results import rounded
 
 _COMPARED_S = 10.0
 

@@ -31,7 +31,7 @@ def run(arguments: Namespace) -> int:
         open_with(arguments.file, import_options(arguments)) as recording,
         progress_line("Editing") as progress,
     ):
-        before = Edits.of(recording._header)
+        before = Edits.of(recording.header)
         try:
             edits = _edited(recording, before, arguments, progress)
         except IsofieldError as error:
@@ -49,7 +49,7 @@ def run(arguments: Namespace) -> int:
     }
     corrections = edits.corrections
     rows = [
-        ("Placement", describe_placement(recording._header)),
+        ("Placement", describe_placement(edits.applied(recording.header))),
         ("Trigger", corrections.trigger),
         ("Markers", ", ".join(corrections.markers_s) or "as found"),
         (
@@ -75,7 +75,7 @@ def _edited(recording: Recording, edits: Edits, arguments: Namespace, progress: 
         (edits.bad | named(arguments.bad)) - named(arguments.good),
         kept + tuple(_annotation(text, recording.duration_s) for text in arguments.annotate),
     )
-    recording._header = edits.applied(recording._header)
+    recording = recording.with_header(edits.applied(recording.header))
     if any(getattr(arguments, name) for name in _BEAT_OPTIONS):
         edits = replace(
             edits, corrections=_corrected(recording, edits.corrections, arguments, progress)
@@ -102,7 +102,7 @@ def _placement(recording: Recording, arguments: Namespace) -> Placement | None:
     if any(fiducials) and not all(fiducials):
         raise IsofieldError("give all of --nasion-mm, --left-ear-mm and --right-ear-mm")
     if chest:
-        earlier = Edits.of(recording._header).placement.made_from
+        earlier = Edits.of(recording.header).placement.made_from
         return on_chest(recording.layout, **{k: earlier[k] for k in names if k in earlier} | chest)
     if arguments.trans:
         return read_placement(arguments.trans)

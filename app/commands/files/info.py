@@ -32,7 +32,7 @@ def run(arguments: Namespace) -> int:
     def job(path: Path) -> tuple[Result, list[str]]:
         try:
             with open_with(path, options) as recording:
-                return describe(path, recording._header, recording.warnings)
+                return describe(path, recording.header, recording.warnings)
         except GeometryOnlyError:
             header, warnings = geometry_header(str(path), options.axes)
             result, _ = describe(

@@ -13,19 +13,19 @@ from isofield.app.results.calibration.procedure import (
     check_positive,
     whole_recording,
 )
-from isofield.app.results.summary import rounded
-from isofield.app.results.text import quantity
 from isofield.devices.bench import Bench
-from isofield.devices.protocol import option
 from isofield.devices.scenes import Turning
+from isofield.figures.charts import Chart, Series
+from isofield.figures.text import quantity
 from isofield.processing.calibration.applying import trim_of
 from isofield.processing.calibration.cells import BINS, covered, directions_of, fit_cells
-from isofield.processing.charts import Chart, Series
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.layout import Layout
+from isofield.processing.settings import option
 from isofield.processing.types import Array
 from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions
+from isofield.workflows.results import rounded
 
 _KEPT_HZ = 100
 _POOR_MISFIT, _POOR_UNCERTAINTY = 0.01, 0.005

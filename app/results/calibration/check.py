@@ -13,20 +13,20 @@ from isofield.app.results.calibration.procedure import (
     check_positive,
     whole_recording,
 )
-from isofield.app.results.summary import significant
-from isofield.app.results.text import quantity
 from isofield.devices.bench import Bench
-from isofield.devices.protocol import option
+from isofield.figures.charts import Chart, Series, many_lines
+from isofield.figures.text import quantity
 from isofield.processing.calibration.daily import BANDS_HZ, LOUDER, QUIETER, check_noise
-from isofield.processing.charts import Chart, Series, many_lines
 from isofield.processing.errors import IsofieldError, name_some
-from isofield.processing.pipeline.gaps import longest_span
 from isofield.processing.sensors.layout import MAGNETIC
 from isofield.processing.sensors.units import display_unit
+from isofield.processing.settings import option
+from isofield.processing.steps.gaps import longest_span
 from isofield.processing.types import Array
 from isofield.recordings.calibrations import history_of, read_calibration
 from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions
+from isofield.workflows.results import significant
 
 _REMEMBERED = 30
 

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from isofield.app.results.calibration.procedure import before_and_after
-from isofield.app.results.text import Rows
 from isofield.devices.simulator.model import Simulation
+from isofield.figures.charts import Chart, Panel, Series
+from isofield.figures.maps import draw_instant
+from isofield.figures.text import Rows
 from isofield.processing.calibration.applying import calibrated, trim_of
-from isofield.processing.charts import Chart, Panel, Series
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.array import SensorArray, fit_sphere
 from isofield.processing.sensors.calibration import Calibration
 from isofield.processing.sensors.layout import MAGNETIC, MEASURING, Layout
-from isofield.processing.sources.drawing import draw_instant
 from isofield.processing.sources.forward import HalfSpace, Sphere
 from isofield.processing.sources.localiser import Localiser
 from isofield.processing.sources.model import default_conductor

@@ -18,22 +18,22 @@ from isofield.app.results.calibration.procedure import (
     check_positive,
     nominal_header,
 )
-from isofield.app.results.summary import Json
-from isofield.app.results.text import quantity
 from isofield.devices.bench import Bench
-from isofield.devices.protocol import check_choices, option
 from isofield.devices.scenes import SweepStep
+from isofield.figures.charts import Chart, Series
+from isofield.figures.text import quantity
 from isofield.processing.calibration.applying import trim_of
 from isofield.processing.calibration.sweep import SweepFit, SweptCoil, fit_sweep
-from isofield.processing.charts import Chart, Series
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.calibration import Trim, trimmed
 from isofield.processing.sensors.coils import Sensor, make_sensor
 from isofield.processing.sensors.layout import Channel, Layout
+from isofield.processing.settings import check_choices, option
 from isofield.processing.types import Array, no_progress
 from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.tables.readings import read_sweep
+from isofield.workflows.results import Json
 
 _POOR_MISFIT, _POOR_UNCERTAINTY, _OPEN_TAIL = 0.02, 0.03, 0.01
 _HOLD_S = 0.5

@@ -5,12 +5,12 @@ import numpy as np
 from isofield.app.results.calibration.procedure import (
     before_and_after,
 )
-from isofield.app.results.summary import Json, rounded, significant
-from isofield.app.results.text import NOT_MEASURED, quantity
+from isofield.figures.charts import Chart, Panel, Series
+from isofield.figures.text import NOT_MEASURED, quantity
 from isofield.processing.calibration.sweep import SweepFit
-from isofield.processing.charts import Chart, Panel, Series
 from isofield.processing.sensors.layout import Channel
 from isofield.processing.types import Array
+from isofield.workflows.results import Json, rounded, significant
 
 
 def channel_json(channel: Channel, fit: SweepFit | None) -> Json:

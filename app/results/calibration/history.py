@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isofield.app.results.summary import Json, rounded
-from isofield.app.results.text import quantity
-from isofield.processing.charts import Chart, Panel, Series
+from isofield.figures.charts import Chart, Panel, Series
+from isofield.figures.text import quantity
 from isofield.processing.sensors.calibration import Calibration, Trim
 from isofield.recordings.calibrations import history_of, read_calibration
+from isofield.workflows.results import Json, rounded
 
 _COLUMNS = {
     "gain_percent": ("Scale", "%", 3),

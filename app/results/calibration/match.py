@@ -13,20 +13,20 @@ from isofield.app.results.calibration.procedure import (
     check_positive,
     whole_recording,
 )
-from isofield.app.results.summary import Json, rounded
-from isofield.app.results.text import quantity
 from isofield.devices.bench import Bench
-from isofield.devices.protocol import option
 from isofield.devices.scenes import CommonField
+from isofield.figures.charts import Chart, Series
+from isofield.figures.text import quantity
 from isofield.processing.calibration.applying import trim_of
 from isofield.processing.calibration.matching import LEAST_SHARE, fit_match
-from isofield.processing.charts import Chart, Series
 from isofield.processing.errors import IsofieldError, name_some
-from isofield.processing.pipeline.gaps import longest_span
 from isofield.processing.sensors.layout import Layout
+from isofield.processing.settings import option
+from isofield.processing.steps.gaps import longest_span
 from isofield.processing.types import Array
 from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions
+from isofield.workflows.results import Json, rounded
 
 _REHEARSED_NT = 1.0
 _POOR_UNCERTAINTY, _POOR_GAIN = 0.01, 0.5

@@ -15,11 +15,10 @@ from isofield.app.results.calibration.procedure import (
     check_positive,
     nominal_header,
 )
-from isofield.app.results.summary import Json, rounded
-from isofield.app.results.text import quantity
 from isofield.devices.bench import Bench
-from isofield.devices.protocol import check_choices, option
 from isofield.devices.scenes import Drive
+from isofield.figures.charts import Chart
+from isofield.figures.text import quantity
 from isofield.processing.calibration.applying import trim_of
 from isofield.processing.calibration.coupling import Emitter, all_readings
 from isofield.processing.calibration.excitation import (
@@ -31,16 +30,17 @@ from isofield.processing.calibration.excitation import (
     make_schedule,
 )
 from isofield.processing.calibration.poses import PoseFit, Readings, fit_poses
-from isofield.processing.charts import Chart
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.coils import Sensor
 from isofield.processing.sensors.layout import Layout
+from isofield.processing.settings import check_choices, option
 from isofield.processing.types import part_of
 from isofield.recordings.completion import load_geometry
 from isofield.recordings.formats import TABLE, format_of, open_with
 from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.tables.readings import holds_fields, read_fields, read_schedule
+from isofield.workflows.results import Json, rounded
 
 _POOR = {"position": 0.002, "direction": np.radians(2), "gain": 0.03}
 _RESTLESS, _TOO_WILD, _TOO_LOOSE = 6.0, 0.1, 0.1
@@ -101,7 +101,7 @@ class SelfLocalisation(Procedure):
         if not (format_of(path) is TABLE and holds_fields(path)):
             with open_with(path, options) as recording:
                 return self._decode(
-                    recording._header, recording.read, recording.samples, options.axes
+                    recording.header, recording.read, recording.samples, options.axes
                 )
         header = nominal_header(options)
         external = external_coils(self.settings.sources, options.axes)

@@ -7,11 +7,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from isofield.app.results.summary import Json
-from isofield.app.results.text import Rows
 from isofield.devices.bench import Bench
 from isofield.devices.scenes import Drive
-from isofield.processing.charts import Panel, Series
+from isofield.figures.charts import Panel, Series
+from isofield.figures.text import Rows
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import MAGNETIC, Layout
 from isofield.processing.types import Array, Progress, no_progress
@@ -19,6 +18,7 @@ from isofield.recordings.completion import geometry_header
 from isofield.recordings.formats import open_with
 from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions
+from isofield.workflows.results import Json
 
 _MOST_VALUES = 60_000_000
 
@@ -96,8 +96,8 @@ def whole_recording(
     with open_with(path, options) as recording:
         most = _MOST_VALUES // len(recording.channels)
         every = -(-recording.samples // most) if thin else 1
-        spans = recording._spans(0, recording.samples if thin else min(most, recording.samples))
-        return recording._header, np.hstack([recording.read(*span)[:, ::every] for span in spans])
+        spans = recording.spans(0, recording.samples if thin else min(most, recording.samples))
+        return recording.header, np.hstack([recording.read(*span)[:, ::every] for span in spans])
 
 
 def nominal_header(options: ImportOptions) -> Header:

@@ -17,8 +17,8 @@ from isofield.devices.bench import open_bench
 from isofield.devices.setup import Setup
 from isofield.processing.calibration.applying import trim_of
 from isofield.processing.errors import IsofieldError
-from isofield.processing.pipeline.spec import make_settings
 from isofield.processing.sensors.calibration import Calibration, Trim
+from isofield.processing.settings import make_settings
 from isofield.recordings.calibrations import current_calibration, put_in_use, revised
 from isofield.recordings.options import ImportOptions
 

@@ -16,21 +16,21 @@ from isofield.app.results.calibration.procedure import (
     before_and_after,
     check_positive,
 )
-from isofield.app.results.summary import rounded
-from isofield.app.results.text import quantity
 from isofield.devices.bench import Bench
-from isofield.devices.protocol import option
 from isofield.devices.scenes import Drive, Wandering
+from isofield.figures.charts import Chart, Series
+from isofield.figures.text import quantity
 from isofield.processing.calibration.tracking import ArrayTracker, Fix, tone_schedule
-from isofield.processing.charts import Chart, Series
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.coils import Sensor, make_sensor
 from isofield.processing.sensors.layout import Layout
+from isofield.processing.settings import option
 from isofield.processing.spans import Fifo
 from isofield.processing.types import Array
 from isofield.recordings.formats import open_with
 from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions
+from isofield.workflows.results import rounded
 
 _STEADY = 3
 """A slip counts once it has lasted this many windows, and is the mean over the last so many."""
@@ -101,12 +101,12 @@ class Tracking(Procedure):
         with open_with(path, options) as recording:
 
             def blocks() -> Iterable[Array]:
-                for start, stop in recording._spans():
+                for start, stop in recording.spans():
                     self.operator.progress(start / recording.samples)
                     yield recording.read(start, stop)
 
             return self._follow(
-                recording._header, self.drive(recording.layout, options.axes), blocks()
+                recording.header, self.drive(recording.layout, options.axes), blocks()
             )
 
     def on_bench(self, bench: Bench) -> Outcome:

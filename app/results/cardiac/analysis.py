@@ -17,11 +17,11 @@ from isofield.processing.cardiac.slopes import SlopeMeasure, measure_slopes
 from isofield.processing.errors import IsofieldError
 from isofield.processing.noise.sss.spatial import UNRELIABLE
 from isofield.processing.pipeline.pipeline import Pipeline
-from isofield.processing.pipeline.spec import StepSpec
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sensors.placement import Placement
 from isofield.processing.sources.localiser import Localiser
 from isofield.processing.sources.model import chest_under
+from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Progress, no_progress, part_of
 from isofield.recordings.cleaning import as_annotations, cleaned_blocks, fitted_pipeline
 from isofield.recordings.edits import Edits
@@ -74,7 +74,7 @@ class CardiacResult:
 
 def default_steps(recording: Recording) -> Sequence[StepSpec]:
     """Return `auto`, unless the file is cleaned or averaged already."""
-    header = recording._header
+    header = recording.header
     return [] if header.is_cleaned or header.conditions else [StepSpec("auto")]
 
 
@@ -97,12 +97,12 @@ def _stations(
     recording: Recording, pipeline: Pipeline, options: CardiacOptions, progress: Progress
 ) -> tuple[list[Station], float]:
     """Return the beats at each position, and the seconds for which SSS was unreliable."""
-    header, rate, edits = recording._header, recording.sampling_rate_hz, Edits.of(recording._header)
+    header, rate, edits = recording.header, recording.sampling_rate_hz, Edits.of(recording.header)
     layout = (options.placement or edits.placement).applied(pipeline.layout)
     layout = replace(layout, body="chest") if options.placement else layout
     corrections = replace(edits.corrections, trigger=options.trigger or edits.corrections.trigger)
     spans = grid_spans(header) or [("", (0, recording.samples), None)]
-    running, stations = pipeline._fork(remask=False), []
+    running, stations = pipeline.fork(remask=False), []
     for name, span, offset in spans:
         tracker = BeatTracker(
             layout, corrections=corrections, spoilt=header.spoilt_s, start_s=span[0] / rate
@@ -114,7 +114,7 @@ def _stations(
             tracker.finish()
         moved = layout if offset is None else shifted(layout, offset)
         stations.append(Station(name, tracker.beats(), moved))
-    marks = header.annotations + as_annotations(running._take_marks(), rate)
+    marks = header.annotations + as_annotations(running.take_marks(), rate)
     return stations, sum(mark.duration_s for mark in marks if mark.text == UNRELIABLE)
 
 
@@ -127,10 +127,10 @@ def track(
     options, stations, doubtful_s = options or CardiacOptions(), list[Station](), 0.0
     band, high_pass = None, None
     for index, (recording, pipeline) in enumerate(scans):
-        history = recording._header.metadata.get("history", [])
+        history = recording.header.metadata.get("history", [])
         high_pass = _narrow_band([s for e in history for s in e.get("steps", ())]) or high_pass
         if band := _narrow_band(pipeline.steps):
-            pipeline = fitted_pipeline(recording, list(map(_widened, pipeline._specs)))
+            pipeline = fitted_pipeline(recording, list(map(_widened, pipeline.specs)))
         share = part_of(progress, index / len(scans), (index + 1) / len(scans))
         found, seconds = _stations(recording, pipeline, options, share)
         if len(scans) > 1:
@@ -149,7 +149,7 @@ def track(
             f"R is mapped at {band[0]:g}–{band[1]:g} Hz. All else is measured from "
             f"{_WIDE_BAND_HZ:g} Hz up, since that high-pass would destroy the ST segment and T."
         )
-    placement = options.placement or Edits.of(scans[0][0]._header).placement
+    placement = options.placement or Edits.of(scans[0][0].header).placement
     chest = None
     if layout.body == "chest" and len(layout.pick(MEASURING, placed=True)):
         chest = chest_under(
@@ -187,5 +187,5 @@ def analyse_recording(
     try:
         tracked = track([(recording, pipeline)], options, progress)
     except IsofieldError as error:
-        raise error.about(recording._path.name) from None
-    return measure(tracked, Edits.of(recording._header).corrections)
+        raise error.about(recording.path.name) from None
+    return measure(tracked, Edits.of(recording.header).corrections)

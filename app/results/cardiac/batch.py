@@ -14,11 +14,11 @@ from threadpoolctl import threadpool_limits
 from isofield.app.results.cardiac.job import Analysis
 from isofield.app.results.cardiac.measures import MEASURES
 from isofield.app.results.cardiac.views import beat_course
-from isofield.app.results.summary import Json
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress, no_progress, part_of
 from isofield.recordings.formats import recordings_under
 from isofield.recordings.tables.named import write_table
+from isofield.workflows.results import Json
 
 _POLL_S = 0.1
 _CONNECT_S = 10

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from isofield.app.results.cardiac.analysis import CardiacResult
 from isofield.app.results.cardiac.views import beat_view
-from isofield.processing.charts import Chart, many_lines
-from isofield.processing.sources.drawing import MapDrawing, draw_instant
+from isofield.figures.charts import Chart, many_lines
+from isofield.figures.maps import MapDrawing, draw_instant
+from isofield.figures.traces import butterfly
 from isofield.processing.sources.localiser import Instant
-from isofield.processing.traces import butterfly
 
 
 @dataclass(frozen=True, eq=False)

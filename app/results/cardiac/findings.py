@@ -5,18 +5,19 @@ from collections.abc import Mapping
 from isofield.app.results.cardiac.analysis import CardiacResult
 from isofield.app.results.cardiac.measures import ranges_json
 from isofield.app.results.cardiac.summary import cardiac_json
-from isofield.app.results.summary import Json, calibration_used
+from isofield.app.results.summary import calibration_used
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.recordings.ranges import Range
 from isofield.recordings.recording import Recording
+from isofield.workflows.results import Json, as_json
 
 
 def finding_json(
     recording: Recording, pipeline: Pipeline, result: CardiacResult, ranges: Mapping[str, Range]
 ) -> Json:
-    header, found = recording._header, cardiac_json(result)
+    header, found = recording.header, as_json(cardiac_json(result))
     return {
-        "file": str(recording._path),
+        "file": str(recording.path),
         "simulated": header.is_simulated,
         **found,
         "ranges": ranges_json(found, ranges),

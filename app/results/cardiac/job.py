@@ -14,11 +14,10 @@ from isofield.app.results.cardiac.analysis import (
     track,
 )
 from isofield.app.results.cardiac.findings import finding_json
-from isofield.app.results.summary import Json
 from isofield.processing.cardiac.positions import Grid, shifted
 from isofield.processing.errors import IsofieldError
-from isofield.processing.pipeline.spec import StepSpec
 from isofield.processing.sensors.placement import Placement
+from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.cleaning import fitted_pipeline
 from isofield.recordings.edits import Edits
@@ -27,6 +26,7 @@ from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.ranges import Range
 from isofield.recordings.recording import Recording
+from isofield.workflows.results import Json
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,14 +69,14 @@ class Analysis:
         """Analyse one recording, or several as the positions of one scan."""
         with ExitStack() as stack:
             recordings = [stack.enter_context(open_with(path, self.reading)) for path in paths]
-            for recording, offset in zip(recordings, grid.offsets if grid else (), strict=False):
-                _move(recording, offset)
+            if grid:
+                recordings = list(map(_moved, recordings, grid.offsets))
             scans = [(r, fitted_pipeline(r, self._steps_for(r))) for r in recordings]
             try:
                 tracked = track(scans, self.options, progress)
             except IsofieldError as error:
                 raise error.about(paths[0].name) from None
-        header = recordings[0]._header
+        header = recordings[0].header
         result = measure(tracked, Edits.of(header).corrections)
         found = finding_json(*scans[0], result, self.ranges) | {"file": str(paths[0])}
         if self.options.placement:
@@ -84,9 +84,9 @@ class Analysis:
         return header, result, found
 
 
-def _move(recording: Recording, offset: Array) -> None:
-    edits = Edits.of(recording._header)
+def _moved(recording: Recording, offset: Array) -> Recording:
+    edits = Edits.of(recording.header)
     moved = Placement(
         shifted(recording.layout, offset).placement, "chest", edits.placement.made_from
     )
-    recording._header = replace(edits, placement=moved).applied(recording._header)
+    return recording.with_header(replace(edits, placement=moved).applied(recording.header))

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from isofield.app.results.summary import Json, rounded
-from isofield.app.results.text import NOT_MEASURED, quantity
+from isofield.figures.text import NOT_MEASURED, quantity
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sources.maps import turn_deg
 from isofield.recordings.ranges import Range
+from isofield.workflows.results import Json, rounded
 
 OUTSIDE = "outside the range"
 
@@ -28,7 +28,7 @@ class Measure:
         found: Any = result
         for key in self.path.split("."):
             found = found and found.get(key, found.get(f"{key}_per_s"))
-        return rounded(np.linalg.norm(found), 3) if isinstance(found, list) else found
+        return rounded(np.linalg.norm(found), 3) if isinstance(found, list | tuple) else found
 
     def heading(self, key: str) -> str:
         """Return a table's name for it. A moment is per second where the domain is dB/dt."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from isofield.app.results.cardiac.analysis import CardiacResult
-from isofield.app.results.summary import Json, instant_json, map_json, rounded, significant
+from isofield.app.results.summary import instant_json, map_json
 from isofield.processing.cardiac.analysis import CardiacAnalysis, Peak
 from isofield.processing.cardiac.beats.tracker import AVERAGED, Beats
 from isofield.processing.cardiac.corrections import MARKERS
@@ -12,6 +12,7 @@ from isofield.processing.cardiac.slopes import SlopeMeasure
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sensors.units import display_unit
 from isofield.processing.sources.maps import turn_deg
+from isofield.workflows.results import Json, rounded, significant
 
 _INTERVALS = ("pq", "qrs", "qt", "qtc_bazett", "qtc_fridericia")
 

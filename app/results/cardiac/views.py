@@ -7,13 +7,14 @@ import numpy as np
 from isofield.app.results.cardiac.analysis import CardiacResult
 from isofield.app.results.cardiac.summary import beats_json, slope_unit
 from isofield.app.results.course import Course, follow
-from isofield.app.results.text import beat_rows, quantity
+from isofield.app.results.text import beat_rows
 from isofield.app.results.views import NO_GEOMETRY, ResponseView, describe_instant
+from isofield.figures.charts import Chart, Series
+from isofield.figures.maps import MapDrawing, draw_instant, draw_values
+from isofield.figures.text import quantity
 from isofield.processing.cardiac import domains
 from isofield.processing.cardiac.analysis import CardiacAnalysis
 from isofield.processing.cardiac.beats.tracker import AVERAGED, Beats
-from isofield.processing.charts import Chart, Series
-from isofield.processing.sources.drawing import MapDrawing, draw_instant, draw_values
 from isofield.processing.sources.localiser import Localiser
 
 _GROUP_COLOURS = ("trace", "cursor", "good", "warning", "danger", "muted")

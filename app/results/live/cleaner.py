@@ -11,9 +11,9 @@ from isofield.devices.ring import Ring
 from isofield.processing.errors import IsofieldError
 from isofield.processing.noise.comparison import Comparison, compare
 from isofield.processing.pipeline.pipeline import Pipeline
-from isofield.processing.pipeline.spec import StepSpec
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.spans import Fifo, join
+from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Array
 from isofield.recordings.cleaning import make_pipeline
 from isofield.recordings.header import Header
@@ -130,7 +130,7 @@ class LiveCleaner:
         self._given = self._waiting = 0
         self._uncleaned, self._pairs = Fifo(), deque()
         layout = pipeline.layout if pipeline else self._header.layout
-        burst = 2 * pipeline._period if pipeline else 0
+        burst = 2 * pipeline.period if pipeline else 0
         return Run(layout, Ring(round(HISTORY_S * self._rate) + burst + 1), pipeline, message)
 
     def _adopt(self) -> bool:
@@ -149,7 +149,7 @@ class LiveCleaner:
             return False
         if learner.learning_s:
             learner.fit(self.recent(self._history_s))
-        self.run, self._learner = self._new_run(learner._fork(remask=False), ""), None
+        self.run, self._learner = self._new_run(learner.fork(remask=False), ""), None
         return True
 
     def _clean(self, block: Array) -> Array:
@@ -162,7 +162,7 @@ class LiveCleaner:
             self.run.ring.put(self._given, cleaned.T)
             self._given += cleaned.shape[1]
         first = self.position - self._given
-        self.run.marks.extend((first + at, text) for at, _, text in self.run.pipeline._take_marks())
+        self.run.marks.extend((first + at, text) for at, _, text in self.run.pipeline.take_marks())
         return cleaned
 
     def _keep_pair(self, block: Array, cleaned: Array) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 
 from isofield.app.results.live.cleaner import LiveCleaner, Run
 from isofield.app.results.views import NO_GEOMETRY
+from isofield.figures.maps import MapDrawing, draw_instant
+from isofield.figures.traces import COLUMNS, Sweep, Traces, baselines_and_sizes
 from isofield.processing.cardiac.analysis import localiser_for
-from isofield.processing.sources.drawing import MapDrawing, draw_instant
-from isofield.processing.traces import COLUMNS, Sweep, Traces, baselines_and_sizes
 from isofield.processing.types import Array
 
 _RESCALE_EVERY_S = 1.0

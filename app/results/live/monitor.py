@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from isofield.app.results.cardiac.views import beat_view
 from isofield.app.results.evoked import FitOptions, prepare
 from isofield.app.results.live.cleaner import HISTORY_S, Continuous, LiveCleaner, Run, blank
-from isofield.app.results.text import quantity
 from isofield.app.results.views import (
     NO_GEOMETRY,
     InstantView,
@@ -15,6 +14,7 @@ from isofield.app.results.views import (
     describe_instant,
     evoked_view,
 )
+from isofield.figures.text import quantity
 from isofield.processing.cardiac.analysis import CardiacAnalysis, analyse_beats, localiser_for
 from isofield.processing.cardiac.beats.tracker import BeatTracker
 from isofield.processing.evoked import EventAverager, TriggerReader, trigger_row

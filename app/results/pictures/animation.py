@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from isofield.app.results.course import Course
-from isofield.app.results.pictures import canvas
+from isofield.figures.pictures import canvas
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress, no_progress
 from isofield.recordings.output import whole_file

@@ -13,17 +13,18 @@ from isofield.app.results.cardiac.analysis import CardiacResult
 from isofield.app.results.cardiac.measures import MEASURES, measure_table
 from isofield.app.results.cardiac.views import beat_view, integral_maps, peak_maps
 from isofield.app.results.course import follow
-from isofield.app.results.pictures import canvas
-from isofield.app.results.pictures.canvas import COLOURS
-from isofield.app.results.pictures.fonts import lacks_a_font
-from isofield.app.results.pictures.page import HEIGHT, INNER, LINE, MARGIN, WIDTH, Page
-from isofield.app.results.summary import Json
-from isofield.app.results.text import Rows, describe_calibration, describe_placement, quantity
+from isofield.app.results.text import describe_calibration, describe_placement
+from isofield.figures.maps import MapDrawing
+from isofield.figures.pictures import canvas
+from isofield.figures.pictures.canvas import COLOURS
+from isofield.figures.pictures.fonts import lacks_a_font
+from isofield.figures.pictures.page import HEIGHT, INNER, LINE, MARGIN, WIDTH, Page
+from isofield.figures.text import Rows, quantity
 from isofield.processing.cardiac.corrections import MARKERS, TRIGGERS
 from isofield.processing.quality import cardiac_verdict
-from isofield.processing.sources.drawing import MapDrawing
 from isofield.recordings.header import Header
 from isofield.recordings.output import whole_file
+from isofield.workflows.results import Json
 
 _NO_DIAGNOSIS = "This report is no diagnosis. Isofield is not a certified medical device."
 _BOTTOM = HEIGHT - MARGIN - 5

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from isofield.app.results.views import ResponseView
+from isofield.figures.charts import Chart, many_lines
+from isofield.figures.traces import COLUMNS, Traces, baselines_and_sizes, to_columns
 from isofield.processing.cardiac.analysis import localiser_for
-from isofield.processing.charts import Chart, many_lines
 from isofield.processing.errors import IsofieldError
 from isofield.processing.noise.comparison import Comparison, compare
 from isofield.processing.pipeline.pipeline import Pipeline
@@ -16,7 +17,6 @@ from isofield.processing.sensors.layout import MEASURING, SIGNAL
 from isofield.processing.sensors.units import display_unit
 from isofield.processing.sources.localiser import Localiser
 from isofield.processing.sources.maps import round_up
-from isofield.processing.traces import COLUMNS, Traces, baselines_and_sizes, to_columns
 from isofield.processing.types import Array
 from isofield.recordings.cleaning import cleaned_page, cleaned_span
 from isofield.recordings.recording import Recording
@@ -139,8 +139,8 @@ class Pager:
         rate, (start, stop) = recording.sampling_rate_hz, self._span(start_s, seconds)
         block, found = cleaned_page(recording, self._pipeline, start, stop)
         marks = [(max(a, start) / rate, text) for a, b, text in found if a < stop and b >= start]
-        drawn = block.copy() if recording._header.conditions else block
-        for condition in recording._header.conditions:
+        drawn = block.copy() if recording.header.conditions else block
+        for condition in recording.header.conditions:
             part = drawn[:, max(0, condition.start - start) : max(0, condition.stop - start)]
             if part.size:
                 part -= np.median(np.nan_to_num(part), axis=1, keepdims=True)
@@ -157,7 +157,7 @@ def marks_between(
     recording: Recording, beats_s: Sequence[float] | Array, start_s: float, stop_s: float
 ) -> list[tuple[float, str]]:
     """Return the annotations, stimuli and beats in a span. A beat has no text."""
-    header, rate = recording._header, recording.sampling_rate_hz
+    header, rate = recording.header, recording.sampling_rate_hz
     marks = [(a.start_s, a.text) for a in header.annotations]
     marks += [(c.start / rate - c.first_time_s, c.name) for c in header.conditions]
     marks += [(float(t), "") for t in beats_s[slice(*np.searchsorted(beats_s, (start_s, stop_s)))]]
@@ -168,7 +168,7 @@ def spans_between(
     recording: Recording, start_s: float, stop_s: float
 ) -> list[tuple[float, float, str]]:
     """Return the annotations and gaps that reach into a span, each with a theme's colour."""
-    header, rate = recording._header, recording.sampling_rate_hz
+    header, rate = recording.header, recording.sampling_rate_hz
     spans = [
         (a.start_s, a.start_s + a.duration_s, "danger" if a.spoils else "good")
         for a in header.annotations

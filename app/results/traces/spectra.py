@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isofield.processing.charts import Chart, Image, Series, many_lines
+from isofield.figures.charts import Chart, Image, Series, many_lines
 from isofield.processing.errors import IsofieldError
-from isofield.processing.noise.spectrum import power_spectrum
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.sensors.layout import MEASURING, SIGNAL, Layout
 from isofield.processing.sensors.units import display_unit
+from isofield.processing.signals.spectrum import power_spectrum
 from isofield.processing.types import Array, Progress
 from isofield.recordings.cleaning import cleaned_span
 from isofield.recordings.recording import Recording
@@ -107,9 +107,9 @@ def find_spectra(
     layout, rate, (start, stop) = (
         pipeline.layout,
         recording.sampling_rate_hz,
-        recording._between(*span_s),
+        recording.between(*span_s),
     )
-    rows, conditions = comparable(layout, rows), recording._header.conditions
+    rows, conditions = comparable(layout, rows), recording.header.conditions
     parts = [(max(c.start, start), min(c.stop, stop)) for c in conditions] or [(start, stop)]
     length = max(16, min(round(window_s * rate), max(b - a for a, b in parts)))
     frequencies = np.fft.rfftfreq(length, 1 / rate)

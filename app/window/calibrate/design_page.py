@@ -10,7 +10,7 @@ from isofield.app.results.design import USES, Design, DesignSettings, make_desig
 from isofield.app.window.calibrate.findings_view import FindingsView
 from isofield.app.window.review.files import Files
 from isofield.app.window.workers import Lane
-from isofield.processing.pipeline.spec import make_settings
+from isofield.processing.settings import make_settings
 from isofield.processing.types import Progress
 from isofield.recordings.home import home, private_folder
 from isofield.widgets.dialogs import sentence

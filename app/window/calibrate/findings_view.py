@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
-from isofield.app.results.text import NOT_MEASURED
-from isofield.processing.charts import Chart, Panel
+from isofield.figures.charts import Chart, Panel
+from isofield.figures.text import NOT_MEASURED
 from isofield.widgets.parts import Card, Table, column, combo, holder, row, scrolling, splitter
 from isofield.widgets.plots.chart import PanelGrid
 from isofield.widgets.sheet import Sheet

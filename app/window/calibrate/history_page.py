@@ -5,16 +5,16 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
 
 from isofield.app.results.calibration.history import Difference, compare_calibrations, list_history
-from isofield.app.results.summary import Json
-from isofield.app.results.text import NOT_MEASURED
 from isofield.app.window.calibrate.station import Station
 from isofield.app.window.workers import Lane
+from isofield.figures.text import NOT_MEASURED
 from isofield.processing.sensors.calibration import Calibration
 from isofield.recordings import calibrations
 from isofield.widgets.dialogs import confirm, sentence
 from isofield.widgets.parts import Banner, Card, button, column, combo, splitter
 from isofield.widgets.plots.chart import PanelGrid
 from isofield.widgets.sheet import Sheet
+from isofield.workflows.results import Json
 
 _CHOOSE = "Select one calibration to see what it changed, or two to compare them."
 

@@ -11,7 +11,7 @@ from isofield.app.results.calibration import running
 from isofield.app.results.calibration.procedure import Operator, Outcome, Procedure, nominal_header
 from isofield.app.window.calibrate.findings_view import FindingsView
 from isofield.app.window.calibrate.station import Station
-from isofield.processing.charts import Panel
+from isofield.figures.charts import Panel
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress
 from isofield.recordings.calibrations import write_calibration

@@ -10,7 +10,7 @@ from isofield.app.window.calibrate.procedure_page import ProcedurePage
 from isofield.app.window.calibrate.station import Station
 from isofield.app.window.record.workspace import RecordWorkspace
 from isofield.app.window.review.files import Files
-from isofield.processing.charts import Panel
+from isofield.figures.charts import Panel
 from isofield.widgets.parts import column, row, view_tabs
 
 

@@ -5,8 +5,8 @@ from PySide6.QtWidgets import QStackedWidget, QWidget
 
 from isofield.app.results.live.frames import Frame
 from isofield.app.results.live.monitor import Status
-from isofield.app.results.text import NOT_MEASURED
 from isofield.app.results.views import InstantView
+from isofield.figures.text import NOT_MEASURED
 from isofield.widgets.parts import Banner, Card, Line, Table, column, combo, holder, row, splitter
 from isofield.widgets.plots.butterfly import ButterflyView
 from isofield.widgets.plots.field_map import FieldMapView

@@ -3,8 +3,8 @@
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QSpinBox, QWidget
 
-from isofield.app.results.text import clock, lasting
 from isofield.devices.recorder import Recorder
+from isofield.figures.text import clock, lasting
 from isofield.widgets.forms import TypedChoice
 from isofield.widgets.parts import Line, button, column, row
 from isofield.widgets.theme import set_role

@@ -10,7 +10,7 @@ from isofield.app.results.live.frames import FrameMaker
 from isofield.app.results.live.monitor import LiveMonitor
 from isofield.app.window.workers import LiveWorker
 from isofield.devices.setup import Setup
-from isofield.processing.pipeline.spec import StepSpec
+from isofield.processing.steps.spec import StepSpec
 
 
 class LiveStream(QObject):

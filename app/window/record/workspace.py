@@ -10,7 +10,6 @@ from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QWidget
 
 from isofield.app.results.summary import calibration_used
-from isofield.app.results.text import clock, lasting
 from isofield.app.window.pipeline_panel import Cleaned
 from isofield.app.window.record.device_column import DeviceColumn
 from isofield.app.window.record.grid_panel import GridPanel
@@ -22,9 +21,10 @@ from isofield.devices.acquisition import Acquisition, State
 from isofield.devices.guide import DWELL_S, GridGuide
 from isofield.devices.recorder import Recorder, RecordingPlan
 from isofield.devices.registry import make_device
+from isofield.figures.text import clock, lasting
 from isofield.processing.cardiac.positions import Grid
 from isofield.processing.errors import IsofieldError
-from isofield.processing.pipeline.spec import StepSpec
+from isofield.processing.steps.spec import StepSpec
 from isofield.recordings.home import home
 from isofield.recordings.native.journal import recordable_s
 from isofield.recordings.native.recovery import Saved, finish

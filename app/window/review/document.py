@@ -14,7 +14,7 @@ from isofield.app.results.views import ResponseView
 from isofield.app.window.workers import Lane
 from isofield.processing.cardiac.corrections import Corrections
 from isofield.processing.pipeline.pipeline import Pipeline
-from isofield.processing.pipeline.spec import StepSpec
+from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Progress
 from isofield.recordings.cleaning import fitted_pipeline
 from isofield.recordings.edits import Edits, save_edits
@@ -133,7 +133,7 @@ class Document(QObject):
     @property
     def edits(self) -> Edits:
         assert self.recording is not None
-        return Edits.of(self.recording._header)
+        return Edits.of(self.recording.header)
 
     @property
     def can_undo(self) -> bool:
@@ -166,7 +166,8 @@ class Document(QObject):
     def _apply(self, edits: Edits, moved: bool) -> None:
         recording, before = self.recording, self.edits
         assert recording is not None
-        spoilt, recording._header = recording._header.spoilt_s, edits.applied(recording._header)
+        spoilt = recording.header.spoilt_s
+        self.recording = recording = recording.with_header(edits.applied(recording.header))
         self._save(recording, edits)
         same_beats = replace(edits.corrections, markers_s={}) == replace(
             before.corrections, markers_s={}
@@ -174,9 +175,7 @@ class Document(QObject):
         if moved or edits.bad != before.bad or self.findings is None:
             self.clean(self._specs)
         elif (
-            not same_beats
-            or recording._header.spoilt_s != spoilt
-            or (self.findings.cardiac is None)
+            not same_beats or recording.header.spoilt_s != spoilt or (self.findings.cardiac is None)
         ):
             self.analysis.cancel()
             self._analyse()

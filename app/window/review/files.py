@@ -89,7 +89,7 @@ class Files(QObject):
 
     def change_import_options(self) -> None:
         if (recording := self._review.document.recording) is not None:
-            path, options = recording._path, self._review.document.import_options
+            path, options = recording.path, self._review.document.import_options
             request = "Give what the file does not say about itself."
             self.lane.submit(
                 lambda _: Question(request, preview_of(path)), lambda q: self._ask(path, q, options)
@@ -132,7 +132,7 @@ class Files(QObject):
         A `named` file is proposed under the name of the open recording.
         """
         recording, suffix = self._review.document.recording, Path(f"x{ending}").suffix
-        sources = [recording._path] if recording else []
+        sources = [recording.path] if recording else []
         proposal = Path(self.folder) / (
             "".join(p.name.split(".")[0] for p in sources * named) + ending
         ).lstrip("-_")

@@ -14,7 +14,7 @@ from isofield.app.results.text import labelled_name
 from isofield.app.window.review.files import Files
 from isofield.app.window.review.workspace import ReviewWorkspace
 from isofield.app.window.workers import Lane
-from isofield.processing.charts import Panel
+from isofield.figures.charts import Panel
 from isofield.processing.types import Progress
 from isofield.recordings.cleaning import save_cleaned, save_copy
 from isofield.recordings.exports.export import ExportOptions, export, prepared, privacy_warnings
@@ -43,13 +43,12 @@ class Outputs(QObject):
         """Saving reads its own handle, so that Review may go on to another file."""
         document = self._document
         assert document.recording is not None
-        path, options, edits = document.recording._path, document.import_options, document.edits
+        path, options, edits = document.recording.path, document.import_options, document.edits
 
         def reopen() -> Recording:
             document.wait_until_saved()
             recording = open_with(path, options)
-            recording._header = edits.applied(recording._header)
-            return recording
+            return recording.with_header(edits.applied(recording.header))
 
         return reopen
 
@@ -131,7 +130,7 @@ class Outputs(QObject):
 
     def save_figure(self, title: str, panels: list[Panel], *, named: bool = True) -> None:
         def write(path: Path, _: Progress) -> None:
-            from isofield.app.results.pictures.canvas import save_panels
+            from isofield.figures.pictures.canvas import save_panels
 
             save_panels(path, title, panels, True)
 
@@ -162,7 +161,7 @@ class Outputs(QObject):
             recording and findings and (result := findings.cardiac) and (found := findings.json)
         ):
             return
-        header = recording._header
+        header = recording.header
 
         def write(path: Path, _: Progress) -> list[str]:
             from isofield.app.results.pictures.report import save_report

@@ -109,8 +109,8 @@ class ReviewWorkspace(QWidget):
         self.browser.pager = self.browser.page = None
         self.compare.forget()
         self.show_page(self.overview)
-        self.name.setText(recording._path.name if recording else "")
-        self.details.setText(describe_briefly(recording._header) if recording else "")
+        self.name.setText(recording.path.name if recording else "")
+        self.details.setText(describe_briefly(recording.header) if recording else "")
         if recording is not None:
             self.cleaning.set_specs(default_steps(recording))
         self.document.open(recording, options or ImportOptions(), self.cleaning.specs)
@@ -148,7 +148,7 @@ class ReviewWorkspace(QWidget):
     def release(self, path: Path) -> None:
         """Close the shown recording if it is this file or lies in this folder."""
         recording = self.document.recording
-        if recording is not None and recording._path.resolve().is_relative_to(path.resolve()):
+        if recording is not None and recording.path.resolve().is_relative_to(path.resolve()):
             self.show_recording(None)
 
     def shut_down(self) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.noise.faults.outliers import Outliers
-from isofield.processing.pipeline.step import Step
 from isofield.processing.sensors.layout import MEASURING
 from isofield.processing.spans import as_slice
+from isofield.processing.steps.step import Step
 from isofield.processing.types import Array
 
 FEWEST_CHANNELS = 8

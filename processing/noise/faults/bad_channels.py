@@ -6,9 +6,9 @@ import numpy as np
 
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.noise.faults.covariance import leave_one_out_residual
-from isofield.processing.noise.spectrum import mains_share, power_spectrum
-from isofield.processing.pipeline.step import Step
 from isofield.processing.sensors.layout import MAGNETIC, Layout
+from isofield.processing.signals.spectrum import mains_share, power_spectrum
+from isofield.processing.steps.step import Step
 from isofield.processing.types import Array
 
 FEWEST_TO_COMPARE = 5

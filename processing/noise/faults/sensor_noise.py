@@ -13,8 +13,8 @@ from isofield.processing.noise.faults.covariance import (
 )
 from isofield.processing.noise.ssp import empty_room_sample
 from isofield.processing.noise.sss.separation import Separation, SssSettings
-from isofield.processing.pipeline.step import SpatialStep
 from isofield.processing.sensors.layout import MEASURING
+from isofield.processing.steps.step import SpatialStep
 from isofield.processing.types import Array
 
 _FEWEST_CHANNELS = 8

@@ -11,10 +11,10 @@ from isofield.processing.noise.sss.basis import (
     choose_origin,
     source_fields,
 )
-from isofield.processing.noise.sss.corrections import look_up
-from isofield.processing.pipeline.step import Files, Step
 from isofield.processing.sensors.array import SensorArray
+from isofield.processing.sensors.corrections import look_up
 from isofield.processing.sensors.layout import MEASURING, Layout
+from isofield.processing.steps.step import Files, Step
 from isofield.processing.types import Array
 
 _MAGNETOMETER_WEIGHT = 100.0

@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from isofield.processing.noise.sss.separation import Separation, SssSettings
-from isofield.processing.pipeline.step import SpatialStep, Step
 from isofield.processing.spans import as_slice
+from isofield.processing.steps.step import SpatialStep, Step
 from isofield.processing.types import Array
 
 UNRELIABLE = "Unreliable: strong outside field"

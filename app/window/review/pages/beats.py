@@ -13,8 +13,8 @@ from isofield.app.results.review import Findings
 from isofield.app.window.review.document import Document
 from isofield.app.window.review.pages.page import Page
 from isofield.app.window.workers import Lane
+from isofield.figures.charts import Panel
 from isofield.processing.cardiac.corrections import MARKERS, TRIGGERS
-from isofield.processing.charts import Panel
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import MEASURING
 from isofield.recordings.ranges import Range, load_ranges, save_ranges, shipped_ranges

@@ -10,7 +10,7 @@ from isofield.app.results.review import Findings, find_in_file
 from isofield.app.window.review.document import Document
 from isofield.app.window.review.pages.page import Page
 from isofield.app.window.workers import Lane
-from isofield.processing.charts import Panel
+from isofield.figures.charts import Panel
 from isofield.widgets.parts import Card, Line, button, column, combo, row, splitter
 from isofield.widgets.plots.chart import PanelGrid
 from isofield.widgets.sheet import Sheet
@@ -63,7 +63,7 @@ class ComparePage(Page):
 
         self._other = None
         self._draw()
-        specs, plain = pipeline._specs, self.document.fit_options.deconvolve
+        specs, plain = pipeline.specs, self.document.fit_options.deconvolve
         self.request(
             lambda progress: find_in_file(path, options, specs, plain, progress),
             done,

@@ -15,7 +15,7 @@ from isofield.app.results.views import ResponseView
 from isofield.app.window.review.document import Document
 from isofield.app.window.review.pages.page import Page
 from isofield.app.window.workers import Lane
-from isofield.processing.charts import Chart, Panel
+from isofield.figures.charts import Chart, Panel
 from isofield.widgets.forms import number_box
 from isofield.widgets.parts import (
     Card,

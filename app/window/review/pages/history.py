@@ -28,9 +28,9 @@ class HistoryPage(Page):
     def refresh(self) -> None:
         recording, pipeline, facts, rows = self.document.recording, self.document.pipeline, [], []
         if recording is not None:
-            header = recording._header
+            header = recording.header
             facts = [
-                ("File", str(recording._path.absolute())),
+                ("File", str(recording.path.absolute())),
                 *recording_rows(recording_json(header)),
             ]
             facts.append(("Placement", describe_placement(header)))

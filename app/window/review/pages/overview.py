@@ -8,7 +8,7 @@ from isofield.app.window.review.pages.page import Page
 from isofield.app.window.review.panels.response import ResponsePanel
 from isofield.app.window.review.panels.traces import TracesPanel
 from isofield.app.window.workers import Lane
-from isofield.processing.charts import Panel
+from isofield.figures.charts import Panel
 from isofield.widgets.parts import Borrower, column, splitter
 
 

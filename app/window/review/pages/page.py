@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QWidget
 from isofield.app.results.review import Findings
 from isofield.app.window.review.document import Document
 from isofield.app.window.workers import Lane
-from isofield.processing.charts import Panel
+from isofield.figures.charts import Panel
 from isofield.processing.types import Progress
 
 

@@ -7,7 +7,7 @@ from isofield.app.results.review import Findings
 from isofield.app.window.review.document import Document
 from isofield.app.window.review.pages.page import Page
 from isofield.app.window.workers import Lane
-from isofield.processing.charts import Panel
+from isofield.figures.charts import Panel
 from isofield.widgets.parts import Card, column, combo, splitter
 from isofield.widgets.plots.field_map import FieldMapView
 from isofield.widgets.sheet import Sheet

@@ -11,7 +11,7 @@ from isofield.app.window.review.panels.channels import ChannelsPanel
 from isofield.app.window.review.panels.marking import Marking
 from isofield.app.window.review.panels.traces import TracesPanel
 from isofield.app.window.workers import Lane
-from isofield.processing.charts import Panel
+from isofield.figures.charts import Panel
 from isofield.widgets.dialogs import sentence
 from isofield.widgets.parts import Card, column, combo, splitter
 from isofield.widgets.plots.chart import PanelGrid

@@ -8,7 +8,7 @@ from isofield.app.window.review.panels.channels import ChannelsPanel
 from isofield.app.window.review.panels.marking import AnnotationList, Marking
 from isofield.app.window.review.panels.traces import TracesPanel
 from isofield.app.window.workers import Lane
-from isofield.processing.charts import Panel
+from isofield.figures.charts import Panel
 from isofield.widgets.parts import Borrower, column, splitter
 
 

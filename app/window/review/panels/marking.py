@@ -110,7 +110,7 @@ class AnnotationList(QWidget):
 
     def refresh(self) -> None:
         recording = self._document.recording
-        listed = recording._header.annotations if recording else ()
+        listed = recording.header.annotations if recording else ()
         if listed != self._listed or not listed:
             self._listed = listed
             rows = [(f"{one.start_s:.3f}", f"{one.duration_s:.3f}", one.text) for one in listed]

@@ -11,7 +11,7 @@ from isofield.app.results.traces.activity import activity
 from isofield.app.results.traces.paging import Page, Pager, marks_between, spans_between
 from isofield.app.window.review.document import Document
 from isofield.app.window.workers import Lane
-from isofield.processing.charts import Panel
+from isofield.figures.charts import Panel
 from isofield.processing.types import Array
 from isofield.widgets.dialogs import sentence
 from isofield.widgets.parts import Card, column

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
-from isofield.app.results.pictures.canvas import COLOURS, in_its_font
+from isofield.figures.pictures.canvas import COLOURS, in_its_font
 
 WIDTH, HEIGHT, MARGIN = 210.0, 297.0, 15.0
 LINE = 3.9

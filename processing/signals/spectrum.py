@@ -5,12 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from isofield.processing.filters.base import mains_lines
 from isofield.processing.sensors.layout import MAGNETIC, Layout
 from isofield.processing.types import Array
 
 _STANDS_OUT = 20.0
 """A weaker line holds less power than a notch would take from the signal around it."""
+
+
+_MOST_HARMONICS = 10
+"""Higher mains lines lie far above a heart's or a brain's band."""
+
+
+def mains_lines(mains_hz: float, rate_hz: float, most: int = _MOST_HARMONICS) -> Array:
+    """Return the mains frequency and its harmonics, clear of the Nyquist frequency."""
+    return mains_hz * np.arange(1, min(most, int((rate_hz / 2 - 3) / mains_hz)) + 1)
 
 
 def power_spectrum(sample: Array, rate_hz: float, window_s: float = 2.0) -> tuple[Array, Array]:

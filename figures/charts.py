@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isofield.processing.sources.drawing import MapDrawing
+from isofield.figures.maps import MapDrawing
 from isofield.processing.types import Array
 
 

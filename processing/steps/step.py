@@ -6,8 +6,8 @@ from typing import Any, ClassVar, NoReturn
 import numpy as np
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.noise.sss.corrections import CrossTalk, FineCalibration
 from isofield.processing.sensors.calibration import Calibration
+from isofield.processing.sensors.corrections import CrossTalk, FineCalibration
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.types import Array
 

@@ -1,18 +1,14 @@
 """A step as a user writes it, and a pipeline as it is saved."""
 
-import math
-import re
 import shlex
-import types
-import typing
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
 from isofield.processing.errors import IsofieldError
+from isofield.processing.settings import as_text
 
 PIPELINE_VERSION = 1
-_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -41,15 +37,6 @@ class StepSpec:
     def __str__(self) -> str:
         pairs = (f"{key}={shlex.quote(as_text(value))}" for key, value in self.parameters.items())
         return " ".join([self.name, *pairs])
-
-
-def as_text(value: Any) -> str:
-    """Return a setting as a user would type it."""
-    if isinstance(value, list | tuple):
-        return ",".join(map(as_text, value))
-    return (
-        "" if value is None else f"{value + 0.0:.10g}" if isinstance(value, float) else str(value)
-    )
 
 
 def specs_to_json(specs: Sequence[StepSpec]) -> dict[str, Any]:
@@ -81,33 +68,3 @@ def _spec_from_json(step: Any) -> StepSpec:
         if step.keys() <= {"name", "parameters", "enabled"} and isinstance(parameters, dict):
             return StepSpec(step["name"], parameters, bool(step.get("enabled", True)))
     raise IsofieldError(f"expected a step with 'name' and 'parameters', found {step!r}")
-
-
-def make_settings(kind: type[_T], parameters: Mapping[str, Any]) -> _T:
-    """Fill the dataclass `kind` from text or JSON values, converting each to its field's type."""
-    hints = typing.get_type_hints(kind)
-    values = {}
-    for key, value in parameters.items():
-        if key not in hints:
-            known = f"it takes {', '.join(hints)}" if hints else "it takes none"
-            raise IsofieldError(f"no parameter is called '{key}'; {known}")
-        try:
-            values[key] = _convert(value, hints[key])
-        except (TypeError, ValueError):
-            raise IsofieldError(f"cannot use '{value}' for {key}") from None
-    return kind(**values)
-
-
-def _convert(value: Any, hint: Any) -> Any:
-    origin, options = typing.get_origin(hint), typing.get_args(hint)
-    if origin in (types.UnionType, typing.Union):
-        return None if value is None or value == "none" else _convert(value, options[0])
-    if origin is tuple:
-        items = re.findall(r"[^,]+", value) if isinstance(value, str) else value
-        return tuple(_convert(item, options[0]) for item in items)
-    if hint is str:
-        return str(value)
-    number = float(str(value).replace(",", "."))
-    if not math.isfinite(number) or number != hint(number):
-        raise ValueError(value)
-    return hint(number)

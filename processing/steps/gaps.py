@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from isofield.processing.pipeline.step import Mark, Step
 from isofield.processing.sensors.layout import SIGNAL, Layout
 from isofield.processing.spans import join, true_runs
+from isofield.processing.steps.step import Mark, Step
 from isofield.processing.types import Array
 
 

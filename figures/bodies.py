@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from isofield import resources
-from isofield.processing.charts import Chart, Series
+from isofield.figures.charts import Chart, Series
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sources.dipoles import Dipole
 from isofield.processing.sources.forward import Conductor, HalfSpace, Sphere

@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
 from isofield import resources
-from isofield.app.results.pictures.fonts import printable
-from isofield.processing.charts import Chart, Panel
+from isofield.figures.charts import Chart, Panel
+from isofield.figures.maps import MapDrawing
+from isofield.figures.pictures.fonts import printable
 from isofield.processing.errors import IsofieldError
-from isofield.processing.sources.drawing import MapDrawing
 from isofield.recordings.output import check_output, whole_file
 
 COLOURS = resources.load_json("themes.json")["light"]

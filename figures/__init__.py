@@ -1,0 +1,1 @@
+"""Results as people see them. Only the names in `__all__` are public."""

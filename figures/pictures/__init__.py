@@ -1,0 +1,1 @@
+"""Pictures and the report, drawn without Qt so that they need no display."""

@@ -1,0 +1,89 @@
+"""Settings as frozen dataclasses, from which forms, options and keywords are all made."""
+
+import math
+import re
+import types
+import typing
+from collections.abc import Mapping
+from dataclasses import field, fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+from isofield.processing.errors import IsofieldError
+
+_T = TypeVar("_T")
+
+
+def option(
+    default: Any,
+    label: str,
+    *,
+    choices: Mapping[str, str] | None = None,
+    hint: str = "",
+    live: bool = False,
+    file: bool = False,
+    help: str = "",
+    metavar: str = "",
+) -> Any:
+    """Declare a setting.
+
+    A form shows `label` and `hint`. The command line and the Python reference show `help`, or
+    else those two. A device's `live` setting may change in mid-stream.
+    """
+    details = {"label": label, "choices": choices, "hint": hint, "live": live, "file": file}
+    return field(default=default, metadata=details | {"help": help, "metavar": metavar})
+
+
+def check_choices(settings: Any) -> None:
+    """Refuse a setting that is none of its declared choices. The first may be anything."""
+    for setting in fields(settings)[1:]:
+        chosen, known = getattr(settings, setting.name), setting.metadata["choices"]
+        for value in chosen if isinstance(chosen, tuple) else [chosen]:
+            if known and value is not None and value not in known:
+                raise IsofieldError(f"{setting.name} '{value}' is none of {', '.join(known)}")
+
+
+def as_text(value: Any) -> str:
+    """Return a setting as a user would type it."""
+    if isinstance(value, list | tuple):
+        return ",".join(map(as_text, value))
+    return (
+        "" if value is None else f"{value + 0.0:.10g}" if isinstance(value, float) else str(value)
+    )
+
+
+def make_settings(kind: type[_T], parameters: Mapping[str, Any]) -> _T:
+    """Fill the dataclass `kind` from text or JSON values, converting each to its field's type."""
+    hints = typing.get_type_hints(kind)
+    values = {}
+    for key, value in parameters.items():
+        if key not in hints:
+            known = f"it takes {', '.join(hints)}" if hints else "it takes none"
+            raise IsofieldError(f"no parameter is called '{key}'; {known}")
+        try:
+            values[key] = _convert(value, hints[key])
+        except (TypeError, ValueError):
+            raise IsofieldError(f"cannot use '{value}' for {key}") from None
+    return kind(**values)
+
+
+def _convert(value: Any, hint: Any) -> Any:
+    origin, options = typing.get_origin(hint), typing.get_args(hint)
+    if origin in (types.UnionType, typing.Union):
+        if value is None or (isinstance(value, str) and value == "none"):
+            return None
+        ready = tuple(kind for kind in options[1:] if isinstance(kind, type))
+        return value if isinstance(value, ready) else _convert(value, options[0])
+    if origin is tuple:
+        items = re.findall(r"[^,]+", value) if isinstance(value, str) else value
+        return tuple(_convert(item, options[0]) for item in items)
+    if hint in (str, Path):
+        return hint(value)
+    if hint is bool:
+        if value not in (True, False):
+            raise ValueError(value)
+        return bool(value)
+    number = float(str(value).replace(",", "."))
+    if not math.isfinite(number) or number != hint(number):
+        raise ValueError(value)
+    return hint(number)
