@@ -5,7 +5,7 @@ import re
 import types
 import typing
 from collections.abc import Mapping
-from dataclasses import field, fields
+from dataclasses import Field, field, fields
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -24,14 +24,29 @@ def option(
     file: bool = False,
     help: str = "",
     metavar: str = "",
+    repeat: bool = False,
 ) -> Any:
     """Declare a setting.
 
     A form shows `label` and `hint`. The command line and the Python reference show `help`, or
-    else those two. A device's `live` setting may change in mid-stream.
+    else those two. A device's `live` setting may change in mid-stream. One that may `repeat` is
+    a tuple, each of whose items has an option of its own and may hold commas.
     """
     details = {"label": label, "choices": choices, "hint": hint, "live": live, "file": file}
-    return field(default=default, metadata=details | {"help": help, "metavar": metavar})
+    command_line = {"help": help, "metavar": metavar, "repeat": repeat}
+    return field(default=default, metadata=details | command_line)
+
+
+def help_of(setting: Field[Any]) -> str:
+    """Return what the command line and the Python reference say of a setting."""
+    details = setting.metadata
+    label = details["label"]
+    text = details["help"] or (f"{label}: {details['hint']}" if details["hint"] else label)
+    if details["choices"] and not details["help"]:
+        text += f": {', '.join(details['choices'])}"
+    if setting.default is not False and as_text(setting.default) and "default" not in text:
+        text += f" (default: {as_text(setting.default)})"
+    return text
 
 
 def check_choices(settings: Any) -> None:
@@ -55,27 +70,36 @@ def as_text(value: Any) -> str:
 def make_settings(kind: type[_T], parameters: Mapping[str, Any]) -> _T:
     """Fill the dataclass `kind` from text or JSON values, converting each to its field's type."""
     hints = typing.get_type_hints(kind)
+    declared: dict[str, Field[Any]] = getattr(kind, "__dataclass_fields__", {})
     values = {}
     for key, value in parameters.items():
         if key not in hints:
             known = f"it takes {', '.join(hints)}" if hints else "it takes none"
             raise IsofieldError(f"no parameter is called '{key}'; {known}")
+        if value is None and declared[key].default == "":
+            continue
+        alone = declared[key].metadata.get("repeat") and isinstance(value, str)
         try:
-            values[key] = _convert(value, hints[key])
+            values[key] = _convert([value] if alone else value, hints[key])
         except (TypeError, ValueError):
-            raise IsofieldError(f"cannot use '{value}' for {key}") from None
+            form = declared[key].metadata.get("metavar", "")
+            expected = f"; expected {form}" if "," in form else ""
+            raise IsofieldError(f"cannot use '{value}' for {key}{expected}") from None
     return kind(**values)
 
 
 def _convert(value: Any, hint: Any) -> Any:
     origin, options = typing.get_origin(hint), typing.get_args(hint)
     if origin in (types.UnionType, typing.Union):
-        if value is None or (isinstance(value, str) and value == "none"):
+        is_none = value is None or (isinstance(value, str) and value == "none")
+        if is_none and types.NoneType in options:
             return None
         ready = tuple(kind for kind in options[1:] if isinstance(kind, type))
         return value if isinstance(value, ready) else _convert(value, options[0])
     if origin is tuple:
         items = re.findall(r"[^,]+", value) if isinstance(value, str) else value
+        if ... not in options and len(items) != len(options):
+            raise ValueError(value)
         return tuple(_convert(item, options[0]) for item in items)
     if hint in (str, Path):
         return hint(value)

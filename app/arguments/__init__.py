@@ -1,1 +1,1 @@
-"""The command line's grammar. It imports nothing heavy, so `--help` is instant."""
+"""The command line's grammar, apart from each command's own options."""

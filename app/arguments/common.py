@@ -45,7 +45,7 @@ def point(text: str) -> list[float]:
     return values
 
 
-def import_options(parser: Parser) -> None:
+def add_import_options(parser: Parser) -> None:
     add = parser.add_argument_group("import options").add_argument
     add("--geometry", metavar="TABLE", help="sensor table or preset name")
     add("--axes", default="LSA", help="where the table's x, y and z point (default: LSA)")
@@ -97,21 +97,3 @@ def pair(text: str) -> list[float]:
     if len(values := numbers(text)) != 2:
         raise argparse.ArgumentTypeError(f"expected two numbers as A,B, found {text}")
     return values
-
-
-class Commands:
-    """Adds a command, which runs in the module of that name within `package`."""
-
-    def __init__(self, parser: Parser) -> None:
-        self.choices = parser.add_subparsers(title="commands", metavar="", prog="isofield")
-        self.package = ""
-
-    def __call__(self, name: str, text: str, *, reads: bool, writes: bool, **more: Any) -> Parser:
-        sub: Parser = self.choices.add_parser(name, help=text, description=text, **more)
-        sub.set_defaults(module=self.package + ("convert" if name == "import" else name))
-        sub.add_argument("--json", action="store_true", help="print the result as JSON")
-        if writes:
-            sub.add_argument("--overwrite", action="store_true", help="replace an existing output")
-        if reads:
-            import_options(sub)
-        return sub

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from isofield.app.arguments.common import Parser
 from isofield.app.commands.acquire.record import record
 from isofield.app.commands.console import Result, say, show
 from isofield.app.results.cardiac.analysis import analyse_recording
@@ -26,6 +27,12 @@ from isofield.recordings.cleaning import fitted_pipeline, save_cleaned
 from isofield.recordings.output import check_output, describe_os_error
 
 _SECONDS = 30
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="default: a new folder isofield-demo"
+    )
 
 
 def run(arguments: Namespace) -> int:

@@ -8,6 +8,7 @@ from argparse import Namespace
 from types import TracebackType
 
 from isofield.app.commands.console import import_options
+from isofield.app.commands.registry import COMMANDS
 from isofield.processing.errors import IsofieldError
 
 
@@ -18,7 +19,7 @@ def has_display() -> bool:
 
 
 def run(arguments: Namespace) -> int:
-    without = f"These commands work without one: {', '.join(arguments.commands)}"
+    without = f"These commands work without one: {', '.join(COMMANDS)}"
     if not has_display():
         raise IsofieldError(f"there is no display to open the window on. {without}")
     options = import_options(arguments)

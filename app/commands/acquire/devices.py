@@ -3,8 +3,13 @@
 from argparse import Namespace
 from dataclasses import fields
 
+from isofield.app.arguments.common import Parser
 from isofield.app.commands.console import as_lines, show
 from isofield.devices.registry import DEVICES, make_device, parse_device
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("device", nargs="?", metavar="SPEC", help="such as lsl, serial or nidaq")
 
 
 def run(arguments: Namespace) -> int:

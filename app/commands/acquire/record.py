@@ -8,9 +8,11 @@ import time
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
-from isofield.app.commands.acquire.setups import chosen_setup
+from isofield.app.arguments.common import Parser, positive
+from isofield.app.commands.acquire.setups import chosen_setup, setup_options
 from isofield.app.commands.console import say, show
 from isofield.app.commands.files.info import describe
 from isofield.app.results.live.cleaner import LiveCleaner
@@ -28,6 +30,18 @@ from isofield.recordings.native.journal import check_free
 from isofield.recordings.native.recovery import Saved, finish, interrupted_recordings
 
 _QUALITY_EVERY_S = 5.0
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("output", nargs="?", type=Path, metavar="OUT.h5")
+    setup_options(parser)
+    parser.add_argument("--seconds", type=positive, metavar="S", help="default: until stopped")
+    parser.add_argument("--session", metavar="ID", help="file the scan in a session, not as OUT.h5")
+    parser.add_argument("--empty-room", action="store_true", help="mark it as a scan of the room")
+    parser.add_argument(
+        "--grid", metavar="6x6@40", help="be guided over a grid, --seconds at each place"
+    )
+    parser.add_argument("--quality", action="store_true", help="print the verdict every 5 s")
 
 
 def run(arguments: Namespace) -> int:

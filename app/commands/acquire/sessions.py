@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import asdict, fields, replace
 from pathlib import Path
 
+from isofield.app.arguments.common import Parser, actions
 from isofield.app.commands.console import Result, as_lines, progress_line, show
 from isofield.app.results.text import describe_scan
 from isofield.processing.errors import IsofieldError
@@ -16,6 +17,33 @@ from isofield.recordings.library.library import Library
 from isofield.recordings.library.session import Subject
 
 Outcome = tuple[Result, list[str]]
+
+
+def add_arguments(parser: Parser) -> None:
+    action = actions(parser)
+    action("list", "list the sessions that hold these words").add_argument("words", nargs="*")
+    action("show", "show a session with its scans and its log").add_argument("id", metavar="ID")
+    new, edit = action("new", "make a session and print its id"), action("edit", "change a session")
+    edit.add_argument("id", metavar="ID")
+    for sub in (new, edit):
+        sub.add_argument("--name", help="the subject's name")
+        sub.add_argument("--code", help="the subject's number")
+        sub.add_argument("--born", metavar="1970-12-31")
+        sub.add_argument("--sex", choices=["female", "male", "other", ""])
+        sub.add_argument("--notes")
+    sub = action("move", "file a scan under another session")
+    sub.add_argument("file", type=Path, metavar="FILE")
+    sub.add_argument("id", metavar="ID")
+    delete = action("delete", "move a session or a scan to the trash")
+    delete.add_argument("target", metavar="ID|FILE")
+    action("undo", "put back what was deleted last")
+    for sub in (delete, action("empty-trash", "remove what was deleted, for good")):
+        sub.add_argument("--yes", action="store_true", help="do not ask first")
+    sub = action("backup", "write some sessions, or all, to a ZIP file")
+    sub.add_argument("file", type=Path, metavar="OUT.zip")
+    sub.add_argument("ids", nargs="*", metavar="ID")
+    sub.add_argument("--overwrite", action="store_true", help="replace an existing output")
+    action("restore", "add a backup's sessions").add_argument("file", type=Path, metavar="IN.zip")
 
 
 def run(arguments: Namespace) -> int:

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from dataclasses import fields, replace
 
+from isofield.app.arguments.common import Parser, actions, add_import_options
 from isofield.app.commands.console import import_options, show
 from isofield.devices.setup import (
     EVERY_CHANNEL,
@@ -14,6 +15,33 @@ from isofield.devices.setup import (
 )
 from isofield.processing.errors import IsofieldError
 from isofield.recordings.options import ImportOptions
+
+
+def setup_options(parser: Parser, required: bool = True) -> None:
+    add = parser.add_mutually_exclusive_group(required=required).add_argument
+    add("--device", metavar="SPEC", help="such as sim:chest36 or lsl:NAME; see `isofield devices`")
+    add("--setup", metavar="NAME", help="a saved set-up")
+    add = parser.add_argument
+    add(
+        "--gain", metavar="[CHANNEL=]T,…", help="tesla for one volt or count, for all or by channel"
+    )
+    add(
+        "--array",
+        metavar="NAME",
+        help="whose calibrations these are; by default named after the device",
+    )
+    add("--rename", metavar="CHANNEL=NAME,…", help="the geometry's names for the device's channels")
+
+
+def add_arguments(parser: Parser) -> None:
+    action = actions(parser)
+    action("list", "list the saved set-ups")
+    action("delete", "delete a set-up").add_argument("name", metavar="NAME")
+    save = action("save", "save a device with its gains and geometry")
+    save.add_argument("name", metavar="NAME")
+    save.add_argument("--overwrite", action="store_true", help="replace one of that name")
+    setup_options(save)
+    add_import_options(save)
 
 
 def _pairs(text: str | None, option: str) -> dict[str, str]:

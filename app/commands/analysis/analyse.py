@@ -3,6 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
+from isofield.app.arguments.common import Parser, count, number, placement_option, step_options
 from isofield.app.commands.console import (
     Result,
     as_lines,
@@ -23,6 +24,7 @@ from isofield.app.results.cardiac.views import beat_course, beat_views, integral
 from isofield.app.results.text import beat_rows, dipole_rows
 from isofield.figures.charts import Panel
 from isofield.figures.text import NOT_MEASURED
+from isofield.processing.cardiac.corrections import TRIGGERS
 from isofield.processing.cardiac.positions import Grid
 from isofield.processing.errors import IsofieldError
 from isofield.recordings.header import Header
@@ -32,6 +34,47 @@ from isofield.recordings.ranges import load_ranges
 
 _OUTPUTS = {"map": ("png", "svg", "pdf"), "strip": ("png", "svg", "pdf"), "animation": ("gif",)}
 _OUTPUTS |= {"path": ("png", "svg", "pdf"), "report": ("pdf",)}
+
+
+def cardiac_options(parser: Parser) -> None:
+    step_options(parser)
+    placement_option(parser)
+    add = parser.add_argument
+    add("--chest-mm", type=number, metavar="Z", help="height of the chest's surface")
+    add("--trigger", choices=TRIGGERS, help="default: as saved, or auto")
+    add("--derivative", action="store_true", help="analyse B and the ECG as dB/dt and dV/dt")
+    add("--deconvolve", action="store_true", help="map the plain field from gradiometers")
+    add("--ranges", type=Path, metavar="FILE", help="reference ranges other than your own")
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE|FOLDER")
+    cardiac_options(parser)
+    parser.add_argument(
+        "--jobs", type=count, metavar="N", help="processes; default: one for each core"
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parser.add_argument(
+        "--merge", action="store_true", help="take the files as positions of one scan"
+    )
+    parser.add_argument(
+        "--grid", metavar="6x6@40", help="merge them, as this grid's positions in turn"
+    )
+    option = parser.add_argument_group("outputs").add_argument
+    option("--table", type=Path, metavar="OUT.csv", help="write a row for each recording")
+    option("--report", type=Path, metavar="OUT.pdf", help="write the report")
+    option("--map", type=Path, metavar="OUT.png", help="draw the beat and its R and T maps")
+    option(
+        "--strip",
+        type=Path,
+        metavar="OUT.png",
+        help="draw maps and their measures through the beat",
+    )
+    option("--path", type=Path, metavar="OUT.png", help="draw the dipole's path on a torso")
+    option("--animation", type=Path, metavar="OUT.gif", help="animate the map")
+    option(
+        "--course", action="store_true", help="add maps and dipoles through the beat to the JSON"
+    )
 
 
 def chosen_analysis(arguments: Namespace) -> Analysis:

@@ -2,7 +2,9 @@
 
 from argparse import Namespace
 from collections import Counter
+from pathlib import Path
 
+from isofield.app.arguments.common import Parser, pair, step_options
 from isofield.app.commands.console import (
     as_lines,
     chosen_steps,
@@ -16,6 +18,20 @@ from isofield.processing.evoked import Epoching, natural_order
 from isofield.recordings.cleaning import fitted_pipeline
 from isofield.recordings.formats import open_with
 from isofield.recordings.output import check_output
+
+
+def epoch_options(parser: Parser) -> None:
+    step_options(parser)
+    add = parser.add_argument
+    add("--events", default="", metavar="CHANNEL", help="a trigger channel, or 'annotations'")
+    add("--epoch-ms", type=pair, default=[-200, 500], metavar="A,B", help="default: -200,500")
+    add("--reject", default="", metavar="LIMIT,…", help="peak to peak, such as 4000fT,4000fT/cm")
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument("output", nargs="?", type=Path, metavar="OUT.h5")
+    epoch_options(parser)
 
 
 def chosen_epoching(arguments: Namespace) -> Epoching:

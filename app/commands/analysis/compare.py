@@ -1,12 +1,23 @@
 """`isofield compare`"""
 
 from argparse import Namespace
+from pathlib import Path
 
-from isofield.app.commands.analysis.analyse import chosen_analysis
+from isofield.app.arguments.common import Parser
+from isofield.app.commands.analysis.analyse import cardiac_options, chosen_analysis
 from isofield.app.commands.console import as_table, progress_line, show
 from isofield.app.results.cardiac.comparison import compare_beats, compare_maps
 from isofield.app.results.cardiac.measures import comparison_table, difference_json
 from isofield.figures.charts import Panel
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("first", type=Path, metavar="FIRST")
+    parser.add_argument("second", type=Path, metavar="SECOND")
+    cardiac_options(parser)
+    parser.add_argument(
+        "--map", type=Path, metavar="OUT.png", help="draw the maps and their difference"
+    )
 
 
 def run(arguments: Namespace) -> int:

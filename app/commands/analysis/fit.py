@@ -1,10 +1,12 @@
 """`isofield fit`"""
 
 from argparse import Namespace
+from pathlib import Path
 
 import numpy as np
 
-from isofield.app.commands.analysis.average import chosen_epoching
+from isofield.app.arguments.common import Parser, number, placement_option, point
+from isofield.app.commands.analysis.average import chosen_epoching, epoch_options
 from isofield.app.commands.console import (
     Result,
     as_lines,
@@ -39,6 +41,30 @@ from isofield.recordings.recording import Recording
 from isofield.workflows.results import rounded
 
 _LONGEST_UNAVERAGED_S = 60.0
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument("--condition", metavar="NAME", help="needed where the file has several")
+    parser.add_argument(
+        "--from-ms", type=number, metavar="MS", help="default: the strongest instant"
+    )
+    parser.add_argument("--to-ms", type=number, metavar="MS")
+    parser.add_argument("--sphere-mm", type=point, metavar="X,Y,Z", help="the head's centre")
+    parser.add_argument(
+        "--noise",
+        type=Path,
+        metavar="FILE",
+        help="a covariance or an empty room; default: the baseline",
+    )
+    parser.add_argument(
+        "--map",
+        type=Path,
+        metavar="OUT.png",
+        help="draw the best fit's map, and the dipoles on a head",
+    )
+    placement_option(parser)
+    epoch_options(parser)
 
 
 def run(arguments: Namespace) -> int:

@@ -4,6 +4,7 @@ from argparse import Namespace
 from collections import Counter
 from pathlib import Path
 
+from isofield.app.arguments.common import Parser
 from isofield.app.commands.console import Result, as_lines, each_file, import_options, progress_line
 from isofield.app.results.cardiac.analysis import analyse_recording, default_steps
 from isofield.app.results.cardiac.summary import beats_json
@@ -12,6 +13,10 @@ from isofield.app.results.text import beat_rows
 from isofield.processing.quality import assess, cardiac_verdict, plain_verdict
 from isofield.recordings.cleaning import fitted_pipeline, learning_sample
 from isofield.recordings.formats import open_with
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
 
 
 def run(arguments: Namespace) -> int:

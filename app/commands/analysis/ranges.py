@@ -3,10 +3,24 @@
 from argparse import Namespace
 from dataclasses import asdict
 
+from isofield.app.arguments.common import Parser, actions, number
 from isofield.app.commands.console import as_lines, show
 from isofield.app.results.cardiac.measures import MEASURES, check_range, range_text
 from isofield.processing.errors import IsofieldError
 from isofield.recordings.ranges import Range, load_ranges, save_ranges, shipped_ranges
+
+
+def add_arguments(parser: Parser) -> None:
+    action = actions(parser)
+    action("list", "list the ranges, and the measures without one")
+    action("reset", "go back to the ranges that Isofield ships")
+    action("remove", "remove a range").add_argument("measure", metavar="MEASURE")
+    add = action("set", "set a measure's range").add_argument
+    add("measure", metavar="MEASURE")
+    add("--low", type=number)
+    add("--high", type=number)
+    add("--source", required=True, metavar="TEXT", help="where the range comes from")
+    add("--domain", choices=["both", "B", "dB/dt"], default="both")
 
 
 def run(arguments: Namespace) -> int:

@@ -1,9 +1,11 @@
 """`isofield spectrum`"""
 
 from argparse import Namespace
+from pathlib import Path
 
 import numpy as np
 
+from isofield.app.arguments.common import Parser, number, positive, step_options
 from isofield.app.commands.console import (
     as_lines,
     chosen_steps,
@@ -19,6 +21,28 @@ from isofield.recordings.cleaning import fitted_pipeline
 from isofield.recordings.formats import open_with
 from isofield.recordings.output import check_output
 from isofield.recordings.tables.named import write_table
+
+
+def span_options(parser: Parser) -> None:
+    step_options(parser)
+    add = parser.add_argument
+    add(
+        "--channels",
+        type=lambda text: text.split(","),
+        default=[],
+        metavar="A,B",
+        help="channels, or groups such as grad or left",
+    )
+    add("--from-s", type=number, metavar="S")
+    add("--to-s", type=number, metavar="S")
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE")
+    span_options(parser)
+    parser.add_argument("--window-s", type=positive, default=2.0, metavar="S", help="default: 2")
+    parser.add_argument("--picture", type=Path, metavar="OUT.png", help="or .svg or .pdf")
+    parser.add_argument("--table", type=Path, metavar="OUT.csv", help="every channel's density")
 
 
 def run(arguments: Namespace) -> int:

@@ -1,7 +1,10 @@
 """`isofield traces`"""
 
 from argparse import Namespace
+from pathlib import Path
 
+from isofield.app.arguments.common import Parser
+from isofield.app.commands.analysis.spectrum import span_options
 from isofield.app.commands.console import chosen_steps, import_options, show
 from isofield.app.results.text import labelled_name
 from isofield.app.results.traces.paging import Pager
@@ -12,6 +15,13 @@ from isofield.recordings.cleaning import fitted_pipeline
 from isofield.recordings.formats import open_with
 
 _USUAL_S, _MOST_VALUES = 10.0, 50_000_000
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument("output", type=Path, metavar="OUT.png", help="or .svg or .pdf")
+    span_options(parser)
+    parser.add_argument("--butterfly", action="store_true", help="overlay the channels")
 
 
 def run(arguments: Namespace) -> int:

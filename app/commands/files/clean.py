@@ -1,7 +1,9 @@
 """`isofield clean`"""
 
 from argparse import Namespace
+from pathlib import Path
 
+from isofield.app.arguments.common import Parser, step_options
 from isofield.app.commands.console import (
     as_lines,
     chosen_steps,
@@ -20,6 +22,12 @@ from isofield.recordings.output import check_output
 from isofield.workflows.results import rounded
 
 _COMPARED_S = 10.0
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("source", type=Path, metavar="IN")
+    parser.add_argument("output", type=Path, metavar="OUT.h5")
+    step_options(parser)
 
 
 def run(arguments: Namespace) -> int:

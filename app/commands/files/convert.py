@@ -1,12 +1,19 @@
 """`isofield import`"""
 
 from argparse import Namespace
+from pathlib import Path
 
+from isofield.app.arguments.common import Parser
 from isofield.app.commands.console import import_options, progress_line, show
 from isofield.app.commands.files.info import describe
 from isofield.recordings.cleaning import save_copy
 from isofield.recordings.formats import open_with
 from isofield.recordings.output import check_output
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("source", type=Path, metavar="SRC")
+    parser.add_argument("output", type=Path, metavar="OUT.h5")
 
 
 def run(arguments: Namespace) -> int:

@@ -2,13 +2,15 @@
 
 from argparse import Namespace
 from dataclasses import asdict, replace
+from pathlib import Path
 
 import numpy as np
 
+from isofield.app.arguments.common import Parser, number, numbers, placement_option, point
 from isofield.app.commands.console import as_lines, import_options, progress_line, show
 from isofield.app.results.cardiac.analysis import analyse_recording, default_steps, measure
 from isofield.app.results.text import describe_placement
-from isofield.processing.cardiac.corrections import Corrections
+from isofield.processing.cardiac.corrections import TRIGGERS, Corrections
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.placement import Placement, on_chest, on_head
 from isofield.processing.types import Progress
@@ -22,6 +24,66 @@ from isofield.recordings.recording import Recording
 from isofield.recordings.tables.text import parse_number
 
 _BEAT_OPTIONS = ("marker", "exclude_s", "include_s", "exclude_group", "include_group")
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE")
+    add = parser.add_argument_group("channels and annotations").add_argument
+    add("--bad", default="", metavar="A,B", help="mark channels bad")
+    add("--good", default="", metavar="A,B", help="mark channels good")
+    add(
+        "--annotate",
+        action="append",
+        default=[],
+        metavar="S,DURATION,TEXT",
+        help="no average uses a span whose text starts with 'bad'",
+    )
+    add("--remove-annotation", action="append", default=[], metavar="TEXT")
+    add = parser.add_argument_group("beats").add_argument
+    add("--trigger", choices=TRIGGERS)
+    add(
+        "--marker",
+        action="append",
+        default=[],
+        metavar="NAME=MS",
+        help="p_onset, p_end, qrs_onset, qrs_end, t_onset or t_end; NAME=none for no such wave",
+    )
+    for way in ("exclude", "include"):
+        add(
+            f"--{way}-s",
+            type=numbers,
+            default=[],
+            metavar="S,S",
+            help=f"{way} the beats at these times",
+        )
+        add(
+            f"--{way}-group", type=numbers, default=[], metavar="N,N", help=f"{way} groups of beats"
+        )
+    add(
+        "--reset-beats",
+        action="store_true",
+        help="forget the trigger, markers and choices of beats",
+    )
+    add = parser.add_argument_group("placement on the chest").add_argument
+    add("--landmark", choices=["sternum", "xiphoid", "jugular"])
+    add(
+        "--left-mm",
+        type=number,
+        metavar="MM",
+        help="the array's centre, to the patient's left of it",
+    )
+    add("--up-mm", type=number, metavar="MM", help="and towards the head")
+    add("--stand-off-mm", type=number, metavar="MM", help="from the skin to the lowest sensor")
+    add("--turn-deg", type=number, metavar="DEG", help="clockwise, seen from the front")
+    add = parser.add_argument_group(
+        "placement on the head, by points in the array's frame"
+    ).add_argument
+    for name in ("nasion", "left-ear", "right-ear"):
+        add(f"--{name}-mm", type=point, metavar="X,Y,Z")
+    placement_option(parser)
+    parser.add_argument(
+        "--save-trans", type=Path, metavar="OUT.json", help="write the placement for --trans"
+    )
 
 
 def run(arguments: Namespace) -> int:
@@ -120,10 +182,10 @@ def _corrected(
         (False, arguments.exclude_s, arguments.exclude_group),
         (True, arguments.include_s, arguments.include_group),
     ):
-        for number in groups:
-            if number not in beats.groups:
-                raise IsofieldError(f"there is no group {number:g} of beats")
-            corrections = corrections.with_beats(beats.times_s[beats.groups == number], included)
+        for group in groups:
+            if group not in beats.groups:
+                raise IsofieldError(f"there is no group {group:g} of beats")
+            corrections = corrections.with_beats(beats.times_s[beats.groups == group], included)
         for time_s in times_s:
             if not len(near := beats.times_s[np.abs(beats.times_s - time_s) < 0.15]):
                 raise IsofieldError(f"there is no beat at {time_s:g} s")

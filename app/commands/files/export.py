@@ -1,7 +1,9 @@
 """`isofield export`"""
 
 from argparse import Namespace
+from pathlib import Path
 
+from isofield.app.arguments.common import Parser, number, step_options
 from isofield.app.commands.console import chosen_steps, import_options, progress_line, show
 from isofield.processing.errors import IsofieldError
 from isofield.recordings.cleaning import fitted_pipeline
@@ -9,6 +11,22 @@ from isofield.recordings.exports.export import ExportOptions, export, prepared, 
 from isofield.recordings.exports.fif_files import write_bids
 from isofield.recordings.formats import open_with
 from isofield.recordings.output import check_output
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument(
+        "output", nargs="?", type=Path, metavar="OUT", help="ends in .fif, .csv or .h5"
+    )
+    parser.add_argument("--bids", type=Path, metavar="ROOT", help="add it to this BIDS dataset")
+    parser.add_argument("--subject", default="01", metavar="LABEL", help="for BIDS (default: 01)")
+    parser.add_argument("--task", default="rest", metavar="LABEL", help="for BIDS (default: rest)")
+    parser.add_argument(
+        "--deidentify", action="store_true", help="leave out names, dates and paths"
+    )
+    parser.add_argument("--from-s", type=number, metavar="S", help="export only from here")
+    parser.add_argument("--to-s", type=number, metavar="S")
+    step_options(parser)
 
 
 def run(arguments: Namespace) -> int:

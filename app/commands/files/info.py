@@ -3,6 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
+from isofield.app.arguments.common import Parser
 from isofield.app.commands.console import Result, as_lines, each_file, import_options
 from isofield.app.results.history import history_json
 from isofield.app.results.summary import recording_json
@@ -11,6 +12,10 @@ from isofield.recordings.completion import geometry_header
 from isofield.recordings.formats import open_with
 from isofield.recordings.header import Header
 from isofield.recordings.options import GeometryOnlyError
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
 
 
 def describe(path: Path, header: Header, warnings: list[str]) -> tuple[Result, list[str]]:
