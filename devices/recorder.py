@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from isofield.devices.protocol import Device, Packet
-from isofield.recordings.header import Annotation, Header
-from isofield.recordings.native.hdf5 import with_history
+from isofield.recordings.header import Annotation, Header, with_history
 from isofield.recordings.native.journal import Journal
 from isofield.recordings.output import describe_os_error
 

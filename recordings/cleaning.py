@@ -1,11 +1,11 @@
 """Run a pipeline over a recording, and write the result."""
 
 import os
+from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -21,10 +21,11 @@ from isofield.processing.steps.step import Files, Mark
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.calibrations import find_calibration
 from isofield.recordings.formats import open_with
-from isofield.recordings.header import Annotation, Header
-from isofield.recordings.native.hdf5 import stored_blocks, with_history, write_hdf5
+from isofield.recordings.header import Annotation, Header, with_history
+from isofield.recordings.native.writing import write_hdf5
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import BLOCK_VALUES, Recording
+from isofield.recordings.source import Reader
 from isofield.recordings.vendors.neuromag import read_crosstalk, read_fine_calibration
 
 _LEARNING_S = 30.0
@@ -90,11 +91,18 @@ def as_annotations(marks: list[Mark], rate_hz: float) -> tuple[Annotation, ...]:
 def fitted_pipeline(recording: Recording, specs: Sequence[StepSpec]) -> Pipeline:
     try:
         pipeline = make_pipeline(specs, recording.layout)
-        if pipeline.learning_s:
-            pipeline.fit(learning_sample(recording))
     except IsofieldError as error:
         raise error.about(recording.path.name) from None
+    if pipeline.learning_s:
+        _fit(pipeline, recording)
     return pipeline
+
+
+def _fit(pipeline: Pipeline, recording: Recording) -> None:
+    try:
+        pipeline.fit(learning_sample(recording))
+    except IsofieldError as error:
+        raise error.about(recording.path.name) from None
 
 
 def cleaned_blocks(
@@ -147,23 +155,80 @@ def cleaned_span(recording: Recording, pipeline: Pipeline, start: int, stop: int
     return cleaned_page(recording, pipeline, start, stop)[0]
 
 
-def identity(recording: Recording) -> dict[str, Any]:
-    path = recording.path
-    identity = {"name": path.name, "bytes": path.stat().st_size if path.exists() else None}
-    return identity | {key: v for key, v in recording.header.metadata.items() if key == "id"}
+def cleaned(recording: Recording, pipeline: Pipeline) -> Recording:
+    """Return a recording that cleans this one as it is read, which must stay open meanwhile.
+
+    The pipeline is left as it is. One that has yet to learn does so now, from a copy.
+    """
+    pipeline = pipeline.fork()
+    if pipeline.learning_s:
+        _fit(pipeline, recording)
+    return _Cleaned(recording, pipeline)
 
 
-def save_copy(
-    recording: Recording, path: Path, overwrite: bool, progress: Progress = no_progress
-) -> Header:
-    """Write a recording in the Isofield format, with its samples as they are stored."""
-    details = {"source": identity(recording), "warnings": recording.warnings}
-    return write_hdf5(
-        path,
-        with_history(recording.header, "import", **details),
-        stored_blocks(recording, progress),
-        overwrite,
-    )
+@dataclass(frozen=True)
+class _Findings:
+    """What only a pass over all the samples adds to a header."""
+
+    annotations: tuple[Annotation, ...] = ()
+
+    def added_to(self, header: Header) -> Header:
+        return replace(header, annotations=header.annotations + self.annotations)
+
+
+class _Cleaned(Recording):
+    """A read cleans the pieces that it touches, and a whole pass streams."""
+
+    is_stored = False
+
+    def __init__(self, raw: Recording, pipeline: Pipeline) -> None:
+        self._raw, self._pipeline = raw, pipeline
+        self._findings: _Findings | None = None
+        self._is_settled = False
+        header = _cleaned_header(raw, pipeline)
+        super().__init__(raw.path, header, _piece_reader(raw, pipeline), warnings=raw.warnings)
+
+    def blocks(self) -> Iterator[Array]:
+        return self._stream(no_progress)
+
+    def stored_blocks(self, progress: Progress = no_progress) -> Iterator[Array]:
+        return (block.T for block in self._stream(progress))
+
+    def settled(self, progress: Progress | None = None) -> Recording:
+        if self._is_settled:
+            return self
+        twin = self.with_header(self.findings(progress or no_progress).added_to(self.header))
+        vars(twin).update(_is_settled=True)
+        return twin
+
+    def findings(self, progress: Progress) -> _Findings:
+        """Return what this header lacks. A whole pass that was made already is not repeated."""
+        if self._is_settled:
+            return _Findings()
+        if self._findings is None:
+            deque(self._stream(progress), maxlen=0)
+        assert self._findings is not None
+        return self._findings
+
+    def _stream(self, progress: Progress) -> Iterator[Array]:
+        running = self._pipeline.fork()
+        for block in cleaned_blocks(self._raw, running, progress, values=BLOCK_VALUES):
+            if block.shape[1]:
+                yield block
+        earlier = (
+            self._raw.findings(no_progress) if isinstance(self._raw, _Cleaned) else _Findings()
+        )
+        found = as_annotations(running.take_marks(), self.sampling_rate_hz)
+        self._findings = _Findings(earlier.annotations + found)
+
+    def _write(self, path: Path, overwrite: bool, progress: Progress) -> Header:
+        def completed(written: Header) -> Header:
+            return self.findings(no_progress).added_to(written)
+
+        # float32 rounds no more than a source of that type, or a narrower one, already has.
+        dtype = np.promote_types(self._raw.header.dtype, np.float32)
+        header = replace(self.header, dtype=dtype)
+        return write_hdf5(path, header, self.stored_blocks(progress), overwrite, completed)
 
 
 def _cleaned_header(recording: Recording, pipeline: Pipeline) -> Header:
@@ -171,56 +236,24 @@ def _cleaned_header(recording: Recording, pipeline: Pipeline) -> Header:
     return with_history(
         replace(recording.header, layout=plain.layout, dtype=plain.dtype, scale=plain.scale),
         "clean",
-        source=identity(recording),
+        source=recording.identity,
         pipeline=specs_to_json(pipeline.specs),
         steps=pipeline.steps,
         notes=pipeline.notes,
     )
 
 
-def cleaned_view(
-    recording: Recording, pipeline: Pipeline, start: int, stop: int, progress: Progress
-) -> Recording:
-    """Return a recording that cleans as it is read, with the steps' marks between two samples.
-
-    A writer needs the marks before the samples, so that span is cleaned once beforehand.
-    """
+def _piece_reader(recording: Recording, pipeline: Pipeline) -> Reader:
+    """Clean in fixed pieces, so that a sample does not depend on how it was asked for."""
     size = max(_PIECE_VALUES // len(recording.channels), 4 * pipeline.period)
 
     @lru_cache(2)
-    def piece(number: int) -> tuple[Array, list[Mark]]:
+    def piece(number: int) -> Array:
         first = number * size
-        return cleaned_page(recording, pipeline, first, min(first + size, recording.samples))
+        return cleaned_span(recording, pipeline, first, min(first + size, recording.samples))
 
     def read(first: int, last: int) -> Array:
         numbers = range(first // size, -(-last // size))
-        return join([piece(n)[0][:, max(0, first - n * size) : last - n * size] for n in numbers]).T
+        return join([piece(n)[:, max(0, first - n * size) : last - n * size] for n in numbers]).T
 
-    marks: list[Mark] = []
-    for number in range(start // size, -(-stop // size)):
-        progress(max(0, number * size - start) / (stop - start))
-        marks += [mark for mark in piece(number)[1] if mark[0] // size == number]
-    header = _cleaned_header(recording, pipeline)
-    found = as_annotations(marks, recording.sampling_rate_hz)
-    return Recording(recording.path, replace(header, annotations=header.annotations + found), read)
-
-
-def save_cleaned(
-    recording: Recording,
-    pipeline: Pipeline,
-    path: Path,
-    overwrite: bool,
-    progress: Progress = no_progress,
-) -> Header:
-    """Write a new recording that holds the cleaned samples and how they were made."""
-    # float32 rounds no more than a source of that type, or a narrower one, already has.
-    dtype = np.promote_types(recording.header.dtype, np.float32)
-    header = replace(_cleaned_header(recording, pipeline), dtype=dtype)
-    running = pipeline.fork()
-
-    def annotated(written: Header) -> Header:
-        found = as_annotations(running.take_marks(), recording.sampling_rate_hz)
-        return replace(written, annotations=written.annotations + found)
-
-    blocks = cleaned_blocks(recording, running, progress, values=BLOCK_VALUES)
-    return write_hdf5(path, header, (block.T for block in blocks), overwrite, annotated)
+    return read

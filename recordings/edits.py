@@ -105,6 +105,8 @@ def with_stored_edits(recording: Recording, as_read: Header) -> Recording:
 
 def save_edits(recording: Recording, edits: Edits, progress: Progress = no_progress) -> None:
     """Store the edits. Whatever happens meanwhile, the samples stay whole and readable."""
+    if not recording.is_stored:
+        raise IsofieldError(f"{recording.path.name}: save the cleaned recording before editing it")
     if recording.source.reopen is not None:
         _rewrite_with(recording, edits, progress)
         return

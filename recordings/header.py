@@ -1,10 +1,13 @@
 """Everything about a recording but its samples."""
 
+import uuid
 from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
+from isofield import resources
 from isofield.processing.sensors.layout import SIGNAL, Layout
 from isofield.processing.spans import true_runs
 from isofield.processing.types import Array
@@ -92,6 +95,14 @@ class Header:
 
     def with_metadata(self, **entries: Any) -> "Header":
         return replace(self, metadata=self.metadata | entries)
+
+
+def with_history(header: Header, action: str, **details: Any) -> Header:
+    """Return the header of a new file, with a new identity and one more line of history."""
+    now = datetime.now(UTC).isoformat(timespec="seconds")
+    entry = {"action": action, "time": now, "isofield": resources.version(), **details}
+    history = [*header.metadata.get("history", []), entry]
+    return header.with_metadata(id=str(uuid.uuid4()), history=history)
 
 
 def merge_gaps(gaps: list[Gap]) -> tuple[Gap, ...]:

@@ -13,10 +13,19 @@ from isofield.recordings.vendors.mne_raw import from_raw, through_mne
 
 
 def to_mne(recording: Recording) -> Any:
-    """Return an `mne.io.Raw` that holds its own copy of the samples."""
+    """Return an `mne.io.Raw` with its own copy of the samples, as a FIF export would hold them.
+
+    Gaps become zeros under a bad annotation. A Python warning names whatever MNE cannot hold.
+    """
+    samples = np.empty((len(recording.channels), recording.samples))
+    filled = 0
+    for block in recording.blocks():
+        samples[:, filled : filled + block.shape[1]] = np.nan_to_num(block)
+        filled += block.shape[1]
+    recording = recording.settled()
     with through_mne(recording.path, "a Raw", "make") as mne:
         lazy, notes = make_raw(mne, recording)
-        raw = mne.io.RawArray(np.nan_to_num(recording.read()), lazy.info, lazy.first_samp)
+        raw = mne.io.RawArray(samples, lazy.info, lazy.first_samp)
         marks = lazy.annotations
         raw.set_annotations(
             mne.Annotations(marks.onset - lazy.first_time, marks.duration, marks.description)

@@ -2,24 +2,41 @@
 
 import copy
 import operator
+import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from types import TracebackType
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Channel, Layout
-from isofield.processing.types import Array
-from isofield.recordings.header import Header
+from isofield.processing.types import Array, Progress, no_progress
+from isofield.recordings.header import Header, with_history
+from isofield.recordings.native.writing import write_hdf5
+from isofield.recordings.output import check_output
 from isofield.recordings.source import SampleSource
 
 BLOCK_VALUES = 1_200_000
+"""Ten megabytes of float64: large enough that the cost of a read is in the samples."""
+
+_OTHER_ENDINGS = (
+    *(".fif", ".fif.gz", ".ds", ".sqd", ".con", ".edf", ".bdf", ".hea", ".dat", ".bin", ".cmeg"),
+    *(".csv", ".tsv", ".txt", ".lvm", ".tdms", ".xdf", ".mat", ".npy", ".npz"),
+)
+"""An Isofield file under one of these names would mislead whoever opens it."""
 
 
 class Recording:
-    """Samples that are read from disk when asked for. Get one from `open_recording`."""
+    """Samples that are read only when asked for, so that a recording of any length opens at once.
+
+    Get one from `open_recording` or `from_mne`, or by cleaning another. Use it in a `with` block,
+    or call `close`.
+    """
+
+    is_stored = True
+    """Whether `path` holds these very samples, and not just those that they are made from."""
 
     def __init__(
         self,
@@ -40,26 +57,32 @@ class Recording:
 
     @property
     def header(self) -> Header:
+        """Everything but the samples: layout, gaps, annotations, conditions and metadata."""
         return self._header
 
     @property
     def sampling_rate_hz(self) -> float:
+        """Samples a second."""
         return self._header.layout.sampling_rate_hz
 
     @property
     def channels(self) -> tuple[Channel, ...]:
+        """One `Channel` for each row that `read` returns."""
         return self._header.layout.channels
 
     @property
     def layout(self) -> Layout:
+        """The rate, channels, geometry and pass band, as a `Pipeline` needs them."""
         return self._header.layout
 
     @property
     def samples(self) -> int:
+        """The number of samples in each channel, missing ones included."""
         return self._header.samples
 
     @property
     def duration_s(self) -> float:
+        """The length in seconds."""
         return self.samples / self.sampling_rate_hz
 
     @property
@@ -87,7 +110,56 @@ class Recording:
                 block[:, max(first - start, 0) : max(last - start, 0)] = np.nan
         return block
 
+    def blocks(self) -> Iterator[Array]:
+        """Yield the whole recording as `read` would return it, in blocks of a few megabytes."""
+        for start, stop in self.spans():
+            yield self.read(start, stop)
+
+    def settled(self, progress: Progress | None = None) -> "Recording":
+        """Return these samples under a header that is complete.
+
+        What cleaning repaired, and how its operator changed, is known only after one pass over
+        the samples. Any other recording returns itself.
+        """
+        return self
+
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        overwrite: bool = False,
+        progress: Progress | None = None,
+    ) -> Header:
+        """Write an Isofield HDF5 file, and return the header that it holds.
+
+        The file is verified before it gets its name. An existing one is replaced only with
+        `overwrite`, and never if these samples come from it. `progress` is told the share that is
+        done, from 0 to 1, and cancels by raising. For other formats, use `export`.
+        """
+        path = Path(path)
+        if path.name.lower().endswith(_OTHER_ENDINGS):
+            raise IsofieldError(
+                f"{path}: this writes an Isofield file, so end the name in .h5; "
+                "use export for .fif and .csv"
+            )
+        check_output(path, overwrite, self.path)
+        return self._write(path, overwrite, progress or no_progress)
+
+    def _write(self, path: Path, overwrite: bool, progress: Progress) -> Header:
+        header = with_history(self._header, "import", source=self.identity, warnings=self.warnings)
+        return write_hdf5(path, header, self.stored_blocks(progress), overwrite)
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """What the history of a file made from this recording says about its source."""
+        size = self.path.stat().st_size if self.path.exists() else None
+        identity: dict[str, Any] = {"name": self.path.name, "bytes": size}
+        if "id" in self._header.metadata:
+            identity["id"] = self._header.metadata["id"]
+        return identity
+
     def close(self) -> None:
+        """Release the file. The header stays readable, and the samples do not."""
         self.source.close()
 
     def __enter__(self) -> Self:
@@ -109,6 +181,12 @@ class Recording:
                 span = f"{start / self.sampling_rate_hz:.1f}–{stop / self.sampling_rate_hz:.1f} s"
                 cause = str(error).splitlines()[0]
                 raise IsofieldError(f"{self.path.name}: damaged within {span} ({cause})") from None
+
+    def stored_blocks(self, progress: Progress = no_progress) -> Iterator[Array]:
+        """Yield the whole recording as `read_stored` would return it."""
+        for start, stop in self.spans():
+            progress(start / self.samples)
+            yield self.read_stored(start, stop)
 
     def between(self, start_s: float | None, stop_s: float | None) -> tuple[int, int]:
         """Return the samples of a span that a user gave. An end that is None is the recording's."""

@@ -23,7 +23,8 @@ from isofield.figures.text import quantity
 from isofield.processing.errors import IsofieldError
 from isofield.processing.steps.spec import StepSpec
 from isofield.recordings import open_recording
-from isofield.recordings.cleaning import fitted_pipeline, save_cleaned
+from isofield.recordings.cleaning import cleaned as cleaned_by
+from isofield.recordings.cleaning import fitted_pipeline
 from isofield.recordings.output import check_output, describe_os_error
 
 _SECONDS = 30
@@ -62,7 +63,7 @@ def run(arguments: Namespace) -> int:
     say(f"Cleaning into {cleaned}")
     with open_recording(raw) as recording:
         pipeline = fitted_pipeline(recording, [StepSpec("auto")])
-        save_cleaned(recording, pipeline, cleaned, arguments.overwrite)
+        cleaned_by(recording, pipeline).save(cleaned, overwrite=arguments.overwrite)
     with open_recording(cleaned) as recording:
         analysis = analyse_recording(recording, fitted_pipeline(recording, []))
     for view in beat_views(analysis)[:1]:

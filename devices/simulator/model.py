@@ -30,8 +30,8 @@ from isofield.processing.sources.model import head_inside
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.completion import geometry_header
 from isofield.recordings.grid import arrival
-from isofield.recordings.header import Annotation, Header
-from isofield.recordings.native.hdf5 import with_history, write_hdf5
+from isofield.recordings.header import Annotation, Header, with_history
+from isofield.recordings.native.writing import write_hdf5
 
 SUBJECTS = {
     "healthy": "Healthy",

@@ -135,4 +135,7 @@ def _merged_layout(stations: Sequence[Station], leads: list[Channel]) -> Layout:
         operators.append(whole[np.ix_(rows, rows)])
     projected = any(station.layout.operator is not None for station in stations)
     operator = scipy.linalg.block_diag(*operators, np.eye(len(leads))) if projected else None
-    return Layout(stations[0].layout.sampling_rate_hz, (*channels, *leads), operator=operator)
+    merged = Layout(stations[0].layout.sampling_rate_hz, (*channels, *leads), operator=operator)
+    for station in stations:
+        merged = merged.filtered(station.layout.high_pass_hz, station.layout.low_pass_hz)
+    return merged

@@ -46,6 +46,7 @@ class Bandpass(Filter):
         if high is not None and high < 0.1:
             raise IsofieldError(f"high is {high:g} Hz, but must be at least 0.1 Hz")
         self.passes_dc = not low
+        self.output = self.layout.filtered(low, high)
         self.ready()
 
     def streams(self) -> list[Stream]:

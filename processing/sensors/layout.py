@@ -18,13 +18,18 @@ KINDS = (*SIGNAL, "trigger", "misc")
 
 @dataclass(frozen=True)
 class Channel:
-    """One channel. `unit` is `T`, `T/m`, `T/s` or `V`, or empty where unknown."""
+    """One channel of a recording or a live stream."""
 
     name: str
+    """Unique within its layout."""
     kind: str
+    """`mag`, `grad`, `ref`, `ecg`, `eeg`, `pulse`, `trigger` or `misc`."""
     unit: str
+    """`T`, `T/m`, `T/s` or `V`, or empty where unknown."""
     bad: bool = False
+    """Whether steps and analyses leave the channel out."""
     sensor: Sensor | None = None
+    """Where the channel measures, in the sensors' frame, or None without geometry."""
     rebuilt: bool = False
     """A bad channel whose samples were rebuilt from the others. It stays bad."""
 
@@ -40,26 +45,36 @@ class Projector:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Rate, channels and geometry of a recording or a live stream.
-
-    `body` is `chest` or `head`. `placement` is the [4, 4] transform from the sensors' frame to
-    the body's; without one, a chest array is taken to be in the chest frame already.
-    `operator` is the [channels, channels] matrix that the data have been through, which a
-    source model must go through too. The gains and poses of `calibration` are in it already.
-    """
+    """Rate, channels and geometry of a recording or a live stream, and what was done to it."""
 
     sampling_rate_hz: float
+    """Samples a second, the same for every channel."""
     channels: tuple[Channel, ...]
+    """One for each row of a block, in order."""
     body: str = "chest"
+    """What the array lies over: `chest` or `head`."""
     placement: Array | None = None
+    """The [4, 4] transform from the sensors' frame to the body's, in metres. Without one, a chest
+    array is taken to be in the chest frame already."""
     head_shape: Array | None = None
+    """[points, 3] on the scalp, in metres in the head frame."""
     projectors: tuple[Projector, ...] = ()
+    """The projectors that a vendor's file stores, applied or not."""
     operator: Array | None = None
+    """The [channels, channels] matrix that the data have been through, which a source model must
+    go through too."""
     mains_hz: float | None = None
+    """The mains frequency, where it is known."""
     calibration: Calibration | None = None
+    """The calibration used. Its gains and poses are in the channels already."""
+    high_pass_hz: float | None = None
+    """The lower edge of the pass band, or None where nothing slow is known to be cut."""
+    low_pass_hz: float | None = None
+    """The upper edge of the pass band, or None where it may reach half the sampling rate."""
 
     @property
     def names(self) -> list[str]:
+        """The channels' names, in order."""
         return [channel.name for channel in self.channels]
 
     @property
@@ -120,3 +135,11 @@ class Layout:
     def after(self, matrix: Array) -> "Layout":
         """Return the layout of data that have also been through a spatial `matrix`."""
         return replace(self, operator=matrix if self.operator is None else matrix @ self.operator)
+
+    def filtered(self, high_pass_hz: float | None, low_pass_hz: float | None) -> "Layout":
+        """Return the layout of data that have also been through a filter. A band only narrows."""
+        return replace(
+            self,
+            high_pass_hz=max(filter(None, (self.high_pass_hz, high_pass_hz)), default=None),
+            low_pass_hz=min(filter(None, (self.low_pass_hz, low_pass_hz)), default=None),
+        )

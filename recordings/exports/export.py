@@ -6,13 +6,13 @@ from pathlib import Path
 from isofield.processing.errors import IsofieldError
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.types import Progress, no_progress
-from isofield.recordings.cleaning import cleaned_view, identity
+from isofield.recordings.cleaning import cleaned
 from isofield.recordings.edits import Edits
 from isofield.recordings.exports.anonymous import deidentified
 from isofield.recordings.exports.csv_files import write_csv
 from isofield.recordings.exports.fif_files import write_fif
-from isofield.recordings.header import Annotation, Header, merge_gaps
-from isofield.recordings.native.hdf5 import stored_blocks, with_history, write_hdf5
+from isofield.recordings.header import Annotation, Header, merge_gaps, with_history
+from isofield.recordings.native.writing import write_hdf5
 from isofield.recordings.recording import Recording
 
 
@@ -56,9 +56,10 @@ def prepared(
         recording.between(options.start_s, options.stop_s),
     )
     if pipeline is not None and pipeline.steps:
-        recording = cleaned_view(recording, pipeline, start, stop, progress)
+        recording = cleaned(recording, pipeline)
+    recording = recording.settled(progress)
     header = recording.header
-    details = {"source": identity(recording)}
+    details = {"source": recording.identity}
     if (start, stop) != (0, recording.samples):
         if header.conditions:
             raise IsofieldError(f"{recording.path.name}: averages are exported whole")
@@ -81,7 +82,7 @@ def privacy_warnings(recording: Recording, options: ExportOptions) -> list[str]:
 def _write_native(
     recording: Recording, path: Path, overwrite: bool, progress: Progress
 ) -> list[str]:
-    write_hdf5(path, recording.header, stored_blocks(recording, progress), overwrite)
+    write_hdf5(path, recording.header, recording.stored_blocks(progress), overwrite)
     return []
 
 
@@ -100,5 +101,5 @@ def export(
     """Write a `prepared` recording, and return warnings about what the format cannot hold."""
     for ending, write in _WRITERS.items():
         if path.name.lower().endswith(ending):
-            return write(recording, path, overwrite, progress)
+            return write(recording.settled(), path, overwrite, progress)
     raise IsofieldError(f"{path}: the name must end in .fif, .csv or .h5")

@@ -125,6 +125,8 @@ def make_info(mne: Any, header: Header) -> tuple[Any, list[str]]:
                     "FIF cannot hold this cleaning's operator, so MNE's source models will not "
                     "allow for it"
                 )
+        info["highpass"] = layout.high_pass_hz or 0.0
+        info["lowpass"] = layout.low_pass_hz or layout.sampling_rate_hz / 2
         info["bads"] = [channel.name for channel in layout.channels if channel.bad]
         info["line_freq"] = layout.mains_hz or info["line_freq"]
         device = (metadata.get("device") or {}).get("name", "")

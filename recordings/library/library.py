@@ -11,11 +11,11 @@ from typing import Any
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress, no_progress, part_of
-from isofield.recordings.header import Header
+from isofield.recordings.header import Header, with_history
 from isofield.recordings.home import home, private_folder
 from isofield.recordings.library.session import Session, Subject, now, read_session, write_session
 from isofield.recordings.locks import try_lock
-from isofield.recordings.native.hdf5 import open_hdf5, rewrite, with_history
+from isofield.recordings.native.hdf5 import open_hdf5, rewrite
 from isofield.recordings.native.journal import SUFFIX, unused_name
 from isofield.recordings.output import describe_os_error
 

@@ -17,8 +17,9 @@ from isofield.recordings.header import Annotation, Gap, Header, missing_samples
 from isofield.recordings.home import forget_journal, noted_journals
 from isofield.recordings.locks import try_lock
 from isofield.recordings.native import journal
-from isofield.recordings.native.hdf5 import open_hdf5, write_hdf5
+from isofield.recordings.native.hdf5 import open_hdf5
 from isofield.recordings.native.journal import Journal, header_from, journal_of, read_records
+from isofield.recordings.native.writing import write_hdf5
 from isofield.recordings.output import describe_os_error, remove_partial_files
 
 _BATCH_BYTES = 1 << 22

@@ -13,8 +13,10 @@ from isofield.processing.sensors.coils import Sensor
 from isofield.processing.sensors.layout import Channel, Layout, Projector
 from isofield.recordings.calibrations import calibration_from_json, calibration_json
 from isofield.recordings.header import Annotation, Condition, Header
+from isofield.recordings.native.band import with_band_from_history, with_stated_band
 
 FORMAT_VERSION = 1
+_OPTIONAL_FREQUENCIES = ("mains_hz", "high_pass_hz", "low_pass_hz")
 _OPTIONAL_MATRICES = ("placement", "head_shape", "operator")
 
 
@@ -38,8 +40,9 @@ def write_header(file: h5py.File, header: Header) -> None:
     layout = header.layout
     file.attrs.update(format="isofield", format_version=FORMAT_VERSION, body=layout.body)
     file.attrs["sampling_rate_hz"] = float(layout.sampling_rate_hz)
-    if layout.mains_hz:
-        file.attrs["mains_hz"] = float(layout.mains_hz)
+    for name in _OPTIONAL_FREQUENCIES:
+        if hz := getattr(layout, name):
+            file.attrs[name] = float(hz)
     _put_table(file, "channels", layout.channels, "name", "kind", "unit", "bad", "rebuilt")
     file["channels/scale"] = header.scale
     placed = [(row, c.sensor) for row, c in enumerate(layout.channels) if c.sensor is not None]
@@ -139,6 +142,12 @@ def read_header(file: h5py.File) -> Header:
         else None,
         **{name: file[name][()] for name in _OPTIONAL_MATRICES if name in file},
     )
+    metadata = json.loads(file["metadata"][()]) if "metadata" in file else {}
+    edges = file.attrs.get("high_pass_hz"), file.attrs.get("low_pass_hz")
+    if all(edge is None for edge in edges):
+        layout = with_band_from_history(layout, metadata)
+    else:
+        layout = with_stated_band(layout, *edges)
     conditions = _rows(file, "conditions", "name", "start", "stop", "first_time_s", "averaged")
     return Header(
         layout,
@@ -148,5 +157,5 @@ def read_header(file: h5py.File) -> Header:
         tuple(map(tuple, _values(file, "gaps"))) if "gaps" in file else (),
         tuple(Annotation(*a) for a in _rows(file, "annotations", "start_s", "duration_s", "text")),
         tuple(Condition(*condition) for condition in conditions),
-        json.loads(file["metadata"][()]) if "metadata" in file else {},
+        metadata,
     )

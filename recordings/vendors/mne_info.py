@@ -11,6 +11,7 @@ from isofield.processing.sensors.array import surrounds_a_head
 from isofield.processing.sensors.coils import Sensor
 from isofield.processing.sensors.layout import MAGNETIC, MEASURING, Channel, Layout, Projector
 from isofield.processing.types import Array
+from isofield.recordings.native.band import with_stated_band
 from isofield.recordings.vendors.kept import keep
 
 # Numbers from the FIF specification.
@@ -122,6 +123,7 @@ def layout_from_info(info: Any) -> tuple[Layout, list[str]]:
         projectors=projectors,
         operator=_compensation(info),
     )
+    layout = with_stated_band(layout, info["highpass"], info["lowpass"])
     if active := [projector for projector in projectors if projector.active]:
         layout = layout.after(projection_matrix(active, layout))
     return layout, warnings

@@ -125,7 +125,9 @@ def open_edf(path: Path, options: ImportOptions) -> Recording:
     metadata = {key: value for key, value in recording.header.metadata.items() if key != "vendor"}
     header = replace(
         recording.header,
-        layout=Layout(read.sampling_rate_hz, channels),
+        layout=Layout(read.sampling_rate_hz, channels).filtered(
+            read.high_pass_hz, read.low_pass_hz
+        ),
         scale=scale,
         metadata=metadata,
     )

@@ -12,7 +12,7 @@ from isofield.processing.sensors.layout import Projector
 from isofield.processing.sensors.presets import preset_layout
 from isofield.recordings import open_recording
 from isofield.recordings.header import Annotation, Condition, Header
-from isofield.recordings.native.hdf5 import write_hdf5
+from isofield.recordings.native.writing import write_hdf5
 
 COUNTS = np.random.default_rng(0).integers(-30_000, 30_000, (3000, 7)).astype(np.int16)
 

@@ -16,7 +16,7 @@ from isofield.figures.text import quantity
 from isofield.processing.noise.comparison import reduction_db
 from isofield.processing.steps.spec import StepSpec
 from isofield.recordings import open_recording
-from isofield.recordings.cleaning import fitted_pipeline, save_cleaned
+from isofield.recordings.cleaning import cleaned, fitted_pipeline
 from isofield.recordings.formats import open_with
 from isofield.recordings.output import check_output
 from isofield.workflows.results import rounded
@@ -35,12 +35,14 @@ def run(arguments: Namespace) -> int:
     steps, options = chosen_steps(arguments), import_options(arguments)
     with open_with(arguments.source, options) as source, progress_line("Cleaning") as progress:
         pipeline = fitted_pipeline(source, [StepSpec("auto")] if steps is None else steps)
-        header = save_cleaned(source, pipeline, arguments.output, arguments.overwrite, progress)
+        header = cleaned(source, pipeline).save(
+            arguments.output, overwrite=arguments.overwrite, progress=progress
+        )
         middle = max(0, source.samples // 2 - round(_COMPARED_S / 2 * source.sampling_rate_hz))
         span = middle, middle + round(_COMPARED_S * source.sampling_rate_hz)
-        with open_recording(arguments.output) as cleaned:
+        with open_recording(arguments.output) as saved:
             fall_db = reduction_db(
-                source.read(*span), cleaned.read(*span), source.layout, cleaned.layout
+                source.read(*span), saved.read(*span), source.layout, saved.layout
             )
     result, lines = describe(arguments.output, header, source.warnings)
     result |= {

@@ -6,7 +6,6 @@ from pathlib import Path
 from isofield.app.arguments.common import Parser
 from isofield.app.commands.console import import_options, progress_line, show
 from isofield.app.commands.files.info import describe
-from isofield.recordings.cleaning import save_copy
 from isofield.recordings.formats import open_with
 from isofield.recordings.output import check_output
 
@@ -20,5 +19,5 @@ def run(arguments: Namespace) -> int:
     check_output(arguments.output, arguments.overwrite, arguments.source)
     options = import_options(arguments)
     with open_with(arguments.source, options) as source, progress_line("Importing") as progress:
-        header = save_copy(source, arguments.output, arguments.overwrite, progress)
+        header = source.save(arguments.output, overwrite=arguments.overwrite, progress=progress)
     return show(*describe(arguments.output, header, source.warnings), arguments)

@@ -16,7 +16,7 @@ from isofield.app.window.review.workspace import ReviewWorkspace
 from isofield.app.window.workers import Lane
 from isofield.figures.charts import Panel
 from isofield.processing.types import Progress
-from isofield.recordings.cleaning import save_cleaned, save_copy
+from isofield.recordings.cleaning import cleaned
 from isofield.recordings.exports.export import ExportOptions, export, prepared, privacy_warnings
 from isofield.recordings.exports.fif_files import write_bids
 from isofield.recordings.formats import open_with
@@ -57,7 +57,7 @@ class Outputs(QObject):
 
         def write(path: Path, progress: Progress) -> None:
             with reopen() as recording:
-                save_copy(recording, path, True, progress)
+                recording.save(path, overwrite=True, progress=progress)
 
         self._files.save("Save in the Isofield format", ".h5", write)
 
@@ -67,7 +67,7 @@ class Outputs(QObject):
 
         def write(path: Path, progress: Progress) -> None:
             with reopen() as recording:
-                save_cleaned(recording, pipeline, path, True, progress)
+                cleaned(recording, pipeline).save(path, overwrite=True, progress=progress)
 
         self._files.save("Save the cleaned recording", "-cleaned.h5", write)
 
