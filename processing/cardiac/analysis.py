@@ -8,8 +8,9 @@ import scipy
 
 from isofield.processing.cardiac import domains, rhythm
 from isofield.processing.cardiac.beats.average import AveragedBeat
+from isofield.processing.cardiac.beats.band import qrs_band
 from isofield.processing.cardiac.beats.tracker import Beats
-from isofield.processing.cardiac.beats.trigger import LOWEST_RATE_HZ, qrs_band
+from isofield.processing.cardiac.beats.trigger import LOWEST_RATE_HZ
 from isofield.processing.cardiac.domains import comparable
 from isofield.processing.cardiac.waves import Waves, find_waves
 from isofield.processing.sensors.layout import MEASURING, Layout

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from isofield.processing.cardiac.beats.average import AveragedBeat
-from isofield.processing.cardiac.beats.trigger import qrs_band
+from isofield.processing.cardiac.beats.band import qrs_band
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.types import Array
 

@@ -9,8 +9,9 @@ import scipy
 
 from isofield.processing.cardiac import domains
 from isofield.processing.cardiac.beats.average import AveragedBeat
+from isofield.processing.cardiac.beats.band import qrs_band
 from isofield.processing.cardiac.beats.tracker import Beats
-from isofield.processing.cardiac.beats.trigger import between_samples, qrs_band
+from isofield.processing.cardiac.beats.trigger import between_samples
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.layout import MAGNETIC, Channel, Layout
 from isofield.processing.types import Array

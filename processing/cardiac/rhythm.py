@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from isofield.processing.cardiac.beats.tracker import AVERAGED, DISTURBED, Beats
+from isofield.processing.cardiac.beats.tracker import Beats, BeatState
 from isofield.processing.types import Array
 
 FEWEST_INTERVALS = 8
@@ -39,7 +39,7 @@ def mean_interval_s(beats: Beats) -> float | None:
 
 def short_interval_s(beats: Beats) -> float | None:
     """Return an interval that few of the averaged beats fall short of."""
-    known = beats.intervals_s[np.isfinite(beats.intervals_s) & (beats.states == AVERAGED)]
+    known = beats.intervals_s[np.isfinite(beats.intervals_s) & (beats.states == BeatState.AVERAGED)]
     return float(np.percentile(known, 10)) if len(known) else None
 
 
@@ -49,7 +49,7 @@ def is_irregular(beats: Beats) -> bool:
 
 
 def variability(beats: Beats) -> Variability | None:
-    normal = (beats.groups == 1) & np.isin(beats.states, (AVERAGED, DISTURBED))
+    normal = (beats.groups == 1) & np.isin(beats.states, (BeatState.AVERAGED, BeatState.DISTURBED))
     between = normal & np.roll(normal, 1) & _is_single(beats.intervals_s)
     changes = np.diff(beats.intervals_s)[between[1:] & between[:-1]]
     if between.sum() < FEWEST_INTERVALS or len(changes) < FEWEST_INTERVALS / 2:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import StrEnum
 
 import numpy as np
 import scipy
@@ -14,6 +15,7 @@ from isofield.processing.cardiac.beats.average import (
     cut_beat,
     epoch_offsets,
 )
+from isofield.processing.cardiac.beats.band import qrs_band
 from isofield.processing.cardiac.beats.detect import LONGEST_INTERVAL_S, Detection, detect_beats
 from isofield.processing.cardiac.beats.groups import Group, Groups
 from isofield.processing.cardiac.beats.mimics import is_click_or_step
@@ -22,7 +24,6 @@ from isofield.processing.cardiac.beats.trigger import (
     LOWEST_RATE_HZ,
     REFRACTORY_S,
     make_trigger,
-    qrs_band,
 )
 from isofield.processing.cardiac.corrections import Corrections
 from isofield.processing.errors import IsofieldError
@@ -30,15 +31,25 @@ from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.spans import Fifo, as_slice
 from isofield.processing.types import Array
 
-AVERAGED, PREMATURE, EXCLUDED = "averaged", "premature", "excluded"
-OTHER_SHAPE, DISTURBED = "other shape", "disturbed"
-
 _AVERAGE_RATE_HZ = 1000
 _TRIGGER_RATE_HZ = 240
 _WINDOW_S, _WINDOW_VALUES = (12.0, 30.0), 3_000_000
 _PREMATURE = 0.8
 _NAMED_WITHIN_S = 0.3
 _SKETCH_S = (-0.1, 0.3)
+
+
+class BeatState(StrEnum):
+    """Whether a beat is in the average, or why not."""
+
+    AVERAGED = "averaged"
+    PREMATURE = "premature"
+    EXCLUDED = "excluded"
+    OTHER_SHAPE = "other shape"
+    DISTURBED = "disturbed"
+
+
+AVERAGED = BeatState.AVERAGED
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +76,7 @@ class _Beat:
     time_s: float
     interval_s: float
     group: Group
-    state: str
+    state: BeatState
     forced: bool
 
 
@@ -154,7 +165,7 @@ class BeatTracker:
         sizes = Counter(beat.group for beat in self._beats)
         order = sorted(sizes, key=lambda g: (g is self._groups.rest, -g.usable, -sizes[g]))
         states = [
-            OTHER_SHAPE if b.group is not order[0] and not b.forced else b.state
+            BeatState.OTHER_SHAPE if b.group is not order[0] and not b.forced else b.state
             for b in self._beats
         ]
         found = Beats(
@@ -264,9 +275,9 @@ class BeatTracker:
             group.usable += bool(weights[i])
             if group.sketched < 20:
                 group.add_to_sketch(beat(judged, slow_rate, coarse, i)[:, sketched])
-            state = PREMATURE if premature[i] else DISTURBED
+            state = BeatState.PREMATURE if premature[i] else BeatState.DISTURBED
             if excluded[i]:
-                state, forced = EXCLUDED, True
+                state, forced = BeatState.EXCLUDED, True
             elif weights[i] or included[i]:
                 epoch = beat(signals, self._rate, fine, i)
                 if i + 1 < len(times) and (early[i] or not found.regular[i + 1]):
@@ -275,7 +286,7 @@ class BeatTracker:
                         :, round((BEFORE_S + np.clip(intervals[i] - 0.1, 0.15, 9)) * self._rate) :
                     ] = np.nan
                 if np.isfinite(epoch[:, round(BEFORE_S * self._rate)]).all():
-                    state, forced = AVERAGED, bool(included[i])
+                    state, forced = BeatState.AVERAGED, bool(included[i])
                     self._forced.usable += forced
                     (self._forced if forced else group).total.add(epoch, weights[i] or 1.0)
             since = intervals[i - 1] if i and intervals[i - 1] < LONGEST_INTERVAL_S else np.nan

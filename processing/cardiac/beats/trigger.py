@@ -6,9 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from isofield.processing.pipeline.pipeline import Pipeline
-from isofield.processing.sensors.layout import Channel, Layout
-from isofield.processing.spans import join
+from isofield.processing.cardiac.beats.band import qrs_band
 from isofield.processing.types import Array
 
 LOWEST_RATE_HZ = 50.0
@@ -16,13 +14,6 @@ SHAPE_S = 0.08
 """A complex's shape is compared over this long before and after its centre."""
 REFRACTORY_S = 0.2
 _MOST_COMPONENTS = 12
-
-
-def qrs_band(signals: Array, rate_hz: float, low_hz: float = 8, high_hz: float = 40) -> Array:
-    """Keep 8–40 Hz, where the QRS slope stands clear of drift, the T wave and mains."""
-    layout = Layout(rate_hz, (Channel("", "mag", ""),) * len(signals))
-    pipeline = Pipeline([f"bandpass low={low_hz} high={min(high_hz, 0.4 * rate_hz)}"], layout)
-    return join([pipeline.process(signals), pipeline.flush()])
 
 
 def peaks_of(values: Array, distance: float, height: float) -> Array:
