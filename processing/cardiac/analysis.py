@@ -22,6 +22,8 @@ from isofield.processing.types import Array
 _FEWEST_BEATS = 4
 _SURE_SNR = 30.0
 _SAME_T_S = 0.04
+_SPOILS_QRS_HZ = 2.0
+"""A high-pass above this rings beside the QRS complex, and can add tens of ms to its duration."""
 
 
 @dataclass(frozen=True)
@@ -250,6 +252,8 @@ def _why_no_intervals(result: CardiacAnalysis, waves: Waves) -> str:
     assert result.average is not None
     if result.measuring.markers_s.keys() >= {"qrs_onset", "qrs_end"}:
         return ""
+    if (high_pass_hz := result.measuring.high_pass_hz or 0) > _SPOILS_QRS_HZ:
+        return f"the high-pass at {high_pass_hz:g} Hz has spoilt the edges of the QRS complex too"
     if len(result.times_s) < _FEWEST_BEATS or result.average.count < 2:
         return f"they need {_FEWEST_BEATS} beats or more"
     if result.beats.blurred:

@@ -72,6 +72,15 @@ def test_intervals_are_the_distances_between_their_markers():
     )
 
 
+@pytest.mark.parametrize(("high_pass_hz", "given"), [(2, {"qrs"}), (8, set())])
+def test_high_pass_withholds_what_it_has_spoilt(high_pass_hz, given):
+    values = np.outer(dipole_field(45), beating(TIMES, [0]))
+    analysis, found = measured(values, FLAT_ARRAY, markers_s={}, high_pass_hz=high_pass_hz)
+    assert analysis.intervals_s.keys() == found.integrals.keys() == given
+    assert (found.dynamics, found.st_shifts, list(analysis.peaks)) == (None, None, ["r"])
+    assert sum(f"at {high_pass_hz} Hz" in text for text in analysis.warnings) == 2 - len(given)
+
+
 def test_variability_follows_its_definitions():
     found = rhythm.variability(beats_at([0.8, 0.86, 0.82, 0.8] * 3))
     # Squared deviations from 820 ms sum to 7200 ms², and the eleven squared steps to 16800 ms².
