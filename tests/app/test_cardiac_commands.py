@@ -51,7 +51,7 @@ def test_intervals_agree_with_ludbs_cardiologists(data, cli):
     for header in sorted((data / "ecg/ludb").glob("*.hea")):
         found = cli.json("analyse", header)["intervals_ms"]
         errors.append(np.array([found["qrs"], found["qt"]], float) - marked(str(header)[:-4]))
-    assert len(errors) == 100
+    assert len(errors) == 102
     limits = (("QRS", 10, -10, 20), ("QT", 12, -15, 25))
     for error, (name, spread, low, high) in zip(np.array(errors).T, limits, strict=True):
         best = error[np.argsort(np.abs(error))][:92]  # NaN sorts last
