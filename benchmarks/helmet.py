@@ -12,7 +12,7 @@ import scipy.signal
 from isofield.processing.sensors.array import SensorArray
 from isofield.processing.sources.forward import Sphere
 from isofield.recordings.header import Header
-from isofield.recordings.native.writing import write_hdf5
+from isofield.recordings.storage.writing import write_hdf5
 from isofield.recordings.vendors.mne_info import layout_from_info
 
 MEG = Path(__file__).resolve().parents[2] / "shared" / "data" / "meg"

@@ -8,6 +8,7 @@ from typing import Any
 
 from isofield.devices.protocol import Device, Packet
 from isofield.recordings.header import Annotation, Header, with_history
+from isofield.recordings.metadata import Action
 from isofield.recordings.native.journal import Journal
 from isofield.recordings.output import describe_os_error
 
@@ -29,7 +30,7 @@ class Recorder:
 
     def __init__(self, plan: RecordingPlan, header: Header, first: int) -> None:
         started = datetime.now().astimezone().isoformat(timespec="seconds")
-        header = with_history(header.with_metadata(started=started, **plan.metadata), "record")
+        header = with_history(header.with_metadata(started=started, **plan.metadata), Action.RECORD)
         self.plan, self.journal = plan, Journal(plan.output, header, plan.overwrite)
         self.first, self._rate = first, header.layout.sampling_rate_hz
         self._limit = None if plan.seconds is None else max(1, round(plan.seconds * self._rate))

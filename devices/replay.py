@@ -8,6 +8,7 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.settings import option
 from isofield.recordings.formats import open_with
 from isofield.recordings.header import Annotation, Header
+from isofield.recordings.metadata import only
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
 
@@ -46,9 +47,17 @@ class Replay(Device):
             Annotation(c.start / rate - c.first_time_s, 0, c.name) for c in header.conditions
         )
         self._marks = [(a.start_s * rate, a.text) for a in (*header.annotations, *stimuli)]
-        kept = {key: v for key, v in header.metadata.items() if key in ("simulated", "history")}
+        kept = only(header.metadata, ("simulated", "history"))
         metadata = kept | {"device": {"name": f"Replay of {path.name}"}}
-        return replace(header, samples=0, gaps=(), annotations=(), conditions=(), metadata=metadata)
+        return replace(
+            header,
+            samples=0,
+            gaps=(),
+            annotations=(),
+            conditions=(),
+            operators=(),
+            metadata=metadata,
+        )
 
     def read(self, timeout_s: float) -> Packet | None:
         recording = self._recording

@@ -57,9 +57,7 @@ class Edits:
             replace(c, bad=c.rebuilt or c.name in self.bad) for c in header.layout.channels
         )
         layout = self.placement.applied(replace(header.layout, channels=channels))
-        metadata = {
-            k: v for k, v in header.metadata.items() if k not in ("corrections", "placement")
-        }
+        metadata = header.without_metadata("corrections", "placement").metadata
         if self.corrections != Corrections():
             metadata["corrections"] = asdict(self.corrections)
         if self.placement.made_from:

@@ -3,14 +3,16 @@
 import uuid
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from isofield import resources
 from isofield.processing.sensors.layout import SIGNAL, Layout
 from isofield.processing.spans import true_runs
+from isofield.processing.steps.operators import OperatorSpan, Spans, mean_over
 from isofield.processing.types import Array
+from isofield.recordings.metadata import Action, HistoryEntry, Metadata, only
 
 _VALUES_IN_CACHE = 80_000
 
@@ -46,10 +48,7 @@ class Condition:
 
 @dataclass(frozen=True, eq=False)
 class Header:
-    """Stored samples have the type `dtype`, and times `scale` they are in the channels' units.
-
-    `metadata` is JSON, with the keys that `docs/file-format.md` lists.
-    """
+    """Stored samples have the type `dtype`, and times `scale` they are in the channels' units."""
 
     layout: Layout
     dtype: np.dtype[Any]
@@ -58,7 +57,9 @@ class Header:
     gaps: tuple[Gap, ...] = ()
     annotations: tuple[Annotation, ...] = ()
     conditions: tuple[Condition, ...] = ()
-    metadata: dict[str, Any] = field(default_factory=dict)
+    metadata: Metadata = field(default_factory=Metadata)
+    operators: tuple[OperatorSpan, ...] = ()
+    """Only where the operator changes with time. The layout then has their mean."""
 
     @classmethod
     def in_si(cls, layout: Layout, **fields: Any) -> "Header":
@@ -77,7 +78,9 @@ class Header:
 
     @property
     def is_cleaned(self) -> bool:
-        return any(entry.get("action") == "clean" for entry in self.metadata.get("history", []))
+        return any(
+            entry.get("action") == Action.CLEAN for entry in self.metadata.get("history", [])
+        )
 
     @property
     def spoilt_s(self) -> list[tuple[float, float]]:
@@ -93,14 +96,24 @@ class Header:
             block *= self.scale[:, None]
         return block
 
-    def with_metadata(self, **entries: Any) -> "Header":
+    def with_metadata(self, **entries: Unpack[Metadata]) -> "Header":
         return replace(self, metadata=self.metadata | entries)
 
+    def without_metadata(self, *keys: str) -> "Header":
+        return replace(self, metadata=only(self.metadata, self.metadata.keys() - set(keys)))
 
-def with_history(header: Header, action: str, **details: Any) -> Header:
+    def with_operators(self, operators: Spans) -> "Header":
+        """Return the header of samples that have been through these operators, in all."""
+        if not operators:
+            return self
+        layout = replace(self.layout, operator=mean_over(operators, self.samples))
+        return replace(self, layout=layout, operators=tuple(operators) if operators[1:] else ())
+
+
+def with_history(header: Header, done: Action, **details: Unpack[HistoryEntry]) -> Header:
     """Return the header of a new file, with a new identity and one more line of history."""
     now = datetime.now(UTC).isoformat(timespec="seconds")
-    entry = {"action": action, "time": now, "isofield": resources.version(), **details}
+    entry = HistoryEntry(action=done.value, time=now, isofield=resources.version()) | details
     history = [*header.metadata.get("history", []), entry]
     return header.with_metadata(id=str(uuid.uuid4()), history=history)
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Channel, Layout
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.header import Header, with_history
-from isofield.recordings.native.writing import write_hdf5
+from isofield.recordings.metadata import Action, Source
 from isofield.recordings.output import check_output
 from isofield.recordings.source import SampleSource
+from isofield.recordings.storage.writing import write_hdf5
 
 BLOCK_VALUES = 1_200_000
 """Ten megabytes of float64: large enough that the cost of a read is in the samples."""
@@ -115,11 +116,14 @@ class Recording:
         for start, stop in self.spans():
             yield self.read(start, stop)
 
-    def settled(self, progress: Progress | None = None) -> "Recording":
+    def settled(
+        self, progress: Progress | None = None, within: tuple[int, int] | None = None
+    ) -> "Recording":
         """Return these samples under a header that is complete.
 
         What cleaning repaired, and how its operator changed, is known only after one pass over
-        the samples. Any other recording returns itself.
+        the samples, or over those `within` a start and a stop if no others matter. Any other
+        recording returns itself.
         """
         return self
 
@@ -146,14 +150,16 @@ class Recording:
         return self._write(path, overwrite, progress or no_progress)
 
     def _write(self, path: Path, overwrite: bool, progress: Progress) -> Header:
-        header = with_history(self._header, "import", source=self.identity, warnings=self.warnings)
+        header = with_history(
+            self._header, Action.IMPORT, source=self.identity, warnings=self.warnings
+        )
         return write_hdf5(path, header, self.stored_blocks(progress), overwrite)
 
     @property
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> Source:
         """What the history of a file made from this recording says about its source."""
         size = self.path.stat().st_size if self.path.exists() else None
-        identity: dict[str, Any] = {"name": self.path.name, "bytes": size}
+        identity = Source(name=self.path.name, bytes=size)
         if "id" in self._header.metadata:
             identity["id"] = self._header.metadata["id"]
         return identity

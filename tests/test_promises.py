@@ -67,6 +67,13 @@ def test_version_1_recording_opens_whole(tmp_path, name):
         assert stored.header.metadata["subject"]["code"] == "T-1"
 
 
+def test_version_2_recording_opens_with_its_operators():
+    with recordings.open_recording(VERSION_1.with_name("version-2") / "recording.h5") as stored:
+        assert [(s.start, s.matrix[0, 0]) for s in stored.header.operators] == [(0, 1), (5, 0.5)]
+        assert stored.layout.operator[0, 0] == 0.75
+        assert (stored.layout.high_pass_hz, stored.layout.low_pass_hz) == (2, 40)
+
+
 def test_version_1_session_setup_and_pipeline_open_whole():
     session = read_session(VERSION_1)
     assert (session.subject, session.notes) == (

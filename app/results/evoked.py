@@ -32,9 +32,10 @@ from isofield.processing.types import Array, Progress, no_progress, part_of
 from isofield.recordings.cleaning import cleaned_blocks, cleaned_span, fitted_pipeline
 from isofield.recordings.formats import open_with
 from isofield.recordings.header import Condition, Header, with_history
-from isofield.recordings.native.writing import write_hdf5
+from isofield.recordings.metadata import Action
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
+from isofield.recordings.storage.writing import write_hdf5
 from isofield.recordings.vendors.fif import holds_covariance, read_covariance
 
 _VERY_NOISY = 6.0
@@ -140,7 +141,7 @@ def save_responses(
     header = Header.in_si(
         pipeline.layout, conditions=conditions, metadata=recording.header.metadata
     )
-    header = with_history(header, "average", source=recording.identity, steps=pipeline.steps)
+    header = with_history(header, Action.AVERAGE, source=recording.identity, steps=pipeline.steps)
     return write_hdf5(path, header, (response.values.T for response in responses), overwrite)
 
 

@@ -13,7 +13,6 @@ from isofield.processing.noise.comparison import Comparison
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.steps.spec import StepSpec
-from isofield.recordings.cleaning import make_pipeline
 from isofield.recordings.pipelines import presets, read_pipeline, save_preset, write_pipeline
 from isofield.widgets.dialogs import confirm, sentence
 from isofield.widgets.parts import Banner, Card, button, column, holder, row
@@ -89,7 +88,7 @@ class PipelinePanel(QDialog):
         self._key, self._refused = None, True
         self.message.say("Checking the steps…")
         self.lane.submit(
-            lambda _: make_pipeline(specs, cleaned.layout), lambda _: self._choice.choose(specs)
+            lambda _: Pipeline(specs, cleaned.layout), lambda _: self._choice.choose(specs)
         )
 
     def _refuse(self, message: str) -> None:

@@ -16,6 +16,7 @@ from isofield.processing.sensors.layout import Layout
 from isofield.processing.settings import option
 from isofield.recordings.channels import stream_channels
 from isofield.recordings.header import Header
+from isofield.recordings.metadata import Metadata
 from isofield.recordings.options import ImportOptions
 
 _FIND_S, _ANSWER_S, _BUFFER_S = 5.0, 2.0, 60
@@ -168,5 +169,5 @@ def _describe(info: Any) -> Header:
         node = node.next_sibling("channel")
     channels, scale = stream_channels(listed, info.type(), ImportOptions())
     layout = Layout(info.nominal_srate(), channels)
-    metadata = {"device": {"name": f"LSL stream {info.name()}"}}
+    metadata: Metadata = {"device": {"name": f"LSL stream {info.name()}"}}
     return Header(layout, np.dtype(_TYPES[info.channel_format()]), scale, metadata=metadata)

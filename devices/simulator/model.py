@@ -31,7 +31,12 @@ from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.completion import geometry_header
 from isofield.recordings.grid import arrival
 from isofield.recordings.header import Annotation, Header, with_history
-from isofield.recordings.native.writing import write_hdf5
+from isofield.recordings.metadata import (
+    Action,
+    DeviceDetails,
+    Metadata,
+)
+from isofield.recordings.storage.writing import write_hdf5
 
 SUBJECTS = {
     "healthy": "Healthy",
@@ -146,11 +151,11 @@ class Simulation:
         self.change(self.settings)
 
     def header(self) -> Header:
-        device = {
+        device: DeviceDetails = {
             "name": f"Simulator ({Path(self.settings.array).name})",
             "array": self.settings.array_name,
         }
-        metadata = {"simulated": True, "device": device}
+        metadata: Metadata = {"simulated": True, "device": device}
         scale = np.ones(len(self._layout.channels))
         return Header(self._layout, np.dtype(np.float32), scale, metadata=metadata)
 
@@ -217,7 +222,7 @@ def simulate_file(
     simulation, each = Simulation(settings), round(seconds * settings.rate)
     samples = each * len(offsets)
     header = replace(simulation.header(), samples=samples)
-    header = with_history(header.with_metadata(truth=simulation.truth(0, samples)), "simulate")
+    header = with_history(header.with_metadata(truth=simulation.truth(0, samples)), Action.SIMULATE)
     if grid is not None:
         marks = (Annotation(n * each / settings.rate, 0, arrival(n)) for n in range(len(offsets)))
         header = replace(header.with_metadata(grid=str(grid)), annotations=tuple(marks))

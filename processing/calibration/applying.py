@@ -1,5 +1,6 @@
 """Put a calibration on a layout, and the `calibration` step, which does the rest to the samples."""
 
+import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,9 +10,13 @@ from isofield.processing.filters.base import Filter
 from isofield.processing.sensors.calibration import Calibration, Trim, trimmed
 from isofield.processing.sensors.layout import SIGNAL, Layout
 from isofield.processing.signals.streams import Convolver, Stream
+from isofield.processing.steps.step import Step
 from isofield.processing.types import Array
 
 _HALF_TAPS = 24
+"""Shifts by a fraction of a sample, with a flat gain nearly up to half the rate."""
+_LIVE_REACH_S = 0.025
+"""Leaves most of the live view's delay to the other steps."""
 
 
 def trim_of(layout: Layout, name: str) -> Trim:
@@ -62,6 +67,8 @@ class Calibrate(Filter):
 
     name = "calibration"
     Settings = CalibrationSettings
+    treats_channels_alike = False
+    _half_taps = _HALF_TAPS
 
     def prepare(self) -> None:
         before = layout = self.layout
@@ -92,10 +99,18 @@ class Calibrate(Filter):
         self.ready()
 
     def streams(self) -> list[Stream]:
-        lags = np.arange(-_HALF_TAPS, _HALF_TAPS + 1) + self._delays[:, None]
-        window = np.i0(8 * np.sqrt(np.maximum(0, 1 - (lags / (_HALF_TAPS + 1)) ** 2)))
+        lags = np.arange(-self._half_taps, self._half_taps + 1) + self._delays[:, None]
+        window = np.i0(8 * np.sqrt(np.maximum(0, 1 - (lags / (self._half_taps + 1)) ** 2)))
         kernels = np.sinc(lags) * window
         return [Convolver(kernels / kernels.sum(1, keepdims=True))]
+
+    def causal(self) -> Step:
+        needed = int(np.abs(self._delays).max(initial=0)) + 2
+        reach = int(_LIVE_REACH_S * self.layout.sampling_rate_hz)
+        twin = copy.copy(self)
+        vars(twin).update(_half_taps=min(max(reach, needed), _HALF_TAPS))
+        twin.ready()
+        return Filter.causal(twin)
 
     def _scaled(self, block: Array) -> Array:
         return block * self._factors[:, None] - self._offsets[:, None]

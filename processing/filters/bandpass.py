@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.filters.base import Filter
+from isofield.processing.filters.recursive import Recursive
 from isofield.processing.signals.streams import (
     Convolver,
     Narrowband,
@@ -13,11 +15,20 @@ from isofield.processing.signals.streams import (
     low_pass_kernel,
     slow_rate,
 )
+from isofield.processing.steps.step import LONGEST_LIVE_DELAY_S, Step
 
 _BLACKMAN_HALF_WIDTH = 2.75
 """A Blackman-windowed sinc T seconds long falls from pass to stop within ±2.75/T Hz."""
 _LOWEST_HZ = 0.01
+"""The kernel of a lower high-pass would be longer than most recordings."""
+_LOWEST_UPPER_HZ = 0.1
+"""A lower low-pass needs a kernel of minutes at the full rate."""
 _SLOW_BELOW_HZ = 2.0
+"""Below this the high-pass is seconds long, and cheaper at a reduced rate."""
+_CAUSAL_HIGH_PASS_ORDER = 2
+"""A steeper one rings for several beats after each step of the baseline."""
+_CAUSAL_LOW_PASS_DELAYS = {4: 0.416, 2: 0.225, 1: 0.159}
+"""The delay of a Butterworth low-pass of each order, in periods of its cut-off."""
 
 
 @dataclass(frozen=True)
@@ -43,8 +54,8 @@ class Bandpass(Filter):
             raise IsofieldError(f"high ({high:g} Hz) must be above low ({low:g} Hz)")
         if (edge := high or low) >= nyquist:
             raise IsofieldError(f"{edge:g} Hz is not below half the sampling rate, {nyquist:g} Hz")
-        if high is not None and high < 0.1:
-            raise IsofieldError(f"high is {high:g} Hz, but must be at least 0.1 Hz")
+        if high is not None and high < _LOWEST_UPPER_HZ:
+            raise IsofieldError(f"high is {high:g} Hz, but must be at least {_LOWEST_UPPER_HZ} Hz")
         self.passes_dc = not low
         self.output = self.layout.filtered(low, high)
         self.ready()
@@ -67,3 +78,16 @@ class Bandpass(Filter):
             width_hz = max(min(high / 8, rate / 2 - high), min(high / 2, _BLACKMAN_HALF_WIDTH))
             streams.append(Convolver(low_pass_kernel(high, _BLACKMAN_HALF_WIDTH / width_hz, rate)))
         return streams
+
+    def causal(self) -> Step:
+        low, high = self.settings.low, self.settings.high
+        edges = [(_CAUSAL_HIGH_PASS_ORDER, low, "highpass")] if low else []
+        if high:
+            delays = _CAUSAL_LOW_PASS_DELAYS.items()
+            prompt = (order for order, delay in delays if delay / high <= LONGEST_LIVE_DELAY_S)
+            edges.append((max(prompt, default=1), high, "lowpass"))
+        if not edges:
+            return super().causal()
+        rate = self.layout.sampling_rate_hz
+        sections = [scipy.signal.butter(*edge, fs=rate, output="sos") for edge in edges]
+        return Recursive(self, np.concatenate(sections), self.passes_dc)

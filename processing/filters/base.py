@@ -1,5 +1,6 @@
 """What the filters share: which channels they touch, and how they meet a span's two ends."""
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
@@ -14,7 +15,11 @@ from isofield.processing.steps.step import Step
 from isofield.processing.types import Array
 
 _VALUES_IN_CACHE = 120_000
+"""A megabyte of float64, which a core's own cache holds."""
 _SHORTEST_EDGE_FIT_S = 0.25
+"""A dozen mains cycles, enough to tell the lines from the trend."""
+_FEWEST_TO_CONTINUE = 8
+"""Fewer samples hold no trend, so the outermost is repeated."""
 
 
 def extend(edge: Array, count: int, lines: Array) -> Array:
@@ -24,7 +29,7 @@ def extend(edge: Array, count: int, lines: Array) -> Array:
     Mirroring everything would kink both, and the filter would ring like a heartbeat.
     """
     length = edge.shape[1]
-    if length < 8:
+    if length < _FEWEST_TO_CONTINUE:
         return np.pad(edge, ((0, 0), (count, 0)), mode="edge")[:, :count]
     fit, continued, mirror = _continuation(length, count, tuple(lines))
     beyond = edge @ fit @ continued
@@ -96,6 +101,7 @@ class Filter(Step):
     """Filters the signal channels with no shift in time. Triggers and the like pass untouched."""
 
     passes_dc = True
+    treats_channels_alike = True
     _spans: Sequence[tuple[Array, _Span]] = ()
 
     def streams(self) -> list[Stream]:
@@ -113,11 +119,18 @@ class Filter(Step):
         self._lines = mains_lines(mains, rate) / rate if mains else np.empty(0)
         self._edge = max(reach, round(_SHORTEST_EDGE_FIT_S * rate))
 
+    def causal(self) -> Step:
+        """A short kernel is its own causal form, once it does not wait for a trend to continue."""
+        twin = copy.copy(self)
+        vars(twin).update(_edge=1)
+        return twin
+
     def process(self, block: Array) -> Array:
         if not self._spans:
             # A file's long blocks go in groups of channels, which fit in the cache and share the
             # cores.
             groups = int(np.clip(block.size // _VALUES_IN_CACHE, 1, 1 + len(self._rows) // 8))
+            groups = groups if self.treats_channels_alike else 1
             self._untouched = Fifo()
             self._spans = [
                 (rows, _Span(self.streams(), block[rows, 0], self._edge, self._lines))

@@ -3,12 +3,20 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.filters.base import Filter
+from isofield.processing.filters.recursive import Recursive
 from isofield.processing.signals.spectrum import find_mains, mains_lines
 from isofield.processing.signals.streams import Narrowband, Stream, slow_rate
+from isofield.processing.steps.step import Step
 from isofield.processing.types import Array
+
+_LOWEST_HZ = 5.0
+"""The notch is a few hertz wide, so a lower one would be a high-pass."""
+_CAUSAL_WIDTH_HZ = 4.0
+"""Takes 40 dB off a line that is 0.2 Hz out, and settles within a second."""
 
 
 @dataclass(frozen=True)
@@ -40,10 +48,10 @@ class Notch(Filter):
 
     def _tune(self, hz: float) -> None:
         rate, harmonics = self.layout.sampling_rate_hz, self.settings.harmonics
-        if hz < 5 or not len(mains_lines(hz, rate)):
+        if hz < _LOWEST_HZ or not len(mains_lines(hz, rate)):
             raise IsofieldError(
                 f"cannot remove {hz:g} Hz: at this sampling rate "
-                f"a notch must lie between 5 and {rate / 2 - 3:g} Hz"
+                f"a notch must lie between {_LOWEST_HZ:g} and {rate / 2 - 3:g} Hz"
             )
         lines = (
             mains_lines(hz, rate) if harmonics is None else mains_lines(hz, rate, harmonics or 1)
@@ -58,5 +66,21 @@ class Notch(Filter):
         window, square = np.blackman(2 * half + 1), np.arange(-half, half + 1.0) ** 2
         # With no second moment the notch's floor is flat, so mains may wander by 0.2 Hz.
         kernel = window * (1 - square * (window @ square) / (window @ square**2))
-        lines = self.settings.hz * np.arange(1, self.settings.harmonics + 1)
-        return [Narrowband(lines, kernel / kernel.sum(), rate)]
+        return [Narrowband(self._lines_hz(), kernel / kernel.sum(), rate)]
+
+    def _lines_hz(self) -> Array:
+        return self.settings.hz * np.arange(1, self.settings.harmonics + 1)
+
+    def causal(self) -> Step:
+        if self.settings.harmonics is None or self.settings.hz is None:  # not yet tuned
+            return self
+        sections = [_band_stop(hz, self.layout.sampling_rate_hz) for hz in self._lines_hz()]
+        return Recursive(self, np.concatenate(sections), passes_dc=True)
+
+
+def _band_stop(hz: float, rate_hz: float) -> Array:
+    """The zero lies at the geometric mean of the edges' tangents, so they are chosen to suit."""
+    low = hz - _CAUSAL_WIDTH_HZ / 2
+    centre, lower = np.tan(np.pi * np.array([hz, low]) / rate_hz)
+    high = np.arctan(centre**2 / lower) * rate_hz / np.pi
+    return np.asarray(scipy.signal.butter(2, (low, high), "bandstop", fs=rate_hz, output="sos"))

@@ -12,6 +12,9 @@ from isofield.processing.types import Array
 
 _WAYS = {"x": (1, 0, 0), "y": (0, 1, 0), "z": (0, 0, 1)}
 _PARALLEL, _IN_LINE = np.cos(np.radians(8)), np.cos(np.radians(30))
+"""Wide enough for neighbours on a curved array, and too narrow for a diagonal one."""
+_BASELINE_TOLERANCE = 0.2
+"""A grid's next distance, its diagonal, is twice as far off as this."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,7 @@ class SyntheticGradiometers(SpatialStep):
             lengths = np.linalg.norm(steps, axis=1)
             fits = alike & (lengths > 1e-3) & (steps @ way > _IN_LINE * lengths)
             misses = lengths if baseline is None else np.abs(1e3 * lengths - baseline)
-            fits &= baseline is None or misses < 0.2 * baseline
+            fits &= baseline is None or misses < _BASELINE_TOLERANCE * baseline
             if not fits.any():
                 return None
             members.append(int(np.where(fits, misses, np.inf).argmin()))

@@ -12,7 +12,11 @@ from isofield.processing.steps.step import SpatialStep, Step
 from isofield.processing.types import Array
 
 _ABOVE_FLOOR = 25.0
+"""In power over the median pattern. A weaker one costs more signal than it removes noise."""
 _MOST_PATTERNS = 8
+"""A uniform field and its gradients, which is what distant sources amount to."""
+_INDEPENDENT = 1e-2
+"""Stored projectors often overlap. MNE drops the directions below this share, and so must we."""
 
 
 def projection_matrix(projectors: Sequence[Projector], layout: Layout) -> Array:
@@ -25,7 +29,7 @@ def projection_matrix(projectors: Sequence[Projector], layout: Layout) -> Array:
     if len(vectors):
         used = np.flatnonzero(vectors.any(0))
         _, sizes, patterns = np.linalg.svd(vectors[:, used], full_matrices=False)
-        patterns = patterns[sizes > 1e-2 * sizes[0]]
+        patterns = patterns[sizes > _INDEPENDENT * sizes[0]]
         matrix[np.ix_(used, used)] -= patterns.T @ patterns
     return matrix
 
@@ -90,6 +94,7 @@ class Ssp(SpatialStep):
             self.note = f"ssp: removed {len(learnt.vectors)} patterns of the empty room"
         elif self.layout.projectors:
             self.matrix, self.output = with_projectors_applied(self.layout)
+            self.operator = self.matrix
         else:
             raise IsofieldError(
                 "this recording stores no projectors; give empty_room=FILE or learn=yes"

@@ -11,9 +11,13 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.pipeline.registry import STEPS, make_step
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.steps.gaps import GapRunner, longest_span
+from isofield.processing.steps.operators import Spans, in_turn, throughout
 from isofield.processing.steps.spec import StepSpec
 from isofield.processing.steps.step import Files, Mark, SpatialStep, Step, run_whole
 from isofield.processing.types import Array
+
+_LIVE_OPERATORS = 16
+"""A live stream has no end, so only the operators under the running average are kept."""
 
 
 class Pipeline:
@@ -21,13 +25,17 @@ class Pipeline:
 
     Call `fit` first if `learning_s` is not zero. Then the output does not depend on the block
     size, and its sample i belongs to sample i of the input. NaN marks missing samples.
+
+    With `live`, each step takes its causal form, which is at most 0.1 s late. Those forms shift
+    phase and remove less, so they are for watching, not for measuring.
     """
 
     def __init__(
-        self, steps: Iterable[str | StepSpec], layout: Layout, *, _files: Files | None = None
+        self, steps: Iterable[str | StepSpec], layout: Layout, *, live: bool = False
     ) -> None:
         self.specs = [StepSpec.parse(step) if isinstance(step, str) else step for step in steps]
-        self._input, self._files = layout, _files or Files()
+        self._input, self._live = layout, live
+        self._files = (Files.reader or Files)(layout.sampling_rate_hz)
         self._checked_steps: list[Step] = []
         self._build(None)
         self._checked_steps = [] if self._fitted else self._steps
@@ -44,8 +52,8 @@ class Pipeline:
 
     @property
     def latency_s(self) -> float:
-        """How far the output lags behind the input."""
-        return sum(member.latency_s for member in self._members())
+        """The seconds by which the output lags behind the input."""
+        return sum(form.latency_s for form in self._forms())
 
     @property
     def steps(self) -> list[str]:
@@ -68,6 +76,8 @@ class Pipeline:
         """Return as much output as this [channels, samples] block completes."""
         if not self._fitted:
             raise IsofieldError("this pipeline must learn first: call fit() with some data")
+        if self._live:
+            self._runner.forget_operators(_LIVE_OPERATORS)
         return self._runner.process(self._checked(block))
 
     def flush(self) -> Array:
@@ -85,7 +95,27 @@ class Pipeline:
 
     @property
     def period(self) -> int:
-        return math.lcm(*(member.period for member in self._members()))
+        """The samples after which all the steps' windows begin together again."""
+        return math.lcm(*(form.period for form in self._forms()))
+
+    @property
+    def remembers(self) -> bool:
+        """Whether a part of a recording is cleaned exactly only after all that comes before it."""
+        return any(member.remembers for member in self._members())
+
+    @property
+    def own_operator(self) -> Array | None:
+        """What the steps as fitted do to a field's pattern, without what the input has had."""
+        spans = in_turn(*(throughout(member.operator) for member in self._members()))
+        return spans[0].matrix if spans else None
+
+    def operators(self) -> Spans:
+        """Return what took the place of `own_operator` in this stream, if it ever changed."""
+        return self._runner.operators()
+
+    def start_at(self, sample: int) -> None:
+        """Number the next sample, before the first block or after `flush`, for what is reported."""
+        self._runner.start_at(sample)
 
     def take_marks(self) -> list[Mark]:
         """Return the repairs and warnings so far, in samples of this stream, and forget them."""
@@ -124,17 +154,28 @@ class Pipeline:
     def _members(self) -> list[Step]:
         return [member for step in self._steps for member in step.members()]
 
+    def _forms(self) -> list[Step]:
+        return [member.causal() if self._live else member for member in self._members()]
+
     def _start(self, remask: bool) -> None:
         # Only copies ever carry a stream's state, so that `fork` can start from clean steps.
         stages: list[Step] = []
-        for member in map(copy.copy, self._members() if self._fitted else []):
+        for member in map(copy.copy, self._forms() if self._fitted else []):
             if isinstance(member, SpatialStep) and stages and isinstance(stages[-1], SpatialStep):
-                stages[-1].matrix, stages[-1].factors = member.matrix @ stages[-1].matrix, None
+                _fuse(stages[-1], member)
             else:
                 stages.append(member)
         rebuilt = [row for row, channel in enumerate(self.layout.channels) if channel.rebuilt]
         needed = self._input.with_bad([i for i, c in enumerate(self.layout.channels) if c.bad])
         self._runner = GapRunner(stages, needed, remask, rebuilt)
+
+
+def _fuse(first: SpatialStep, second: SpatialStep) -> None:
+    """Make a step do the work of the next one too."""
+    first.matrix, first.factors = second.matrix @ first.matrix, None
+    if second.operator is not None:
+        before = first.operator
+        first.operator = second.operator if before is None else second.operator @ before
 
 
 def _with_calibration(specs: list[StepSpec], layout: Layout) -> list[StepSpec]:

@@ -9,7 +9,9 @@ from isofield.processing.spans import Fifo, join
 from isofield.processing.types import Array
 
 _SLOW_RATE_HZ = 100
+"""Far above the few hertz of a narrow band, so that the splines add no error."""
 _SHORTEST_PIECE = 4000
+"""Shorter transforms cost more in calls than they save."""
 
 
 class Stream(Protocol):

@@ -7,12 +7,16 @@ import numpy as np
 
 from isofield.processing.sensors.layout import SIGNAL, Layout
 from isofield.processing.spans import join, true_runs
+from isofield.processing.steps.operators import OperatorSpan, Spans, in_turn, throughout
 from isofield.processing.steps.step import Mark, Step
 from isofield.processing.types import Array
 
+_LONGEST_BRIDGED_S = 0.01
+"""Over so short a time a straight line hides no wave of the heart."""
+
 
 def longest_bridged(rate_hz: float) -> int:
-    return max(2, round(0.01 * rate_hz))
+    return max(2, round(_LONGEST_BRIDGED_S * rate_hz))
 
 
 class GapRunner:
@@ -30,7 +34,8 @@ class GapRunner:
         self._marks: list[Mark] = []
         self._pending: list[Mark] = []
         for step in steps:
-            step.marks = self._pending
+            step.marks, step.operators = self._pending, []
+        self._operators: list[list[OperatorSpan]] = [[] for _ in steps]
         self._span_start = self._fed = 0
         self._needed = layout.pick(SIGNAL)
         self._signals = layout.pick(SIGNAL, bad=True)
@@ -76,10 +81,39 @@ class GapRunner:
         marks, self._marks = self._marks, []
         return marks
 
+    def start_at(self, sample: int) -> None:
+        self._span_start = self._fed = sample
+
+    def operators(self) -> Spans:
+        """Return the operator of all the steps so far, or no span if none has reported one."""
+        self._place_marks()
+        if not any(self._operators):
+            return ()
+        stages = []
+        for step, reported in zip(self._steps, self._operators, strict=True):
+            if reported and not reported[0].start:
+                stages.append(reported)
+            elif reported:
+                first = np.eye(len(self._nothing)) if step.operator is None else step.operator
+                stages.append([OperatorSpan(0, first), *reported])
+            else:
+                stages.append(list(throughout(step.operator)))
+        return in_turn(*stages)
+
+    def forget_operators(self, kept: int) -> None:
+        """Keep only each step's latest operators."""
+        self._place_marks()
+        for reported in self._operators:
+            del reported[:-kept]
+
     def _place_marks(self) -> None:
         first = self._span_start
         self._marks += [(first + start, first + stop, text) for start, stop, text in self._pending]
         self._pending.clear()
+        for step, placed in zip(self._steps, self._operators, strict=True):
+            if step.operators:
+                placed += [OperatorSpan(first + s.start, s.matrix) for s in step.operators]
+                step.operators.clear()
 
     def _run(self, block: Array) -> Array:
         if block.shape[1]:

@@ -9,17 +9,32 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.calibration import Calibration
 from isofield.processing.sensors.corrections import CrossTalk, FineCalibration
 from isofield.processing.sensors.layout import Layout
+from isofield.processing.steps.operators import OperatorSpan
 from isofield.processing.types import Array
 
+LONGEST_LIVE_DELAY_S = 0.1
+"""An operator who watches the traces notices a longer one."""
+
 _PIECE_VALUES = 1_000_000
+"""Eight megabytes: a step's working copies of one piece stay small beside the whole span."""
 _SAMPLES_IN_CACHE = 4000
+"""The product with the first thin factor is still in the cache for the second."""
 
 Mark = tuple[int, int, str]
 """The start and stop sample of something that a step did or found, and its text."""
 
 
 class Files:
-    """How a step gets at a file that one of its parameters names. `recordings` has a real one."""
+    """How a step gets at a file that one of its parameters names.
+
+    This package opens no files. `isofield.recordings` puts a subclass that does in `reader`.
+    """
+
+    reader: ClassVar[type["Files"] | None] = None
+
+    def __init__(self, rate_hz: float | None = None) -> None:
+        self.rate_hz = rate_hz
+        """For a file that does not state its own rate."""
 
     def recording(self, path: str) -> tuple[Layout, Array]:
         """Return a recording's layout, and some [channels, samples] of it."""
@@ -36,7 +51,7 @@ class Files:
 
     @staticmethod
     def _refuse(path: str) -> NoReturn:
-        raise IsofieldError(f"cannot open {path}: this pipeline was given no way to read files")
+        raise IsofieldError(f"cannot open {path}: import isofield.recordings first")
 
 
 @dataclass(frozen=True)
@@ -48,7 +63,8 @@ class Step:
     """One stage of a pipeline. Blocks are [channels, samples] in SI units and hold no NaN.
 
     Sample i of the output belongs to sample i of the input, but may come `latency_s` later.
-    A step that cannot work on its layout raises IsofieldError when it is made.
+    A step that cannot work on its layout raises IsofieldError when it is made. One that looks
+    ahead also has a `causal` form.
     """
 
     name: ClassVar[str]
@@ -61,7 +77,12 @@ class Step:
     """The length in samples of the windows that the step works in, counted from a span's start."""
     spreads_faults = False
     """Whether a faulty channel would spoil the others, so that the pipeline must find it first."""
+    remembers = False
+    """Whether a sample's output depends on everything before it, and not just on `latency_s`."""
+    operator: Array | None = None
+    """What this step alone does to a field's pattern, until it reports another operator."""
     marks: list[Mark] | None = None
+    operators: list[OperatorSpan] | None = None
     note = ""
     """What the step chose or found, for the user."""
 
@@ -80,6 +101,15 @@ class Step:
         """Annotate some samples, counted from the start of the unbroken span."""
         if self.marks is not None:
             self.marks.append((start, stop, text))
+
+    def report_operator(self, start: int, matrix: Array) -> None:
+        """Say that `operator` is another from this sample of the unbroken span on."""
+        if self.operators is not None:
+            self.operators.append(OperatorSpan(start, matrix))
+
+    def causal(self) -> "Step":
+        """Return the form for the live view, whose delay is within `LONGEST_LIVE_DELAY_S`."""
+        return self
 
     def members(self) -> list["Step"]:
         """Return the steps that do this one's work."""
@@ -102,7 +132,7 @@ class SpatialStep(Step):
     """Two thin matrices whose product is `matrix`, where that makes for less work."""
 
     def use(self, matrix: Array) -> None:
-        self.matrix = matrix
+        self.matrix = self.operator = matrix
         self.output = self.output.after(matrix)
 
     def process(self, block: Array) -> Array:

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from isofield.processing.steps.spec import StepSpec
 from isofield.recordings.header import Header
+from isofield.recordings.metadata import HistoryEntry, only
 from isofield.recordings.names import unique_names
 
 _KEPT = ("simulated", "truth", "empty_room", "grid", "placement", "corrections", "vendor")
@@ -59,18 +59,13 @@ def _step_without_files(text: str) -> str:
 def deidentified(header: Header, source: Path) -> Header:
     """Only metadata that is known to be harmless is kept, so nothing new can slip through."""
     scrub, layout = _scrubber(header, source), header.layout
-    metadata: dict[str, Any] = {
-        key: header.metadata[key] for key in _KEPT if key in header.metadata
-    }
-    metadata["history"] = [
-        {"action": entry.get("action"), "isofield": entry.get("isofield")}
-        | (
-            {"steps": [scrub(_step_without_files(step)) for step in entry["steps"]]}
-            if "steps" in entry
-            else {}
-        )
-        for entry in header.metadata.get("history", [])
-    ]
+    metadata = only(header.metadata, _KEPT)
+    metadata["history"] = []
+    for entry in header.metadata.get("history", []):
+        plain = HistoryEntry(action=entry.get("action", ""), isofield=entry.get("isofield", ""))
+        if "steps" in entry:
+            plain["steps"] = [scrub(_step_without_files(step)) for step in entry["steps"]]
+        metadata["history"].append(plain)
     if "truth" in metadata:
         metadata["truth"] = {
             key: value for key, value in metadata["truth"].items() if key != "settings"

@@ -46,8 +46,11 @@ def write_csv(
                 ]
             )
             file.writelines((line % tuple(row)).replace("nan", "") for row in rows.tolist())
+    warnings = []
     if header.annotations:
         marks = ((a.start_s, a.duration_s, a.text) for a in header.annotations)
         write_table(beside, ("start_s", "duration_s", "text"), marks, overwrite)
-    warnings = [f"the annotations are in {beside.name}"] * bool(header.annotations)
-    return warnings + ["a table cannot say that these samples are simulated"] * header.is_simulated
+        warnings.append(f"the annotations are in {beside.name}")
+    if header.is_simulated:
+        warnings.append("a table cannot say that these samples are simulated")
+    return warnings

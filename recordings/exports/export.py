@@ -5,6 +5,7 @@ from pathlib import Path
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.pipeline.pipeline import Pipeline
+from isofield.processing.steps.operators import cropped
 from isofield.processing.types import Progress, no_progress
 from isofield.recordings.cleaning import cleaned
 from isofield.recordings.edits import Edits
@@ -12,8 +13,9 @@ from isofield.recordings.exports.anonymous import deidentified
 from isofield.recordings.exports.csv_files import write_csv
 from isofield.recordings.exports.fif_files import write_fif
 from isofield.recordings.header import Annotation, Header, merge_gaps, with_history
-from isofield.recordings.native.writing import write_hdf5
+from isofield.recordings.metadata import Action, HistoryEntry
 from isofield.recordings.recording import Recording
+from isofield.recordings.storage.writing import write_hdf5
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,12 @@ def _cropped(header: Header, start: int, stop: int) -> Header:
     )
     corrections = replace(edits.corrections, excluded_s=excluded, included_s=included)
     header = replace(edits, corrections=corrections, annotations=annotations).applied(header)
-    metadata = {key: value for key, value in header.metadata.items() if key != "truth"}
+    metadata = header.without_metadata("truth").metadata
     if "first_sample" in (vendor := metadata.get("vendor", {})):
         metadata["vendor"] = vendor | {"first_sample": vendor["first_sample"] + start}
     gaps = merge_gaps([(max(a, start) - start, min(b, stop) - start) for a, b in header.gaps])
-    return replace(header, samples=stop - start, gaps=gaps, metadata=metadata)
+    header = replace(header, samples=stop - start, gaps=gaps, metadata=metadata)
+    return header.with_operators(cropped(header.operators, start, stop))
 
 
 def prepared(
@@ -57,9 +60,9 @@ def prepared(
     )
     if pipeline is not None and pipeline.steps:
         recording = cleaned(recording, pipeline)
-    recording = recording.settled(progress)
+    recording = recording.settled(progress, (start, stop))
     header = recording.header
-    details = {"source": recording.identity}
+    details = HistoryEntry(source=recording.identity)
     if (start, stop) != (0, recording.samples):
         if header.conditions:
             raise IsofieldError(f"{recording.path.name}: averages are exported whole")
@@ -67,7 +70,7 @@ def prepared(
             _cropped(header, start, stop),
             {"start": start / rate, "stop": stop / rate},
         )
-    header = with_history(header, "export", **details)
+    header = with_history(header, Action.EXPORT, **details)
     header = deidentified(header, recording.path) if options.deidentify else header
     return Recording(
         recording.path, header, lambda a, b: recording.read_stored(start + a, start + b)
@@ -75,8 +78,9 @@ def prepared(
 
 
 def privacy_warnings(recording: Recording, options: ExportOptions) -> list[str]:
-    kept = options.deidentify and bool(recording.header.annotations)
-    return ["annotations are kept; read them for names that the recording does not know"] * kept
+    if options.deidentify and recording.header.annotations:
+        return ["annotations are kept; read them for names that the recording does not know"]
+    return []
 
 
 def _write_native(

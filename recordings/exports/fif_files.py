@@ -8,6 +8,7 @@ from pathlib import Path
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress, no_progress, part_of
 from isofield.recordings.exports.to_mne import make_info, make_raw
+from isofield.recordings.metadata import Action
 from isofield.recordings.output import check_output, describe_os_error, sync_file, sync_folder
 from isofield.recordings.recording import Recording
 from isofield.recordings.vendors.mne_raw import through_mne
@@ -18,7 +19,7 @@ def _is_evoked(recording: Recording) -> bool:
     header = recording.header
     actions = [entry.get("action") for entry in header.metadata.get("history", [])]
     return bool(header.conditions) and (
-        "average" in actions or "first_sample" not in header.metadata.get("vendor", {})
+        Action.AVERAGE in actions or "first_sample" not in header.metadata.get("vendor", {})
     )
 
 

@@ -11,6 +11,7 @@ from isofield.processing.sensors.coils import Sensor, coil_count
 from isofield.processing.sensors.layout import MAGNETIC, Channel, Layout
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.header import Header
+from isofield.recordings.metadata import SubjectDetails
 from isofield.recordings.recording import Recording
 from isofield.recordings.vendors import kept
 
@@ -83,7 +84,7 @@ def _own_projection(mne: Any, layout: Layout) -> Any | None:
     return mne.Projection(data=data, desc="Isofield cleaning", active=True) if len(rows) else None
 
 
-def _subject(known: dict[str, str]) -> dict[str, Any]:
+def _subject(known: SubjectDetails) -> dict[str, Any]:
     first, _, last = known.get("name", "").rpartition(" ")
     found: dict[str, Any] = {"first_name": first, "last_name": last, "his_id": known.get("code")}
     found["sex"] = {"male": 1, "female": 2}.get(known.get("sex", ""))
@@ -130,7 +131,9 @@ def make_info(mne: Any, header: Header) -> tuple[Any, list[str]]:
         info["bads"] = [channel.name for channel in layout.channels if channel.bad]
         info["line_freq"] = layout.mains_hz or info["line_freq"]
         device = (metadata.get("device") or {}).get("name", "")
-        info["description"] = ("Simulated. " * header.is_simulated + device).strip() or None
+        info["description"] = (
+            f"Simulated. {device}" if header.is_simulated else device
+        ).strip() or None
         info["subject_info"] = _subject(metadata.get("subject") or {}) or None
         with suppress(KeyError, ValueError):
             started = datetime.fromisoformat(metadata["started"]).astimezone(UTC)

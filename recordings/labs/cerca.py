@@ -5,7 +5,6 @@ import struct
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from isofield.processing.sensors.layout import Channel, Layout
 from isofield.processing.types import Array
 from isofield.recordings.channels import check_limits, kind_from_name, surveyed
 from isofield.recordings.header import Header
+from isofield.recordings.metadata import Metadata
 from isofield.recordings.names import unique_names
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
@@ -93,7 +93,7 @@ def open_cerca(path: Path, options: ImportOptions) -> Recording:
         for n, k in zip(names, kinds, strict=True)
     )
     scale = np.array([1 / volts if channel.unit == "T" else 1 for channel in channels], float)
-    metadata: dict[str, Any] = {"device": {"name": "Cerca OPM"}}
+    metadata: Metadata = {"device": {"name": "Cerca OPM"}}
     with suppress(OverflowError, ValueError):
         metadata["started"] = (_EPOCH + timedelta(seconds=began)).isoformat(timespec="seconds")
     if code := session.get("Patient ID"):

@@ -11,6 +11,7 @@ from isofield.processing.types import Array
 from isofield.recordings.channels import check_limits, stream_channels, surveyed
 from isofield.recordings.header import Annotation, Header
 from isofield.recordings.labs.libraries import choose_dataset, through_library
+from isofield.recordings.metadata import Metadata
 from isofield.recordings.names import unique_names
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
@@ -112,7 +113,7 @@ def _recording(
         for at, text in sorted(markers)
         if times[0] <= at <= times[-1]
     )
-    metadata = {"device": {"name": f"LSL stream {_text(info, 'name')}"}}
+    metadata: Metadata = {"device": {"name": f"LSL stream {_text(info, 'name')}"}}
     header = Header(
         Layout(rate, channels), dtype, scale, len(rows), annotations=annotations, metadata=metadata
     )

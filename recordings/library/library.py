@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, replace
 from datetime import date, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress, no_progress, part_of
@@ -15,6 +15,7 @@ from isofield.recordings.header import Header, with_history
 from isofield.recordings.home import home, private_folder
 from isofield.recordings.library.session import Session, Subject, now, read_session, write_session
 from isofield.recordings.locks import try_lock
+from isofield.recordings.metadata import Action, Metadata, SubjectDetails
 from isofield.recordings.native.hdf5 import open_hdf5, rewrite
 from isofield.recordings.native.journal import SUFFIX, unused_name
 from isofield.recordings.output import describe_os_error
@@ -122,7 +123,8 @@ class Library:
 
     @staticmethod
     def _refile(source: Path, target: Path, session: Session, progress: Progress) -> None:
-        wanted = {"subject": asdict(session.subject), "session": session.id}
+        subject = cast(SubjectDetails, asdict(session.subject))
+        wanted = Metadata(subject=subject, session=session.id)
         with open_hdf5(source) as recording:
             found = recording.header.metadata
         if source == target and all(found.get(key) == value for key, value in wanted.items()):
@@ -130,9 +132,9 @@ class Library:
 
         def refiled(header: Header) -> Header:
             noted = with_history(
-                header, "refile", from_session=found.get("session"), to_session=session.id
+                header, Action.REFILE, from_session=found.get("session"), to_session=session.id
             )
-            return header.with_metadata(history=noted.metadata["history"], **wanted)
+            return header.with_metadata(**wanted).with_metadata(history=noted.metadata["history"])
 
         rewrite(source, target, refiled, progress)
 

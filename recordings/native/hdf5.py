@@ -10,13 +10,15 @@ import h5py
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Array, Progress
 from isofield.recordings.header import Header
-from isofield.recordings.native.schema import check_version, read_header
-from isofield.recordings.native.writing import write_hdf5
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
+from isofield.recordings.storage.schema import check_version, read_header
+from isofield.recordings.storage.writing import write_hdf5
 
 _MOST_SQUEEZED = 1100
+"""Deflate cannot compress by more than about 1032 times."""
 _MOST_ITEMS = 20_000
+"""Far more than any recording has, and few enough to visit in a second."""
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -58,7 +60,7 @@ def fault_of(item: Any) -> str:
         _MOST_SQUEEZED if item.compression or item.scaleoffset else 1
     )
     claimed = math.prod(item.shape or ()) * item.dtype.itemsize
-    return f"claims {claimed} bytes, more than the file can hold" * (claimed > room)
+    return f"claims {claimed} bytes, more than the file can hold" if claimed > room else ""
 
 
 def items_in(file: h5py.File) -> Iterator[tuple[str, Any, str]]:

@@ -25,8 +25,8 @@ from isofield.processing.types import Array
 from isofield.recordings.header import Annotation, Header
 from isofield.recordings.home import note_journal
 from isofield.recordings.locks import try_lock
-from isofield.recordings.native.schema import check_version, read_header, write_header
 from isofield.recordings.output import check_output, describe_os_error, sync_file, sync_folder
+from isofield.recordings.storage.schema import check_version, read_header, write_header
 
 SUFFIX = ".journal"
 JOURNAL_VERSION = 1
@@ -36,7 +36,9 @@ _MARK = b"\xf1ISO"
 _FRAME = struct.Struct("<4scQI")
 _CHECKSUM = struct.Struct("<I")
 _SYNC_EVERY_S = 0.15
+"""With the wait for the next block, a power cut costs at most 250 ms."""
 _SPARE_BYTES = 1 << 20
+"""Room for the header of the HDF5 file that is built at the end."""
 
 
 def journal_of(output: Path) -> Path:

@@ -19,8 +19,8 @@ from isofield.recordings.locks import try_lock
 from isofield.recordings.native import journal
 from isofield.recordings.native.hdf5 import open_hdf5
 from isofield.recordings.native.journal import Journal, header_from, journal_of, read_records
-from isofield.recordings.native.writing import write_hdf5
 from isofield.recordings.output import describe_os_error, remove_partial_files
+from isofield.recordings.storage.writing import write_hdf5
 
 _BATCH_BYTES = 1 << 22
 

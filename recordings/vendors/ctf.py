@@ -62,7 +62,7 @@ def _with_trials(header: Header, folder: Path, length: int, before: int, average
     rate, starts = header.layout.sampling_rate_hz, range(0, header.samples, length)
     if averaged < 2:
         marks = tuple(Annotation((start + before) / rate, 0.0, "Trial") for start in starts)
-        return replace(header, annotations=header.annotations + marks * (before > 0))
+        return replace(header, annotations=header.annotations + marks) if before > 0 else header
     classes, conditions = _trial_classes(folder), []
     for trial, start in enumerate(starts):
         name = classes.get(trial, "PlusMinus" if trial else "Average")

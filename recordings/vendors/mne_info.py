@@ -11,7 +11,8 @@ from isofield.processing.sensors.array import surrounds_a_head
 from isofield.processing.sensors.coils import Sensor
 from isofield.processing.sensors.layout import MAGNETIC, MEASURING, Channel, Layout, Projector
 from isofield.processing.types import Array
-from isofield.recordings.native.band import with_stated_band
+from isofield.recordings.metadata import Metadata
+from isofield.recordings.storage.band import with_stated_band
 from isofield.recordings.vendors.kept import keep
 
 # Numbers from the FIF specification.
@@ -129,8 +130,8 @@ def layout_from_info(info: Any) -> tuple[Layout, list[str]]:
     return layout, warnings
 
 
-def metadata_from_info(info: Any) -> dict[str, Any]:
-    metadata: dict[str, Any] = {"vendor": keep(info)}
+def metadata_from_info(info: Any) -> Metadata:
+    metadata: Metadata = {"vendor": keep(info)}
     if info["meas_date"] is not None:
         metadata["started"] = info["meas_date"].isoformat(timespec="seconds")
     if known := info["subject_info"]:
@@ -143,5 +144,6 @@ def metadata_from_info(info: Any) -> dict[str, Any]:
         }
     if info["description"]:
         metadata["device"] = {"name": str(info["description"])}
-        metadata |= {"simulated": True} if info["description"].startswith("Simulated.") else {}
+        if info["description"].startswith("Simulated."):
+            metadata["simulated"] = True
     return metadata

@@ -122,7 +122,7 @@ def open_edf(path: Path, options: ImportOptions) -> Recording:
         1,
         scale / [_MNE_SCALES.get(u, 1) for u in stated],
     )
-    metadata = {key: value for key, value in recording.header.metadata.items() if key != "vendor"}
+    metadata = recording.header.without_metadata("vendor").metadata
     header = replace(
         recording.header,
         layout=Layout(read.sampling_rate_hz, channels).filtered(

@@ -17,8 +17,8 @@ from isofield.devices.simulator.model import Simulation, SimulatorSettings
 from isofield.recordings import open_recording
 from isofield.recordings.header import Header
 from isofield.recordings.native import journal
-from isofield.recordings.native.guarded import GuardedFile
-from isofield.recordings.native.writing import write_hdf5
+from isofield.recordings.storage.guarded import GuardedFile
+from isofield.recordings.storage.writing import write_hdf5
 from support.signals import plain_layout
 from support.streams import recording, start_command, wait_until
 

@@ -4,7 +4,7 @@ import pytest
 from isofield.processing import Channel, Layout
 from isofield.recordings import open_recording
 from isofield.recordings.header import Header
-from isofield.recordings.native.writing import write_hdf5
+from isofield.recordings.storage.writing import write_hdf5
 from support.signals import brain_and_noise, cleaned, plain_layout, rms, simulated, through
 
 

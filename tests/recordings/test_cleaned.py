@@ -128,3 +128,13 @@ def test_save_refuses_another_format_an_existing_file_and_its_own_source(scan, t
     with open_recording(tmp_path / "a.h5") as stored, pytest.raises(IsofieldError, match="own in"):
         clean(stored, "notch hz=50").save(tmp_path / "a.h5", overwrite=True)
     assert [path.name for path in tmp_path.iterdir()] == ["a.h5"]
+
+
+def test_a_repaired_jump_stays_repaired_wherever_a_read_starts(scan, monkeypatch):
+    monkeypatch.setattr("isofield.recordings.cleaning.lazy._PIECE_VALUES", 37 * 500)
+    samples = scan.read()
+    samples[3, 700:] += 1e-9
+    lazy = clean(in_memory(samples, scan.layout), "artifacts")
+    whole = np.hstack(list(lazy.blocks()))
+    for start in (2400, 900, 1600, 0):
+        np.testing.assert_allclose(lazy.read(start, start + 300), whole[:, start : start + 300])

@@ -8,7 +8,7 @@ import pytest
 
 from isofield.recordings import from_mne, open_recording, to_mne
 from isofield.recordings.header import Annotation
-from isofield.recordings.native.writing import write_hdf5
+from isofield.recordings.storage.writing import write_hdf5
 from support.lab_files import artemis_file, fil_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")

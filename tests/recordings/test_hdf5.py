@@ -12,7 +12,7 @@ from isofield.processing.sensors.layout import Projector
 from isofield.processing.sensors.presets import preset_layout
 from isofield.recordings import open_recording
 from isofield.recordings.header import Annotation, Condition, Header
-from isofield.recordings.native.writing import write_hdf5
+from isofield.recordings.storage.writing import write_hdf5
 
 COUNTS = np.random.default_rng(0).integers(-30_000, 30_000, (3000, 7)).astype(np.int16)
 
@@ -90,7 +90,7 @@ def test_reading_a_span_loads_only_that_span(tmp_path):
 
 
 def newer(file):
-    file.attrs["format_version"] = 2
+    file.attrs["format_version"] = 3
 
 
 def incomplete(file):
@@ -105,7 +105,7 @@ def linked(file):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (newer, "version 2 needs a newer Isofield"),
+        (newer, "version 3 needs a newer Isofield"),
         (incomplete, "damaged"),
         (linked, "is a link"),
     ],

@@ -1,3 +1,6 @@
+import sys
+import time
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -115,3 +118,21 @@ def test_cancelled_conversion_keeps_the_journal(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         recover(tmp_path / "a.h5", progress=cancel)
     assert [path.name for path in tmp_path.iterdir()] == ["a.h5.journal"]
+
+
+def test_every_byte_is_in_the_file_when_the_system_is_told_to_sync_it(tmp_path, monkeypatch):
+    journal, durable = Journal(tmp_path / "a.h5", HEADER), []
+
+    def note(descriptor, *_):
+        if descriptor == journal.file.fileno():
+            durable.append(journal.path.stat().st_size)
+
+    monkeypatch.setattr("fcntl.fcntl" if sys.platform == "darwin" else "os.fsync", note)
+    journal.append(COUNTS)
+    time.sleep(0.25)
+    journal.sync_if_due()
+    assert durable == [journal.path.stat().st_size]
+    journal.append(COUNTS)
+    journal.end()
+    assert durable[1:] == [journal.path.stat().st_size]
+    journal.file.close()

@@ -15,7 +15,6 @@ from isofield.processing.sensors.layout import Layout
 from isofield.processing.spans import Fifo, join
 from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Array
-from isofield.recordings.cleaning import make_pipeline
 from isofield.recordings.header import Header
 
 HISTORY_S = 4.2
@@ -138,7 +137,7 @@ class LiveCleaner:
         wanted, self._wanted = self._wanted, None
         if wanted is not None:
             self._learner = None
-            self._learner, self._retry_at = make_pipeline(wanted, self._header.layout), 0.0
+            self._learner, self._retry_at = Pipeline(wanted, self._header.layout), 0.0
         learner = self._learner
         if learner is None or time.monotonic() < self._retry_at:
             return False

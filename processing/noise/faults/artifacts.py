@@ -1,5 +1,6 @@
 """The `artifacts` step."""
 
+import copy
 from collections import deque
 from dataclasses import dataclass
 
@@ -18,7 +19,11 @@ _QUIET = 6
 _LONGEST_EPISODE_S = 0.06
 _LEVEL_SAMPLES = np.array([1, 2, 4, 8, 16, 32, 64])
 _JUMP = 4.0
+"""A change of level counts from this many of its own standard errors."""
 _FIT_SAMPLES = 8000
+"""Twenty for each channel of the largest array."""
+_LIVE_REACH_S = 0.05
+"""Leaves half of the live view's delay to the other steps."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class Artifacts(Step):
 
     name = "artifacts"
     Settings = ArtifactsSettings
+    remembers = True
     _span: _Span | None = None
 
     def prepare(self) -> None:
@@ -52,9 +58,20 @@ class Artifacts(Step):
         if self.settings.threshold < 4:
             raise IsofieldError("threshold must be 4 or more, or noise itself would be repaired")
         self.learning_s = max(4.0, 2 * len(self._rows) / rate)
-        self._longest = max(2 * _QUIET, round(_LONGEST_EPISODE_S * rate))
-        self._reach = self._longest + _QUIET + int(_LEVEL_SAMPLES[-1])
-        self.latency_s = (self._reach + 1) / rate
+        longest = max(2 * _QUIET, round(_LONGEST_EPISODE_S * rate))
+        self.look_ahead(longest, _QUIET, int(_LEVEL_SAMPLES[-1]))
+
+    def look_ahead(self, episode: int, quiet: int, level: int) -> None:
+        """Set the samples of the longest episode, of the quiet that ends one, and of its level."""
+        self._longest, self._quiet, self._level = episode, quiet, level
+        self._reach = episode + quiet + level
+        self.latency_s = (self._reach + 1) / self.layout.sampling_rate_hz
+
+    def causal(self) -> Step:
+        quarter = max(1, int(_LIVE_REACH_S * self.layout.sampling_rate_hz / 4))
+        twin = copy.copy(self)
+        twin.look_ahead(2 * quarter, min(quarter, _QUIET), min(quarter, self._level))
+        return twin
 
     def fit(self, sample: Array) -> None:
         self._rows = self._rows[np.ptp(sample[self._rows], axis=1) > 0]
@@ -111,7 +128,7 @@ class Artifacts(Step):
     def _repair_next(self, span: _Span) -> None:
         start = last = span.flags[0][0]
         culprits: set[int] = set()
-        while span.flags and span.flags[0][0] < min(last + _QUIET, start + self._longest):
+        while span.flags and span.flags[0][0] < min(last + self._quiet, start + self._longest):
             last, found = span.flags.popleft()
             culprits.update(found)
         channels, most = np.array(sorted(culprits)), int(_LEVEL_SAMPLES[-1])
@@ -119,7 +136,9 @@ class Artifacts(Step):
             return
         # Samples from `start` to just before `last` are spoilt. Those around give the levels.
         end = min(
-            last + most, span.first + span.signals.shape[1], *(at for at, _ in list(span.flags)[:1])
+            last + self._level,
+            span.first + span.signals.shape[1],
+            *(at for at, _ in list(span.flags)[:1]),
         )
         begin = max(start - most, span.first, 0)
         signals = span.signals[self._rows, begin - span.first : end - span.first]

@@ -1,6 +1,7 @@
 """Channels that measure nothing, or nothing but their own noise."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 
@@ -12,11 +13,33 @@ from isofield.processing.steps.step import Step
 from isofield.processing.types import Array
 
 FEWEST_TO_COMPARE = 5
+"""Fewer channels cannot predict each other, nor say what noise is usual."""
 _NOISIER = 8.0
+"""Times the upper quartile of the channels' own noise. Working sensors differ by two or three."""
+_UNEXPLAINED = 0.005
+"""A channel whose own noise is under this share of what it reads is merely near a source."""
 _QUIETER = 1e-3
+"""A channel whose whole range is under this share of the usual noise measures nothing."""
 _AT_THE_RAIL = 0.02
+"""The share of samples at one extreme. A noisy signal reaches its extreme once."""
+_FEWEST_AT_THE_RAIL = 5
+_COARSE_VALUES = 20
+"""A converter that gives no more values than this repeats its extremes without clipping."""
+_MOSTLY_MAINS = 0.7
+"""Above this share of its power in the mains lines, the cure is a cable and not a new sensor."""
+_FEWEST_SAMPLES = 20
 _MOST_SAMPLES = 5000
 _COMPARED_SAMPLES = 2000
+"""Enough for the covariance of the largest array, and quick enough for the live view."""
+
+
+class Fault(StrEnum):
+    """Why a channel is not good."""
+
+    FLAT = "flat"
+    SATURATED = "saturated"
+    NOISY = "noisy"
+    MAINS = "mains"
 
 
 def is_saturated(sample: Array) -> Array:
@@ -25,18 +48,24 @@ def is_saturated(sample: Array) -> Array:
     dwelling = (
         np.maximum(*((sample == rail).sum(1, np.int32) for rail in (low, high))) / sample.shape[1]
     )
-    flags = (dwelling > _AT_THE_RAIL) & (high > low)[:, 0] & (sample.shape[1] * dwelling > 5)
+    flags = (
+        (dwelling > _AT_THE_RAIL)
+        & (high > low)[:, 0]
+        & (sample.shape[1] * dwelling > _FEWEST_AT_THE_RAIL)
+    )
     # A coarse converter also repeats its extremes, but it has few values between them.
     for row in np.flatnonzero(flags):
-        flags[row] = len(np.unique(sample[row, :: 1 + sample.shape[1] // _MOST_SAMPLES])) > 20
+        flags[row] = (
+            len(np.unique(sample[row, :: 1 + sample.shape[1] // _MOST_SAMPLES])) > _COARSE_VALUES
+        )
     return flags
 
 
-def find_bad_channels(sample: Array, layout: Layout) -> dict[int, str]:
-    """Return `flat`, `saturated`, `noisy` or `mains` for each good channel that is not good."""
-    bad: dict[int, str] = {}
+def find_bad_channels(sample: Array, layout: Layout) -> dict[int, Fault]:
+    """Return the fault of each channel that is marked good and is not."""
+    bad: dict[int, Fault] = {}
     rows = layout.pick((*MAGNETIC, "ecg"))
-    if sample.shape[1] < 20:
+    if sample.shape[1] < _FEWEST_SAMPLES:
         return bad
     for group in (rows[members] for members in layout.by_unit(rows)):
         signals = sample[group, -_MOST_SAMPLES:]
@@ -47,16 +76,16 @@ def find_bad_channels(sample: Array, layout: Layout) -> dict[int, str]:
         flat = span == 0
         if layout.channels[group[0]].kind in MAGNETIC:
             if (clipped := is_saturated(signals)).sum() < len(group) / 2:
-                bad |= dict.fromkeys(group[clipped].tolist(), "saturated")
+                bad |= dict.fromkeys(group[clipped].tolist(), Fault.SATURATED)
             live = ~flat & ~clipped
             if FEWEST_TO_COMPARE <= live.sum() < sample.shape[1] / 1.5:
                 faults = _lone_noise(signals[live, -_COMPARED_SAMPLES:], span[live], layout)
                 bad |= {int(group[live][index]): fault for index, fault in faults.items()}
-        bad |= dict.fromkeys(group[flat].tolist(), "flat")
+        bad |= dict.fromkeys(group[flat].tolist(), Fault.FLAT)
     return dict(sorted(bad.items()))
 
 
-def _lone_noise(signals: Array, span: Array, layout: Layout) -> dict[int, str]:
+def _lone_noise(signals: Array, span: Array, layout: Layout) -> dict[int, Fault]:
     """What the other channels share is a field, however strong. The rest is the sensor's own."""
     steps = np.diff(signals)
     residual = leave_one_out_residual(steps @ steps.T)
@@ -64,10 +93,12 @@ def _lone_noise(signals: Array, span: Array, layout: Layout) -> dict[int, str]:
     # Medians, so that a channel is not given up for a few spikes or jumps.
     noise, size = (np.median(np.abs(x), axis=1) for x in (residual @ thinned, thinned))
     usual, high = np.percentile(noise, [50, 75])
-    faults = dict.fromkeys(np.flatnonzero(span < _QUIETER * usual).tolist(), "flat")
-    for index in np.flatnonzero((noise > _NOISIER * high) & (noise > 0.005 * size)).tolist():
+    faults = dict.fromkeys(np.flatnonzero(span < _QUIETER * usual).tolist(), Fault.FLAT)
+    for index in np.flatnonzero((noise > _NOISIER * high) & (noise > _UNEXPLAINED * size)).tolist():
         spectrum = power_spectrum(residual[[index]] @ steps, layout.sampling_rate_hz, 1.0)
-        faults[index] = "mains" if mains_share(*spectrum, layout)[0] > 0.7 else "noisy"
+        faults[index] = (
+            Fault.MAINS if mains_share(*spectrum, layout)[0] > _MOSTLY_MAINS else Fault.NOISY
+        )
     return faults
 
 

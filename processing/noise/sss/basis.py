@@ -11,7 +11,11 @@ from isofield.processing.sources.forward import HalfSpace, Sphere
 from isofield.processing.types import Array
 
 _FEWEST_CHANNELS = 48
+"""Fewer leave room only for an inner order that is too low to describe a body."""
 _WORST_CONDITION = 1e9
+"""Beyond this, the rounding of float32 samples alone fills the result."""
+_SHARE_OF_CHANNELS = 0.8
+"""The terms may take this share of the channels. The rest average the noise down."""
 
 
 def choose_orders(channels: int, inner: int | None, outer: int | None) -> tuple[int, int]:
@@ -27,7 +31,9 @@ def choose_orders(channels: int, inner: int | None, outer: int | None) -> tuple[
                 f"and there are {channels}; try hfc or ssp"
             )
         fitting = (
-            n for n in range(8, 0, -1) if term_count(n) + term_count(outer) <= 0.8 * channels
+            n
+            for n in range(8, 0, -1)
+            if term_count(n) + term_count(outer) <= _SHARE_OF_CHANNELS * channels
         )
         inner = next(fitting, 1)
     if (terms := term_count(inner) + term_count(outer)) >= channels:

@@ -22,8 +22,11 @@ _MAGNETOMETER_WEIGHT = 100.0
 _NOISE_SHARES = {"chest": (3e-3, 0.3), "head": (1e-6, 0.01)}
 """Beyond the upper limits, regularising would bend a body's field by more than a few per cent."""
 _UNMEASURED_SHARE = 1e-4
+"""Stands in until `fit`: so little noise that only the geometry is judged."""
 _WATCHED_CHANNELS = 40
+"""Over twice the outer terms, and few enough to watch at every sample."""
 _WORST_DISTORTION = 0.35
+"""Beyond this the output is no longer a map of the body, whatever the noise."""
 
 
 @dataclass(frozen=True)
@@ -135,8 +138,9 @@ class Separation:
             channels[row] = replace(channels[row], sensor=sensor, rebuilt=channels[row].bad)
         # The stored projectors describe interference that is now gone, and would only bend fields.
         kept = tuple(p for p in layout.projectors if not p.vectors[:, self.rows].any())
+        step.operator = self.on_all_channels(matrix)
         step.output = replace(layout, channels=tuple(channels), projectors=kept).after(
-            self.on_all_channels(matrix)
+            step.operator
         )
         step.settings = self.settings
         gain = np.linalg.norm(weights * matrix / weights.T) / np.sqrt(len(self.good))

@@ -13,7 +13,9 @@ from isofield.processing.types import Array
 
 NOTHING_COMMON = "The subsets share no signal: plain SSS"
 _SLOW_S = 0.15
+"""What is slower than a QRS complex is left out when the courses are chosen."""
 _MOVING_AVERAGE_S = 0.02
+"""The longest average that leaves a QRS complex its shape."""
 _CLEAR_OF_THE_HEART = 0.05
 """A course's power in the halves' difference, over that in the whole. Model errors give less."""
 
@@ -140,17 +142,19 @@ class Subsets(Windowed):
             separation.ideal.inner * separation.ideal.weights[:, None], mode="r"
         )
         self._to_terms, self.whole = np.linalg.inv(triangle), triangle @ self.inverse
+        self._from_terms = triangle
         self.halves = [triangle @ separation.inverse(half) for half in self._halves]
         needed = self._thirds if "thirds" in self._methods else []
         self.thirds = [triangle @ separation.inverse(third) for third in needed]
 
-    def inner_terms(self, window: Array) -> Array:
+    def mix(self, window: Array) -> Array:
         found = _Window(self, window)
         results = [METHODS[name](found) for name in self._methods]
         if not all(result.any() for result in results):
             self.report(self._position, self._position + window.shape[1], NOTHING_COMMON)
-        terms = (
-            np.mean([result if result.any() else self.whole for result in results], axis=0) @ window
-        )
+        mixes = [result if result.any() else self.whole for result in results]
+        return self._to_terms @ np.mean(mixes, axis=0)
+
+    def level(self, terms: Array) -> Array:
         # Offsets would pass each window's matrix differently. The median is the heart at rest.
-        return self._to_terms @ (terms - np.median(terms, axis=1, keepdims=True))
+        return self._to_terms @ np.median(self._from_terms @ terms, axis=1, keepdims=True)

@@ -33,11 +33,11 @@ class Tsss(Windowed):
         self._inner = rows[sizes > 1e-10 * sizes[0]] * weights
         self._residual = self.separation.residual()
 
-    def inner_terms(self, window: Array) -> Array:
+    def mix(self, window: Array) -> Array:
         gram = window @ window.T
         inner, residual = courses(self._inner, gram), courses(self._residual, gram)
         overlap = inner @ gram @ residual.T
         squares, vectors = np.linalg.eigh(overlap @ overlap.T)
         shared = squares >= self.settings.correlation**2
         basis = (vectors[:, shared] / np.sqrt(squares[shared])).T @ overlap @ residual
-        return (self.inverse - onto(self.inverse, basis, gram)) @ window
+        return self.inverse - onto(self.inverse, basis, gram)

@@ -12,9 +12,11 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.noise.sss.separation import SssSettings
 from isofield.processing.noise.sss.spatial import Separating
 from isofield.processing.spans import Fifo, as_slice
+from isofield.processing.steps.step import Step
 from isofield.processing.types import Array
 
 _SAMPLES_PER_CHANNEL = 2
+"""With fewer, unrelated time courses correlate by chance."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Windowed(Separating):
     """A last window shorter than half of the others joins the one before it."""
 
     _waiting: Fifo | None = None
+    _last_window: Array | None = None
     _position = 0
 
     def prepare(self) -> None:
@@ -59,10 +62,19 @@ class Windowed(Separating):
     def fit(self, sample: Array) -> None:
         super().fit(sample)
         self.inverse = self.separation.inverse()
+        if sample.shape[1] >= self._shortest:
+            self._last_window = sample[self.separation.rows, -self.period :]
 
-    def inner_terms(self, window: Array) -> Array:
-        """Return the cleaned [inner terms, samples] of one window of [rows, samples]."""
+    def mix(self, window: Array) -> Array:
+        """Return the [inner terms, rows] matrix that cleans one window of [rows, samples]."""
         raise NotImplementedError
+
+    def level(self, terms: Array) -> Array:
+        """Return what to subtract from a window's [inner terms, samples]."""
+        return np.zeros((len(terms), 1))
+
+    def causal(self) -> Step:
+        return _LastLearnt(self, self._last_window)
 
     def process(self, block: Array) -> Array:
         waiting = self._waiting = self._waiting or Fifo()
@@ -91,9 +103,48 @@ class Windowed(Separating):
             self.report(
                 self._position, self._position + count, f"Too short for {self.name}: plain SSS"
             )
-        terms = self.inverse @ window if count < self._shortest else self.inner_terms(window)
+            terms = self.inverse @ window
+        else:
+            terms = self.mix(window) @ window
+            terms -= self.level(terms)
         self._position += count
         np.matmul(self.separation.ideal.inner, terms, out=window)
         if not isinstance(index, slice):
             block[rows] = window
         return block
+
+
+class _LastLearnt(Step):
+    """Cleans each window as the exact form would have cleaned the one before it."""
+
+    _mix: Array | None = None
+    _window: Fifo | None = None
+
+    def __init__(self, exact: Windowed, first_window: Array | None) -> None:
+        super().__init__(exact.settings, exact.layout, exact.files)
+        self.output, self.operator = exact.output, exact.operator
+        self._exact, self._first_window = exact, first_window
+
+    def _learn(self, window: Array | None) -> Array:
+        exact = self._exact
+        self._mix = exact.inverse if window is None else exact.mix(window)
+        self._level = 0.0 if window is None else exact.level(self._mix @ window)
+        return self._mix
+
+    def process(self, block: Array) -> Array:
+        separation, period = self._exact.separation, self._exact.period
+        window = self._window = self._window or Fifo()
+        mix = self._learn(self._first_window) if self._mix is None else self._mix
+        output, done = block.copy(), 0
+        while done < block.shape[1]:
+            part = np.s_[separation.rows, done : done + period - window.samples]
+            window.push(signals := block[part])
+            output[part] = separation.ideal.inner @ (mix @ signals - self._level)
+            done += signals.shape[1]
+            if window.samples == period:
+                mix = self._learn(window.pop(period))
+        return output
+
+    def flush(self) -> Array:
+        self._mix = self._window = None
+        return super().flush()

@@ -11,11 +11,15 @@ import numpy as np
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.coils import Sensor
 from isofield.processing.sensors.layout import Channel, Layout, Projector
+from isofield.processing.steps.operators import OperatorSpan
 from isofield.recordings.calibrations import calibration_from_json, calibration_json
 from isofield.recordings.header import Annotation, Condition, Header
-from isofield.recordings.native.band import with_band_from_history, with_stated_band
+from isofield.recordings.metadata import Metadata
+from isofield.recordings.storage.band import with_band_from_history, with_stated_band
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_STEADY_VERSION = 1
+"""Version 2 adds only `/operators`, so a file without them stays readable by earlier releases."""
 _OPTIONAL_FREQUENCIES = ("mains_hz", "high_pass_hz", "low_pass_hz")
 _OPTIONAL_MATRICES = ("placement", "head_shape", "operator")
 
@@ -38,7 +42,8 @@ def _put_table(file: h5py.File, name: str, items: Sequence[Any], *attributes: st
 
 def write_header(file: h5py.File, header: Header) -> None:
     layout = header.layout
-    file.attrs.update(format="isofield", format_version=FORMAT_VERSION, body=layout.body)
+    version = FORMAT_VERSION if header.operators else _STEADY_VERSION
+    file.attrs.update(format="isofield", format_version=version, body=layout.body)
     file.attrs["sampling_rate_hz"] = float(layout.sampling_rate_hz)
     for name in _OPTIONAL_FREQUENCIES:
         if hz := getattr(layout, name):
@@ -57,6 +62,7 @@ def write_header(file: h5py.File, header: Header) -> None:
     for index, projector in enumerate(layout.projectors):
         file[f"projectors/{index}"] = projector.vectors
         file[f"projectors/{index}"].attrs.update(name=projector.name, active=projector.active)
+    _put_table(file, "operators", header.operators, "start", "matrix")
     file["gaps"] = np.array(header.gaps, np.int64).reshape(-1, 2)
     _put_table(file, "annotations", header.annotations, "start_s", "duration_s", "text")
     fields = ("name", "start", "stop", "first_time_s", "averaged")
@@ -95,6 +101,15 @@ def _sensors(file: h5py.File) -> dict[int, Sensor]:
         parts = (points[i], normals[i], weights[i])
         sensors[channel] = Sensor(position, normal, tangent, *parts, coil, cell)
     return sensors
+
+
+def _operators(file: h5py.File, channels: int) -> tuple[OperatorSpan, ...]:
+    if "operators" not in file:
+        return ()
+    starts, matrices = file["operators/start"][()], file["operators/matrix"][()]
+    if matrices.shape != (len(starts), channels, channels) or (np.diff(starts) <= 0).any():
+        raise ValueError("/operators does not hold one matrix for each start, in order")
+    return tuple(map(OperatorSpan, starts.tolist(), matrices))
 
 
 def check_version(file: h5py.File, path: Path) -> None:
@@ -142,7 +157,7 @@ def read_header(file: h5py.File) -> Header:
         else None,
         **{name: file[name][()] for name in _OPTIONAL_MATRICES if name in file},
     )
-    metadata = json.loads(file["metadata"][()]) if "metadata" in file else {}
+    metadata: Metadata = json.loads(file["metadata"][()]) if "metadata" in file else {}
     edges = file.attrs.get("high_pass_hz"), file.attrs.get("low_pass_hz")
     if all(edge is None for edge in edges):
         layout = with_band_from_history(layout, metadata)
@@ -158,4 +173,5 @@ def read_header(file: h5py.File) -> Header:
         tuple(Annotation(*a) for a in _rows(file, "annotations", "start_s", "duration_s", "text")),
         tuple(Condition(*condition) for condition in conditions),
         metadata,
+        _operators(file, len(channels)),
     )

@@ -11,9 +11,9 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.parallel import behind
 from isofield.processing.types import Array
 from isofield.recordings.header import Header, gaps_in, merge_gaps
-from isofield.recordings.native.guarded import GuardedFile
-from isofield.recordings.native.schema import read_header, write_header
 from isofield.recordings.output import whole_file
+from isofield.recordings.storage.guarded import GuardedFile
+from isofield.recordings.storage.schema import read_header, write_header
 
 _CHUNK_BYTES = 1 << 19
 """Half of HDF5's chunk cache, so that a page which spans two chunks reads each only once."""

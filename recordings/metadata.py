@@ -1,0 +1,78 @@
+"""What a recording says about itself, as it is stored in JSON. Every key is optional."""
+
+from collections.abc import Collection, Mapping
+from enum import StrEnum
+from typing import Any, TypedDict, cast
+
+
+class Action(StrEnum):
+    """What one entry of a history records. A later release may have written others."""
+
+    RECORD = "record"
+    SIMULATE = "simulate"
+    IMPORT = "import"
+    CLEAN = "clean"
+    AVERAGE = "average"
+    EXPORT = "export"
+    REFILE = "refile"
+
+
+class Source(TypedDict, total=False):
+    """The file that another was made from."""
+
+    name: str
+    bytes: int | None
+    id: str
+
+
+class HistoryEntry(TypedDict, total=False):
+    action: str
+    time: str
+    isofield: str
+    source: Source
+    pipeline: dict[str, Any]
+    """As it was asked for. `steps` are those that ran, with `auto` spelled out."""
+    steps: list[str]
+    notes: list[str]
+    warnings: list[str]
+    span_s: dict[str, float]
+    from_session: str | None
+    to_session: str
+
+
+class DeviceDetails(TypedDict, total=False):
+    name: str
+    array: str
+    """The name under which the array's calibrations are kept."""
+
+
+class SubjectDetails(TypedDict, total=False):
+    name: str
+    code: str
+    born: str
+    sex: str
+
+
+class Metadata(TypedDict, total=False):
+    """`docs/file-format.md` describes each key."""
+
+    id: str
+    started: str
+    device: DeviceDetails
+    subject: SubjectDetails
+    session: str
+    empty_room: bool
+    simulated: bool
+    truth: dict[str, Any]
+    recovered: bool
+    history: list[HistoryEntry]
+    placement: Mapping[str, Any]
+    corrections: dict[str, Any]
+    deidentified: bool
+    vendor: dict[str, Any]
+    grid: str
+
+
+def only(metadata: Metadata, keys: Collection[str]) -> Metadata:
+    """Return a copy with just these keys."""
+    return cast(Metadata, {key: value for key, value in metadata.items() if key in keys})

@@ -1,0 +1,1 @@
+"""How a header and samples lie in an Isofield HDF5 file."""
