@@ -6,13 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from isofield.app.results.calibration.procedure import Operator
-from isofield.app.results.calibration.running import make_procedure, run_on_file
 from isofield.devices.simulator.sensors import as_built
 from isofield.processing.calibration.coupling import Emitter, all_readings
 from isofield.processing.sensors.presets import preset_layout
-from isofield.recordings.options import ImportOptions
 from isofield.recordings.tables.named import write_table
+from isofield.workflows import calibrate
 
 MOMENT = 1.57e-7
 
@@ -33,8 +31,7 @@ def main() -> None:
             rows = ((names[a], names[b], float(fields[a, b])) for a, b in pairs)
             write_table(Path(folder, "f.csv"), ("source", "channel", "field_pT"), rows, True)
             began = time.perf_counter()
-            procedure = make_procedure("poses", {"moment": MOMENT}, Operator())
-            run_on_file(procedure, Path(folder, "f.csv"), ImportOptions("opm192"))
+            calibrate("poses", Path(folder, "f.csv"), geometry="opm192", moment=MOMENT)
             print(
                 f"  {len(pairs)} readings, within {reach_mm} mm: "
                 f"{time.perf_counter() - began:.1f} s"

@@ -176,3 +176,39 @@ def delete_setup(name: str) -> None:
         raise IsofieldError(f"no set-up is called '{name}'")
     for suffix in (".json", ".sensors"):
         _path(name).with_suffix(suffix).unlink(missing_ok=True)
+
+
+def _pairs(text: str | None, option: str) -> dict[str, str]:
+    parts = [part.rpartition("=") for part in (text or "").split(",") if part]
+    if option == "--rename" and not all(key and value for key, _, value in parts):
+        raise IsofieldError(f"--rename takes CHANNEL=NAME pairs, not '{text}'")
+    return {key or EVERY_CHANNEL: value for key, _, value in parts}
+
+
+def choose_setup(
+    device: str | None,
+    saved: str | Setup | None,
+    options: ImportOptions,
+    *,
+    array: str | None = None,
+    gain: str | None = None,
+    rename: str | None = None,
+) -> Setup:
+    """Return the set-up that a command's options describe. They override those of a saved one."""
+    if device:
+        setup = Setup.from_spec(device, options)
+    else:
+        setup = saved if isinstance(saved, Setup) else load_setup(saved or "")
+        usual = asdict(ImportOptions())
+        given = {name: value for name, value in asdict(options).items() if value != usual[name]}
+        setup = replace(setup, options=replace(setup.options, **given))
+    try:
+        gains = {name: float(value) for name, value in _pairs(gain, "--gain").items()}
+    except ValueError:
+        raise IsofieldError(f"--gain takes numbers, not '{gain}'") from None
+    return replace(
+        setup,
+        array=array or setup.array,
+        names=setup.names | _pairs(rename, "--rename"),
+        gains=setup.gains | gains,
+    )

@@ -6,7 +6,18 @@ Each is imported when it is first used, so that a script pays only for the jobs 
 import importlib
 from typing import Any
 
-_HOMES: dict[str, str] = {}
+_HOMES: dict[str, str] = {
+    "calibrate": "calibration.running",
+    "save_schedule": "calibration.running",
+    "apply_calibration": "calibration.storing",
+    "save_calibration": "calibration.storing",
+    "list_calibrations": "calibration.history",
+    "compare_calibrations": "calibration.history",
+    "restore_calibration": "calibration.history",
+    "CalibrationResult": "calibration.result",
+    "design": "gradiometers",
+    "Design": "gradiometers",
+}
 """The module of each public name."""
 
 __all__ = list(_HOMES)

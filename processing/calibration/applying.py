@@ -15,6 +15,8 @@ from isofield.processing.types import Array
 
 _HALF_TAPS = 24
 """Shifts by a fraction of a sample, with a flat gain nearly up to half the rate."""
+_KAISER_BETA = 8
+"""The window on that filter, which keeps its ripple near −80 dB."""
 _LIVE_REACH_S = 0.025
 """Leaves most of the live view's delay to the other steps."""
 
@@ -100,7 +102,8 @@ class Calibrate(Filter):
 
     def streams(self) -> list[Stream]:
         lags = np.arange(-self._half_taps, self._half_taps + 1) + self._delays[:, None]
-        window = np.i0(8 * np.sqrt(np.maximum(0, 1 - (lags / (self._half_taps + 1)) ** 2)))
+        ellipse = np.sqrt(np.maximum(0, 1 - (lags / (self._half_taps + 1)) ** 2))
+        window = np.i0(_KAISER_BETA * ellipse)
         kernels = np.sinc(lags) * window
         return [Convolver(kernels / kernels.sum(1, keepdims=True))]
 
@@ -121,4 +124,5 @@ class Calibrate(Filter):
 
     def ready(self) -> None:
         super().ready()
-        self.latency_s *= bool(self._delays.any())
+        if not self._delays.any():
+            self.latency_s = 0.0

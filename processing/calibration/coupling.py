@@ -9,6 +9,9 @@ from isofield.processing.sensors.coils import Sensor
 from isofield.processing.sources.forward import MU0_OVER_4PI, loop_field
 from isofield.processing.types import Array
 
+COINCIDENT = 1e-4
+"""Metres. A sensor this near a coil is at it, where the field has no usable value."""
+
 
 @dataclass(frozen=True)
 class Emitter:
@@ -92,7 +95,7 @@ def all_readings(sensors: Sequence[Sensor], coils: Sequence[Sensor], emitter: Em
     readings = np.full((len(coils), len(sensors)), np.nan)
     for index, coil in enumerate(coils):
         rows = np.flatnonzero([(s.cell != coil.cell) for s in sensors])
-        rows = rows[np.linalg.norm(receivers.positions[rows] - coil.position, axis=1) > 1e-4]
+        rows = rows[np.linalg.norm(receivers.positions[rows] - coil.position, axis=1) > COINCIDENT]
         places, axes = (np.tile(vector, (len(rows), 1)) for vector in (coil.position, coil.normal))
         readings[index, rows] = receivers.read(rows, places, axes, emitter)[0]
     return readings

@@ -5,15 +5,47 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from isofield.processing.calibration.statistics import (
+    TINY,
+)
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.coils import Sensor, coil_count
 from isofield.processing.sources.forward import loop_field
 from isofield.processing.types import Array
 
 _AREA_PRIOR, _ASIDE_PRIOR, _TILT_PRIOR = 0.02, 0.02, np.radians(3)
-_KNOWN_OVER = 5.0
-_STEP = 1e-5
+"""How well coils are wound, and a source is set up by hand: a share, metres and radians."""
 _PLACED_WITHIN = 0.001
+"""Metres by which a sensor may be off its stated place, which the uncertainty includes."""
+_REACH_RADII = 3
+"""So many of its radii away, the source's field has fallen to 3 %."""
+_KNOWN_OVER = 5.0
+"""Metres to each side over which H(k) is taken, so that the source's field has died away."""
+_STEP = 1e-5
+"""Metres for the output's slope: small against any coil."""
+_NUDGE = 0.2
+"""Of its prior, where a shift or a tilt starts: on the axis it has no slope to follow."""
+_LEAST_FREEDOM = 0.05
+"""A reading that the fit passes through tells little of the noise, and is not scaled up further."""
+_FIRST_NOISE, _LEAST_NOISE, _LEAST_VARIANCE = 0.3, 1e-6, 1e-24
+"""The share of the first misfit that is taken for noise, and floors for a sweep without any."""
+_ROUNDS, _MOST_TRIALS = 4, 60
+"""The weights settle in so many fits, and a fit that needs more trials is of a useless sweep."""
+_RANK_FLOOR = 1e-18
+"""The parameters' scales differ widely, so no weak one may be dropped as rounding."""
+_FEWEST_POSITIONS = 7
+"""Beside one for each prior: three for gain, zero and offset, and four to tell the noise."""
+_BLIND = 1e-3
+"""Of one coil's signal. A sensor that nets less shows only its imbalance."""
+_CLEARLY_BETTER = 0.5
+"""Of the forward misfit. A symmetric gradiometer fits both ways, and is then taken forward."""
+_MOST_MISFIT, _LEAST_COVERED = 0.35, 0.75
+"""Shares of the output's deviation and of the response's energy. Beyond them, a flank of the
+response has been fitted, which fixes no gain."""
+_BALANCED = 0.01
+"""A moment of the turns under this share of its terms was designed to vanish."""
+_LEAST_SOURCE = 0.02
+"""Of the source spectrum's peak. Dividing by less would show only noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +102,7 @@ class _Model:
         self.priors = np.concatenate([np.full(self.count - 1, _AREA_PRIOR), priors])
         self.middle = float((sensor.points.mean(0) - coil.origin) @ coil.way)
         self.reach = (
-            3 * coil.radius
+            _REACH_RADII * coil.radius
             + np.ptp(sensor.points @ coil.way)
             + np.linalg.norm(sensor.position - coil.origin)
         )
@@ -111,20 +143,19 @@ class _Model:
         )
         shapes = np.interp(places - zeros[:, None], self.grid, self.nominal / self.size)
         centred = shapes - shapes.mean(1, keepdims=True)
-        gains = centred @ volts / np.maximum((centred**2).sum(1), 1e-300)
+        gains = centred @ volts / np.maximum((centred**2).sum(1), TINY)
         best = (gains * (centred @ volts)).argmax()
         found = [gains[best], zeros[best], (volts - gains[best] * shapes[best]).mean()]
-        # On the axis, a shift or a tilt has no slope to follow.
         return np.concatenate(
-            [found, np.zeros(self.count - 1), 0.2 * self.priors[self.count - 1 :]]
+            [found, np.zeros(self.count - 1), _NUDGE * self.priors[self.count - 1 :]]
         )
 
 
 def _spreads(residuals: Array, leverage: Array, slopes: Array) -> Array:
     """Return each reading's error, as the likeliest mix of noise and of an error in its place."""
-    squares = residuals**2 / np.maximum(1 - leverage, 0.05)
+    squares = residuals**2 / np.maximum(1 - leverage, _LEAST_FREEDOM)
     shapes = np.logspace(-5, 2, 22)[:, None] + (slopes / np.abs(slopes).max()) ** 2
-    scales = (squares / shapes).mean(1) + 1e-24
+    scales = (squares / shapes).mean(1) + _LEAST_VARIANCE
     best = (np.log(scales) + np.log(shapes).mean(1)).argmin()
     return np.sqrt(scales[best] * shapes[best])
 
@@ -132,15 +163,17 @@ def _spreads(residuals: Array, leverage: Array, slopes: Array) -> Array:
 def _solve(model: _Model, places: Array, volts: Array) -> tuple[Array, Array, float]:
     """Return the parameters, their covariance, and the RMS of what they leave."""
     found = model.start(places, volts)
-    spreads = np.full(len(volts), max(1e-6, 0.3 * (model.output(found, places) - volts).std()))
-    for _ in range(4):
+    spreads = np.full(
+        len(volts), max(_LEAST_NOISE, _FIRST_NOISE * (model.output(found, places) - volts).std())
+    )
+    for _ in range(_ROUNDS):
 
         def misfit(parameters: Array, spreads: Array = spreads) -> Array:
             left = (model.output(parameters, places) - volts) / spreads
             return np.append(left, parameters[3:] / model.priors)
 
-        fit = scipy.optimize.least_squares(misfit, found, x_scale="jac", max_nfev=60)
-        found, covariance = fit.x, np.linalg.pinv(fit.jac.T @ fit.jac, 1e-18, hermitian=True)
+        fit = scipy.optimize.least_squares(misfit, found, x_scale="jac", max_nfev=_MOST_TRIALS)
+        found, covariance = fit.x, np.linalg.pinv(fit.jac.T @ fit.jac, _RANK_FLOOR, hermitian=True)
         leverage = ((fit.jac @ covariance) * fit.jac).sum(1)[: len(volts)]
         fitted = model.output(found, places)
         slopes = model.output(found, places + _STEP) - fitted
@@ -154,24 +187,22 @@ def fit_sweep(
     """Fit gain, zero, offset and areas at once. `free` may hold `tilt` and `offset`."""
     known = np.isfinite(places + volts)
     model, count = _Model(coil, sensor, free), len(np.unique(places[known]))
-    if count < (fewest := len(model.priors) + 7):
+    if count < (fewest := len(model.priors) + _FEWEST_POSITIONS):
         raise IsofieldError(f"too few positions: {count}, where the fit needs {fewest}")
-    if model.size < 1e-3 * np.abs(coil.fields(sensor, model.grid)).max() or not model.size:
+    if model.size < _BLIND * np.abs(coil.fields(sensor, model.grid)).max() or not model.size:
         raise IsofieldError("from where it sits, this sensor cannot see the source coil")
     level, swing = np.median(volts[known]), np.ptp(volts[known])
     if not swing > 0:
         raise IsofieldError("the sweep misses the gradiometer: the output never changes")
     scaled = (volts[known] - level) / swing
     forward, backward = (_solve(model, way * places[known], scaled) for way in (1, -1))
-    # The positions may count either way. A symmetric gradiometer fits both, as its own mirror
-    # image.
-    way = -1 if backward[2] < 0.5 * forward[2] else 1
+    # The positions may count either way.
+    way = -1 if backward[2] < _CLEARLY_BETTER * forward[2] else 1
     found, covariance, misfit = backward if way < 0 else forward
     swept = way * places[known]
-    energy = model.nominal**2 * (
-        np.abs(model.grid + found[1] - np.ptp(swept) / 2 - swept.min()) <= np.ptp(swept) / 2
-    )
-    if misfit > 0.35 * scaled.std() or energy.sum() < 0.75 * (model.nominal**2).sum():
+    within = np.abs(model.grid + found[1] - np.ptp(swept) / 2 - swept.min()) <= np.ptp(swept) / 2
+    covered = (model.nominal[within] ** 2).sum() / (model.nominal**2).sum()
+    if misfit > _MOST_MISFIT * scaled.std() or covered < _LEAST_COVERED:
         raise IsofieldError("the sweep misses the gradiometer: its response does not lie within it")
     margin = scipy.stats.t.ppf(0.975, max(2, (len(scaled) - len(found)) / 2))
     fitted = model.output(found, way * places)
@@ -206,7 +237,7 @@ def _imbalances(
     results = []
     for power in range(min(2, model.count - 1)):
         terms = turns / turns[0] * (offsets / offsets[1]) ** power
-        if abs(terms.sum()) < 0.01 * np.abs(terms).sum():
+        if abs(terms.sum()) < _BALANCED * np.abs(terms).sum():
             spread = np.sqrt(terms[1:] @ covariance[areas, areas] @ terms[1:])
             results.append(
                 (abs(float(terms.sum() + terms[1:] @ found[areas])), float(margin * spread))
@@ -232,7 +263,7 @@ def _transfer(
     known = np.abs(np.fft.rfft(parts[:, 0]))
     wavenumbers = 2 * np.pi * np.fft.rfftfreq(len(line), line[1] - line[0])
     shown = (
-        (known > 0.02 * known.max())
+        (known > _LEAST_SOURCE * known.max())
         & (wavenumbers > 0)
         & (wavenumbers < np.pi / np.median(np.diff(unique)))
     )

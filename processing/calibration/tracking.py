@@ -7,22 +7,47 @@ import numpy as np
 import scipy
 
 from isofield.processing.calibration.coupling import Emitter, Receivers
+from isofield.processing.calibration.decoding import HIGHEST_TONE
 from isofield.processing.calibration.excitation import Burst, Schedule
+from isofield.processing.calibration.statistics import (
+    MAD_TO_DEVIATION,
+    WITHIN_95,
+)
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.coils import Sensor
 from isofield.processing.types import Array
 
 WINDOW_S = 0.5
+"""Short against a head's movement, and long enough to part tones 6 Hz apart."""
 _TONES_HZ = (13, 19, 25, 31, 37, 43, 67, 73, 79, 85, 91, 107, 113, 127, 133, 139)
+"""At least 6 Hz apart, and clear of either mains and its second harmonic."""
+_FEWEST_COILS = 3
+"""A cell's six unknowns need more readings than two coils give."""
 _WALK = np.repeat([0.005, 0.05], 3)
 """How far the array may wander in a window: metres, and radians."""
-
+_AT_FIRST = 10 * _WALK
+"""How far it may start from its nominal pose."""
+_MOST_STEP = 4 * _WALK
+"""The fields are linear in the pose no further."""
 SLIP_M, SLIP_RAD = 0.002, np.radians(2)
+"""Well above one window's scatter, and about where a map begins to suffer."""
+_WRONG_SCALE = (0.3, 3)
+"""Fields outside these multiples of the expected ones mean that the coils are off, or others."""
+_PATIENCE_S = 20
+"""Time for the operator to start the tones."""
+_FIRST_ROUNDS, _ROUNDS, _SLIP_ROUNDS = 30, 8, 3
+"""The first fix starts far from its answer. Later ones, and slips, start from the last."""
+_SETTLED = 1e-3
+"""Of a window's walk: 5 µm."""
+_LEAST_NOISE, _LEAST_DIVISOR = 1e-7, 1e-12
+"""Shares of the fields, which give readings without noise a finite weight."""
 
 
 def tone_schedule(sources: Sequence[str], moment: float, seconds: float) -> Schedule:
-    if not 3 <= len(sources) <= len(_TONES_HZ):
-        raise IsofieldError(f"tracking takes 3 to {len(_TONES_HZ)} coils, not {len(sources)}")
+    if not _FEWEST_COILS <= len(sources) <= len(_TONES_HZ):
+        raise IsofieldError(
+            f"tracking takes {_FEWEST_COILS} to {len(_TONES_HZ)} coils, not {len(sources)}"
+        )
     tones = zip(sources, _TONES_HZ, strict=False)
     return Schedule(tuple(Burst(name, 0, 0.0, seconds, moment, float(hz)) for name, hz in tones))
 
@@ -55,10 +80,9 @@ class ArrayTracker:
         emitter: Emitter,
     ) -> None:
         self._hz = np.array([burst.hz for burst in schedule.bursts])
-        if self._hz.max() > 0.45 * rate_hz:
-            raise IsofieldError(
-                f"these tones need a sampling rate of {self._hz.max() / 0.45:.0f} Hz or more"
-            )
+        if self._hz.max() > HIGHEST_TONE * rate_hz:
+            needed = self._hz.max() / HIGHEST_TONE
+            raise IsofieldError(f"these tones need a sampling rate of {needed:.0f} Hz or more")
         self._moments = np.array([burst.moment for burst in schedule.bursts])
         self._nominal = Receivers.of(sensors)
         self._coils = Receivers.of(coils)
@@ -74,7 +98,7 @@ class ArrayTracker:
         self._lock_in = solver[:count] - 1j * solver[count + 2 : 2 * count + 2]
         self._centre = self._nominal.positions.mean(0)
         self._shift, self._turn = np.zeros(3), scipy.spatial.transform.Rotation.identity()
-        self._covariance = np.diag((10 * _WALK) ** 2)
+        self._covariance = np.diag(_AT_FIRST**2)
         self._first: Array | None = None
         self._slips = np.zeros((len(self.cells), 6))
         self._windows = 0
@@ -108,8 +132,12 @@ class ArrayTracker:
         size = np.repeat(np.linalg.norm(expected, axis=1), expected.shape[1]) / np.sqrt(
             expected.shape[1]
         )
-        if not 0.3 < np.linalg.norm(fields) / np.linalg.norm(expected) < 3:
-            if self._first is None and self._windows > 20 / WINDOW_S:
+        if (
+            not _WRONG_SCALE[0]
+            < np.linalg.norm(fields) / np.linalg.norm(expected)
+            < _WRONG_SCALE[1]
+        ):
+            if self._first is None and self._windows > _PATIENCE_S / WINDOW_S:
                 raise IsofieldError(
                     "the coils' tones are not in this recording, or not at their moment"
                 )
@@ -124,7 +152,7 @@ class ArrayTracker:
         return Fix(
             (self._windows - 0.5) * self.window / self._rate,
             np.append(self._shift, self._turn.as_rotvec()),
-            1.96 * np.sqrt(np.diag(self._covariance)),
+            WITHIN_95 * np.sqrt(np.diag(self._covariance)),
             self._slips.copy(),
             *(
                 float(np.sqrt(np.mean((misfit / size) ** 2)))
@@ -135,31 +163,30 @@ class ArrayTracker:
     def _follow(self, fields: Array, size: Array) -> None:
         """The iterated update. A cell that fits badly, having just slipped, loses its say."""
         prior, moved = np.linalg.inv(self._covariance), np.zeros(6)
-        known = self._slips * self.slipped(self._slips)[:, None]
-        for _ in range(8 if self._first is not None else 30):
+        known = np.where(self.slipped(self._slips)[:, None], self._slips, 0.0)
+        for _ in range(_FIRST_ROUNDS if self._first is None else _ROUNDS):
             predicted, slopes, _ = self._predict(known)
             left = (fields - (0 if self._first is None else self._first) - predicted) / size
             cells = self._cell[self._rows]
             spread = np.sqrt(np.bincount(cells, left**2) / np.bincount(cells))
-            noise = np.maximum(spread**2 / (np.median(spread) + 1e-12), np.median(spread) + 1e-7)[
-                cells
-            ]
+            usual = np.median(spread)
+            noise = np.maximum(spread**2 / (usual + _LEAST_DIVISOR), usual + _LEAST_NOISE)[cells]
             weighted = slopes / (size * noise)[:, None]
             information = prior + weighted.T @ weighted
             step = np.linalg.solve(information, weighted.T @ (left / noise) - prior @ moved)
-            step /= max(1, np.abs(step / (4 * _WALK)).max())
+            step /= max(1, np.abs(step / _MOST_STEP).max())
             self._shift, moved = self._shift + step[:3], moved + step
             self._turn = scipy.spatial.transform.Rotation.from_rotvec(step[3:]) * self._turn
-            if np.abs(step / _WALK).max() < 1e-3:
+            if np.abs(step / _WALK).max() < _SETTLED:
                 break
         self._covariance = np.linalg.inv(information)
 
     def _find_slips(self, fields: Array, size: Array) -> None:
         cells = self._cell[self._rows]
-        for _ in range(3):
+        for _ in range(_SLIP_ROUNDS):
             predicted, _, slopes = self._predict(self._slips)
             left, slopes = (fields - predicted) / size, slopes / size[:, None]
-            noise = 1.4826 * np.median(np.abs(left)) + 1e-7
+            noise = MAD_TO_DEVIATION * np.median(np.abs(left)) + _LEAST_NOISE
             # The prior holds what a cell's few readings cannot tell, such as a turn about its axis.
             prior = (noise / np.repeat([SLIP_M, SLIP_RAD], 3)) ** 2
             curvature, downhill = np.zeros((len(self.cells), 6, 6)), np.zeros((len(self.cells), 6))
@@ -168,7 +195,7 @@ class ArrayTracker:
             step = np.linalg.solve(
                 curvature + np.diag(prior), (downhill - prior * self._slips)[:, :, None]
             )
-            self._slips = self._slips + np.clip(step[:, :, 0], -4 * _WALK, 4 * _WALK)
+            self._slips = self._slips + np.clip(step[:, :, 0], -_MOST_STEP, _MOST_STEP)
 
     @staticmethod
     def slipped(slips: Array) -> Array:

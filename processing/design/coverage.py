@@ -7,14 +7,20 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Array
 
 _ENERGY = 0.99
+"""What an array must catch of a source's output, in space and in spatial frequency."""
 _SAMPLES_A_PERIOD = 2.5
+"""Nyquist's two, and a margin for the energy beyond the bound."""
+_SHALLOWEST, _DEEPEST = 0.002, 1
+"""Metres. No source in a body lies outside these, so the unit is wrong."""
+_REACH_DEPTHS, _PLACES = 200, 2**16
+"""The line is long enough to resolve the spectrum, with over a hundred places to a depth."""
 
 
 def profile(gradiometer: Gradiometer | None, depth: float) -> tuple[Array, Array]:
     """Return places on a line across a current dipole, and the output there."""
-    if not 0.002 <= depth <= 1:
+    if not _SHALLOWEST <= depth <= _DEEPEST:
         raise IsofieldError("a source's depth must be from 2 to 1000 mm")
-    places = depth * np.linspace(-200, 200, 2**16, endpoint=False)
+    places = depth * np.linspace(-_REACH_DEPTHS, _REACH_DEPTHS, _PLACES, endpoint=False)
     turns, along, above = np.ones(1), np.zeros(1), np.zeros(1)
     if gradiometer is not None and gradiometer.kind == "planar":
         turns, along = gradiometer.turns, gradiometer.offsets - gradiometer.offsets.mean()

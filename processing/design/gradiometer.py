@@ -12,8 +12,17 @@ from isofield.processing.types import Array
 
 MU0 = 4e-7 * np.pi
 WIRE_RADIUS = 0.05e-3
+"""Metres, of the niobium wire that pick-up coils are commonly wound from."""
+_SMALLEST, _LARGEST = 4 * WIRE_RADIUS, 1
+"""Diameters in metres. A loop must be wider than its wire, and a larger one has a wrong unit."""
 _FIRST_COIL_AT = 0.011
+"""Metres from the source, about a dewar's wall. Published net fluxes are for this distance."""
 _BALANCED = 2e-3
+"""A moment under this share of its terms vanishes, given spacings rounded to 0.1 mm."""
+_FINEST_GAP = 200
+"""The search for the peak ignores gaps under one part in so many of the length."""
+_MAIN_PEAK = 0.5
+"""Of the greatest |H|. A lower peak is a ripple before the pass band."""
 
 
 def loop_inductance(diameter: float) -> float:
@@ -32,7 +41,7 @@ class Gradiometer:
     def __post_init__(self) -> None:
         if len(self.turns) < 2 or not self.turns[0] or not np.ptp(self.offsets) > 0:
             raise IsofieldError("a gradiometer needs two coils or more, apart from each other")
-        if not 4 * WIRE_RADIUS < self.diameter <= 1:
+        if not _SMALLEST < self.diameter <= _LARGEST:
             raise IsofieldError("a coil's diameter must be above 0.2 mm, and at most 1 m")
 
     @classmethod
@@ -72,9 +81,9 @@ class Gradiometer:
     def passband(self) -> tuple[float, float, float]:
         """Return the cut-off and the first main peak in rad/m, and the gain there in dB."""
         gaps = np.diff(np.unique(self.offsets))
-        grid = np.linspace(0, 2 * np.pi / max(gaps.min(), self.length / 200), 20_001)
+        grid = np.linspace(0, 2 * np.pi / max(gaps.min(), self.length / _FINEST_GAP), 20_001)
         size = np.abs(self.transfer(grid))
-        peaks = scipy.signal.find_peaks(size, height=0.5 * size.max())[0]
+        peaks = scipy.signal.find_peaks(size, height=_MAIN_PEAK * size.max())[0]
         if not self.order or not len(peaks):
             raise IsofieldError("these turns do not sum to zero, so they make no gradiometer")
         peak = peaks[0]

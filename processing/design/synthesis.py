@@ -11,10 +11,23 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Array, Progress, no_progress
 
 HIGHEST_ORDER = 6
+"""Beyond any that is wound: each order loses signal and adds inductance."""
 _CLOSEST = 0.02
-"""Two coils are at least this share of the length apart."""
-
+"""Two coils are at least this share of the length apart, or they act as one."""
 _MOST_SEARCHED = 5000
+"""Sets of turns. More would take over some seconds."""
+_BENDS = (1.0, 0.6, 1.6)
+"""Newton's method starts from even places, and failing that from ones crowded to either end."""
+_ROUNDS, _MOST_STEP = 40, 0.15
+"""Steps of at most this share of the length seldom carry one coil past another."""
+_VANISHED, _NO_TURNS = 1e-13, 1e-9
+"""What rounding leaves of a moment that is zero, and of typed turns that sum to zero."""
+_MOST_DENOMINATOR, _NEARLY_WHOLE = 6, 0.01
+"""Turns are made whole if each is within this share of a fraction with so small a denominator."""
+_MOST_EACH_SIDE = 20
+"""Coils of a windowed design. No dewar holds more."""
+_NO_WEIGHT = 1e-12
+"""A coil whose weight is only rounding is left out."""
 
 
 def check_order(order: int) -> None:
@@ -30,17 +43,17 @@ def binomial_turns(order: int) -> Array:
 def _balanced_places(turns: Array, order: int) -> Array | None:
     """Return rising places from 0 to 1, as evenly spread as the order allows."""
     powers = np.arange(1, order)[:, None]
-    for bend in (1.0, 0.6, 1.6):
+    for bend in _BENDS:
         places = np.linspace(0, 1, len(turns)) ** bend
-        for _ in range(40):
+        for _ in range(_ROUNDS):
             moments = places**powers @ turns
-            if np.abs(moments).max(initial=0) < 1e-13:
+            if np.abs(moments).max(initial=0) < _VANISHED:
                 if np.diff(places).min() >= _CLOSEST:
                     return places
                 break
             slopes = (powers * places ** (powers - 1) * turns)[:, 1:-1]
             step = np.linalg.lstsq(slopes, -moments, rcond=None)[0]
-            places[1:-1] += step * 0.15 / max(0.15, np.abs(step).max(initial=0))
+            places[1:-1] += step * _MOST_STEP / max(_MOST_STEP, np.abs(step).max(initial=0))
     return None
 
 
@@ -49,7 +62,7 @@ def spacings_for(turns: Array, order: int, length: float) -> Array:
     check_order(order)
     if len(turns) <= order:
         raise IsofieldError(f"order {order} needs {order + 1} coils or more, not {len(turns)}")
-    if abs(turns.sum()) > 1e-9:
+    if abs(turns.sum()) > _NO_TURNS:
         raise IsofieldError(f"the turns must sum to zero, and these sum to {turns.sum():g}")
     if (places := _balanced_places(turns, order)) is None:
         raise IsofieldError(f"no spacings give order {order} with these turns")
@@ -69,9 +82,10 @@ def turns_for(spacings: Array) -> Array:
         raise IsofieldError("every spacing must be above zero")
     weights = difference_weights(np.append(0, np.cumsum(spacings / spacings.sum())))
     whole = np.round(
-        weights * lcm(*(Fraction(w).limit_denominator(6).denominator for w in weights))
+        weights
+        * lcm(*(Fraction(w).limit_denominator(_MOST_DENOMINATOR).denominator for w in weights))
     )
-    close = np.allclose(whole / whole[0], weights, rtol=0.01) and not whole.sum()
+    close = np.allclose(whole / whole[0], weights, rtol=_NEARLY_WHOLE) and not whole.sum()
     return whole if close else weights
 
 
@@ -115,8 +129,10 @@ def search_turns(
 
 def windowed(order: int, half: int, spacing: float) -> tuple[Array, Array]:
     """Return a Hamming-windowed differentiator's weights, the largest being 1, and offsets."""
-    if order not in (1, 2) or not 1 <= half <= 20:
-        raise IsofieldError("a windowed design has order 1 or 2, and 1 to 20 coils on each side")
+    if order not in (1, 2) or not 1 <= half <= _MOST_EACH_SIDE:
+        raise IsofieldError(
+            f"a windowed design has order 1 or 2, and 1 to {_MOST_EACH_SIDE} coils on each side"
+        )
     n = np.arange(-half, half + 1)
     away = np.where(n, n, 1)
     if order == 1:
@@ -125,5 +141,5 @@ def windowed(order: int, half: int, spacing: float) -> tuple[Array, Array]:
         weights = np.where(n, -2 * (-1.0) ** n / away**2, -(np.pi**2) / 3)
     weights *= 0.54 + 0.46 * np.cos(n * np.pi / half)
     weights[half] -= weights.sum()
-    used = np.abs(weights) > 1e-12
+    used = np.abs(weights) > _NO_WEIGHT
     return weights[used] / np.abs(weights).max() * np.sign(weights[0]), (n + half)[used] * spacing

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from isofield.app.results.calibration.procedure import Operator
-from isofield.app.results.calibration.running import make_procedure
 from isofield.devices.bench import live_bench
 from isofield.devices.setup import Setup
 from isofield.processing import IsofieldError
 from isofield.processing.types import no_progress
 from isofield.recordings import open_recording
+from isofield.workflows.calibration.procedure import Operator
+from isofield.workflows.calibration.procedures.poses import PoseSettings, SelfLocalisation
 from support.coils import MOMENT, Misbuilt, flat_grid
 from support.signals import rms, write_table
 
@@ -294,14 +294,14 @@ def test_calibration_of_another_array_or_version_is_refused(cli, tmp_path):
 
 def test_device_that_can_drive_its_coils_is_calibrated_as_it_streams(cli, tmp_path):
     geometry = Misbuilt(flat_grid(3, 3), 0).geometry(tmp_path / "g.csv")
-    procedure = make_procedure("poses", {}, Operator())
+    procedure = SelfLocalisation(PoseSettings(), Operator())
     with live_bench(
         Setup(
             "sim", {"array": str(geometry), "errors": "misplaced", "subject": "none", "rate": 300}
         ),
         no_progress,
     ) as bench:
-        assert procedure.on_bench(bench).json["misplaced"] == ["S7X"]
+        assert procedure.on_bench(bench).misplaced == ("S7X",)
     cli.json("simulate", tmp_path / "a.h5", "--array", geometry, "--seconds", 2)
     replay = Setup("replay", {"file": str(tmp_path / "a.h5")})
     with (

@@ -19,7 +19,7 @@ def test_apply_reaches_the_live_stream_and_history_takes_it_back(window, until, 
     until(lambda: record.stream.acquisition.header)
     page = page_of(window, "match")
     click(page.run)
-    until(lambda: page.outcome and record.stream)
+    until(lambda: page.result and record.stream)
     assert len(page.view.panels.panels) == 3 and "Worst uncertainty" in dict(page.view.summary.rows)
     click(page.apply)
 
@@ -48,7 +48,7 @@ def test_poor_fit_is_applied_only_after_a_question(window, until, dialog, tmp_pa
             [(a, b, v * array.random.normal(1, 0.7)) for a, b, v in array.rows()],
         )
     )
-    until(lambda: page.outcome)
+    until(lambda: page.result)
     assert page.message.message.text().startswith("The fit is poor")
     click(page.apply)
     answer(dialog(QMessageBox), "Cancel")

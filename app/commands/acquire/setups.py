@@ -1,20 +1,17 @@
 """`isofield setups`, and the options that describe a set-up."""
 
 from argparse import Namespace
-from dataclasses import fields, replace
 
 from isofield.app.arguments.common import Parser, actions, add_import_options
 from isofield.app.commands.console import import_options, show
 from isofield.devices.setup import (
-    EVERY_CHANNEL,
     Setup,
+    choose_setup,
     delete_setup,
-    load_setup,
     save_setup,
     saved_setups,
 )
 from isofield.processing.errors import IsofieldError
-from isofield.recordings.options import ImportOptions
 
 
 def setup_options(parser: Parser, required: bool = True) -> None:
@@ -44,35 +41,14 @@ def add_arguments(parser: Parser) -> None:
     add_import_options(save)
 
 
-def _pairs(text: str | None, option: str) -> dict[str, str]:
-    parts = [part.rpartition("=") for part in (text or "").split(",") if part]
-    if option == "--rename" and not all(key and value for key, _, value in parts):
-        raise IsofieldError(f"--rename takes CHANNEL=NAME pairs, not '{text}'")
-    return {key or EVERY_CHANNEL: value for key, _, value in parts}
-
-
 def chosen_setup(arguments: Namespace) -> Setup:
-    """Return the set-up that the options describe. They override those of a saved one."""
-    options = import_options(arguments)
-    if arguments.device:
-        setup = Setup.from_spec(arguments.device, options)
-    else:
-        setup, usual = load_setup(arguments.setup), ImportOptions()
-        given = {
-            f.name: v
-            for f in fields(options)
-            if (v := getattr(options, f.name)) != getattr(usual, f.name)
-        }
-        setup = replace(setup, options=replace(setup.options, **given))
-    try:
-        gains = {name: float(gain) for name, gain in _pairs(arguments.gain, "--gain").items()}
-    except ValueError:
-        raise IsofieldError(f"--gain takes numbers, not '{arguments.gain}'") from None
-    return replace(
-        setup,
-        array=arguments.array or setup.array,
-        names=setup.names | _pairs(arguments.rename, "--rename"),
-        gains=setup.gains | gains,
+    return choose_setup(
+        arguments.device,
+        arguments.setup,
+        import_options(arguments),
+        array=arguments.array,
+        gain=arguments.gain,
+        rename=arguments.rename,
     )
 
 

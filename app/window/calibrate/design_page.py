@@ -1,23 +1,54 @@
 """Design a gradiometer and its array."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from PySide6.QtCore import Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
 
-from isofield.app.results.design import USES, Design, DesignSettings, make_design, save_geometry
 from isofield.app.window.calibrate.findings_view import FindingsView
 from isofield.app.window.review.files import Files
 from isofield.app.window.workers import Lane
-from isofield.processing.settings import make_settings
+from isofield.figures.design import design_figure, design_rows, design_table
+from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress
 from isofield.recordings.home import home, private_folder
 from isofield.widgets.dialogs import sentence
-from isofield.widgets.parts import Banner, Card, button, column, row, scrolling
+from isofield.widgets.parts import Banner, Card, button, column, combo, row, scrolling
 from isofield.widgets.settings.form import SettingsForm
+from isofield.workflows import gradiometers
+from isofield.workflows.gradiometers import Design, DesignSettings, Method
 
-_OF_SOME_METHODS = {name for names in USES.values() for name in names}
+_METHODS = {
+    Method.SPACINGS: "Spacings from turns",
+    Method.TURNS: "Turns from spacings",
+    Method.SEARCH: "Search the turns",
+    Method.WINDOWED: "Windowed design",
+    Method.COIL: "A coil as written",
+}
+_USES = {
+    Method.SPACINGS: {"kind", "order", "turns", "length_mm", "diameter_mm"},
+    Method.TURNS: {"kind", "spacings_mm", "diameter_mm"},
+    Method.SEARCH: {"kind", "order", "length_mm", "diameter_mm"},
+    Method.WINDOWED: {"kind", "order", "windowed", "spacings_mm", "diameter_mm"},
+    Method.COIL: {"coil"},
+}
+"""The settings that only some methods read."""
+_IMPLIED: dict[Method, dict[str, Any]] = {
+    Method.SEARCH: {"search": True},
+    Method.WINDOWED: {"windowed": 3},
+}
+"""What choosing a method stands for, unless the form says more."""
+_NEEDED = {Method.TURNS: ("spacings_mm", "the spacings"), Method.COIL: ("coil", "the coil")}
+"""Without these, the design would fall back on another method than the chosen one."""
+
+
+def _design(method: Method, values: Mapping[str, str], progress: Progress) -> Design:
+    if method in _NEEDED and _NEEDED[method][0] not in values:
+        raise IsofieldError(f"give {_NEEDED[method][1]}")
+    return gradiometers.design(progress=progress, **{**_IMPLIED.get(method, {}), **values})
 
 
 class DesignPage(QWidget):
@@ -28,6 +59,8 @@ class DesignPage(QWidget):
         self._files, self.lane = files, Lane(self)
         self.design: Design | None = None
         self.form, self.message = SettingsForm(DesignSettings), Banner()
+        self.method = combo({m.value: text for m, text in _METHODS.items()}, tip="Method", chars=10)
+        self.form.rows.insertRow(0, "Method", self.method)
         self.save = button("Save the geometry…", self._save)
         self.simulate = button("Simulate", self._simulate, "primary")
         self.view = FindingsView("design", self.save, self.simulate)
@@ -36,6 +69,7 @@ class DesignPage(QWidget):
         right = column(self.message, self.view)
         right.setStretch(1, 1)
         self.setLayout(row(side, right))
+        self.method.currentIndexChanged.connect(self.work_out)
         self.form.changed.connect(self.work_out)
         self.form.edited.connect(self.work_out)
         self.view.table.doubleClicked.connect(lambda index: self._take(index.row()))
@@ -45,22 +79,19 @@ class DesignPage(QWidget):
             self.work_out()
 
     def work_out(self) -> None:
-        values = self.form.values()
-        unused = _OF_SOME_METHODS - set(USES[values["method"]])
+        method = Method(self.method.currentData())
+        unused = {"search"}.union(*_USES.values()) - _USES[method]
         self.form.hide_settings(unused)
-        values = {name: text for name, text in values.items() if name not in unused}
+        values = {name: text for name, text in self.form.values().items() if name not in unused}
         self.lane.cancel()
         self.lane.submit(
-            lambda progress: make_design(make_settings(DesignSettings, values), progress),
-            self._show,
-            failed=self._refuse,
+            lambda progress: _design(method, values, progress), self._show, failed=self._refuse
         )
 
     def _take(self, line: int) -> None:
-        if self.design is not None and (candidates := self.design.json["candidates"]):
-            self.form.set_values(
-                self.form.values() | {"method": "spacings", "turns": candidates[line]["turns"]}
-            )
+        if self.design is not None and (candidates := self.design.candidates):
+            self.form.set_values({**self.form.values(), "turns": candidates[line].turns})
+            self.method.setCurrentIndex(self.method.findData(Method.SPACINGS.value))
             self.work_out()
 
     def _show(self, design: Design | None) -> None:
@@ -68,10 +99,9 @@ class DesignPage(QWidget):
         for control in (self.save, self.simulate):
             control.setEnabled(design is not None)
         if design is not None:
-            self.view.show_findings(
-                str(design.gradiometer), design.panels, design.rows, design.table
-            )
-            self.message.say(" ".join(map(sentence, design.json["warnings"])), "warning")
+            title, panels = design_figure(design)
+            self.view.show_findings(title, panels, design_rows(design), design_table(design))
+            self.message.say(" ".join(map(sentence, design.warnings)), "warning")
 
     def _refuse(self, message: str) -> None:
         self._show(None)
@@ -83,7 +113,7 @@ class DesignPage(QWidget):
             self._files.save(
                 "Save the geometry",
                 "geometry.csv",
-                lambda path, _: save_geometry(path, design, True),
+                lambda path, _: design.save(path, overwrite=True),
                 named=False,
             )
 
@@ -93,7 +123,7 @@ class DesignPage(QWidget):
 
         def work(_: Progress) -> Path:
             path = private_folder(home()) / "design.csv"
-            save_geometry(path, design, True)
+            design.save(path, overwrite=True)
             return path
 
         self.lane.submit(work, self.simulation_wanted.emit, failed=self._refuse)

@@ -4,17 +4,23 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
 
-from isofield.app.results.calibration.history import Difference, compare_calibrations, list_history
 from isofield.app.window.calibrate.station import Station
 from isofield.app.window.workers import Lane
+from isofield.figures.calibration.history import difference_panels, difference_table
 from isofield.figures.text import NOT_MEASURED
-from isofield.processing.sensors.calibration import Calibration
 from isofield.recordings import calibrations
 from isofield.widgets.dialogs import confirm, sentence
 from isofield.widgets.parts import Banner, Card, button, column, combo, splitter
 from isofield.widgets.plots.chart import PanelGrid
 from isofield.widgets.sheet import Sheet
-from isofield.workflows.results import Json
+from isofield.workflows.calibration.history import (
+    CalibrationDifference,
+    CalibrationHistory,
+    StoredCalibration,
+    compare_calibrations,
+    list_calibrations,
+    restore_calibration,
+)
 
 _CHOOSE = "Select one calibration to see what it changed, or two to compare them."
 
@@ -22,7 +28,8 @@ _CHOOSE = "Select one calibration to see what it changed, or two to compare them
 class HistoryPage(QWidget):
     def __init__(self, station: Station) -> None:
         super().__init__()
-        self._station, self.lane, self._entries = station, Lane(self), list[Json]()
+        self._station, self.lane = station, Lane(self)
+        self._entries: tuple[StoredCalibration, ...] = ()
         self.array = combo({}, tip="Array", chars=30)
         self.list = Sheet("Calibrations")
         self.message = Banner()
@@ -30,9 +37,7 @@ class HistoryPage(QWidget):
         self.restore = button(
             "Restore", self._restore_chosen, "primary", "Put the selected one in use"
         )
-        self.nominal = button(
-            "Back to nominal", lambda: self._restore(None), tip="Use no calibration"
-        )
+        self.nominal = button("Back to nominal", lambda: self._restore(0), tip="Use no calibration")
         listed = Card(
             "Calibrations, the one in use first", self.list, self.array, self.nominal, self.restore
         )
@@ -63,26 +68,25 @@ class HistoryPage(QWidget):
         self.lane.submit(lambda _: calibrations.calibrated_arrays(), done)
 
     def _list(self) -> None:
-        def done(entries: list[Json]) -> None:
-            self._entries = entries[::-1]
+        def done(history: CalibrationHistory) -> None:
+            self._entries = history.calibrations[::-1]
             rows = [
-                (str(e["number"]), e["date"][:16].replace("T", " "), e["procedure"], e["summary"])
+                (str(e.number), e.date[:16].replace("T", " "), e.procedure, e.summary)
                 for e in self._entries
             ]
-            poor = [line for line, entry in enumerate(self._entries) if entry["doubts"]]
+            poor = [line for line, entry in enumerate(self._entries) if entry.doubts]
             self.list.show_rows(["No.", "Date", "Procedure", "Result"], rows, flagged=poor)
             self.list.wrap_last_column()
-            self.nominal.setEnabled(bool(entries))
+            self.nominal.setEnabled(bool(self._entries))
             self.list.selectRow(0)
             self._compare()
 
         array = self.array.currentText()
-        self.lane.submit(lambda _: list_history(array), done)
+        self.lane.submit(lambda _: list_calibrations(array), done)
 
     def _chosen(self) -> list[int]:
         return sorted(
-            self._entries[index.row()]["number"]
-            for index in self.list.selectionModel().selectedRows()
+            self._entries[index.row()].number for index in self.list.selectionModel().selectedRows()
         )
 
     def _compare(self) -> None:
@@ -96,33 +100,23 @@ class HistoryPage(QWidget):
             return
         first, second = chosen[0] - (len(chosen) == 1), chosen[-1]
 
-        def load(number: int) -> Calibration:
-            return (
-                calibrations.find_calibration(f"{array}#{number}")
-                if number
-                else Calibration(array, "", {})
-            )
-
-        def done(difference: Difference) -> None:
+        def done(difference: CalibrationDifference) -> None:
             self._difference.title.setText(
                 f"From {f'No. {first}' if first else 'the nominal array'} to No. {second}"
             )
-            self.panels.show_panels(difference.panels, "No gain, pose, delay or offset differs.")
-            self.table.show_rows(difference.table[0], difference.table[1:], range(1, 6))
+            panels, table = difference_panels(difference), difference_table(difference)
+            self.panels.show_panels(panels, "No gain, pose, delay or offset differs.")
+            self.table.show_rows(table[0], table[1:], range(1, 6))
             self.table.hide_columns_of(NOT_MEASURED)
 
-        self.lane.follow(lambda _: compare_calibrations(load(first), load(second)), done)
+        older = f"{array}#{first}" if first else None
+        self.lane.follow(lambda _: compare_calibrations(older, f"{array}#{second}"), done)
 
     def _restore_chosen(self) -> None:
         self._restore(self._chosen()[0])
 
-    def _restore(self, number: int | None) -> None:
+    def _restore(self, number: int) -> None:
         array = self.array.currentText()
-
-        def work(_: object) -> None:
-            calibrations.restore(
-                array, calibrations.find_calibration(f"{array}#{number}") if number else None
-            )
 
         def done(_: object) -> None:
             self.message.say(self._station.announce(array), "good")
@@ -134,5 +128,5 @@ class HistoryPage(QWidget):
             question,
             "The one in use stays in this list.",
             "Restore",
-            lambda: self.lane.submit(work, done),
+            lambda: self.lane.submit(lambda _: restore_calibration(array, number), done),
         )

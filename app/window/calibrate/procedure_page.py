@@ -1,38 +1,40 @@
 """One guided procedure: its settings, its steps, its result, and Apply."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from isofield.app.results.calibration import running
-from isofield.app.results.calibration.procedure import Operator, Outcome, Procedure, nominal_header
 from isofield.app.window.calibrate.findings_view import FindingsView
 from isofield.app.window.calibrate.station import Station
-from isofield.figures.charts import Panel
+from isofield.figures.calibration.views import calibration_figure, calibration_table, status_panels
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress
-from isofield.recordings.calibrations import write_calibration
 from isofield.recordings.options import ImportOptions
-from isofield.recordings.tables.readings import write_schedule
 from isofield.widgets.dialogs import confirm, sentence
 from isofield.widgets.forms import TypedChoice
 from isofield.widgets.parts import Banner, Card, button, column, holder, label, row, scrolling
 from isofield.widgets.settings.form import SettingsForm
+from isofield.workflows.calibration.procedure import Procedure, Status
+from isofield.workflows.calibration.result import CalibrationResult
+from isofield.workflows.calibration.running import calibrate, save_schedule
+from isofield.workflows.calibration.storing import apply_calibration, save_calibration
 
 _BEGIN = "Run it on the device that Record has chosen, read a file, or rehearse on the simulator."
 
 
 class ProcedurePage(QWidget):
     _asked = Signal(str)
-    _told = Signal(str, object)
+    _told = Signal(object)
 
     def __init__(self, kind: type[Procedure], station: Station) -> None:
         super().__init__()
         self.kind, self._station, self._answered = kind, station, threading.Event()
-        self.outcome: Outcome | None = None
+        self.result: CalibrationResult | None = None
         self._running = False
         self.form, self.array = SettingsForm(kind.Settings), QLineEdit()
         self.array.setPlaceholderText("Named after the device")
@@ -42,9 +44,7 @@ class ProcedurePage(QWidget):
         self.run = button("Run on the device", self.run_on_device, "primary")
         self.open = button("From a file…", self._choose_file)
         self.rehearse = button("Rehearse", self.rehearsal)
-        drives = [button("Save the schedule…", self._save_schedule)] * hasattr(
-            kind.Settings, "moment"
-        )
+        drives = [button("Save the schedule…", self._save_schedule)] if kind.drives_coils else []
         settings = scrolling(column(label(kind.guide, wrap=True), self.form, *drives, None))
         side = Card(kind.title, holder(column(settings, self.run, row(self.open, self.rehearse))))
         side.setFixedWidth(19 * self.fontMetrics().height())
@@ -68,30 +68,29 @@ class ProcedurePage(QWidget):
         for control in (self.run, self.open, self.rehearse):
             control.setEnabled(not self._station.is_busy)
 
-    def _show(self, outcome: Outcome | None) -> None:
-        self.outcome = outcome
+    def _show(self, result: CalibrationResult | None) -> None:
+        self.result = result
         self.go_on.hide()
         for control in (self.apply, self.export):
-            control.setEnabled(outcome is not None and bool(outcome.changes))
-        if outcome is None:
+            control.setEnabled(result is not None and bool(result.changes))
+        if result is None:
             self.view.show_nothing("" if self._running else _BEGIN)
             return
-        title = (
-            outcome.array or "An array with no name"
-        ) + " (simulated)" * outcome.header.is_simulated
-        self.view.show_findings(title, outcome.panels, outcome.rows, outcome.table)
-        notes = " ".join(map(sentence, outcome.doubts + outcome.warnings))
-        self.message.say(
-            "The fit is poor. " * bool(outcome.doubts) + notes,
-            "danger" if outcome.doubts else "warning",
-        )
+        title, panels = result.array or "An array with no name", calibration_figure(result)[1]
+        if result.simulated:
+            title += " (simulated)"
+        self.view.show_findings(title, panels, result.summary(), calibration_table(result))
+        notes = " ".join(map(sentence, result.warnings))
+        if result.poor:
+            self.message.say(f"The fit is poor. {notes}", "danger")
+        else:
+            self.message.say(notes, "warning")
 
-    def _start(
-        self, work: Callable[[Procedure], Outcome], *, on_device: bool = False, named: bool = True
-    ) -> None:
-        values, array = self.form.values(), self.array.text().strip() * named
+    def _start(self, **source: Any) -> None:
+        """`source` has the keywords of `calibrate` that say where the readings come from."""
+        options: dict[str, Any] = source | self.form.values()
 
-        def job(progress: Progress) -> Outcome:
+        def job(progress: Progress) -> CalibrationResult:
             share = 0.0
 
             def noted(now: float) -> None:
@@ -104,22 +103,21 @@ class ProcedurePage(QWidget):
                 while not self._answered.wait(0.05):
                     progress(share)
 
-            return work(
-                running.make_procedure(
-                    self.kind.name, values, Operator(noted, ask, self._told.emit), array
-                )
+            return calibrate(
+                self.kind.name, progress=noted, ask=ask, tell=self._told.emit, **options
             )
 
-        def done(outcome: Outcome) -> None:
+        def done(result: CalibrationResult) -> None:
             self._end("", "info")
-            self._show(outcome)
+            self._show(result)
+
+        def failed(text: str) -> None:
+            self._end(sentence(text), "danger")
 
         self._running = True
         self._show(None)
         self.message.say("Working…")
-        self._station.run(
-            job, done, self.kind.title, lambda text: self._end(sentence(text), "danger"), on_device
-        )
+        self._station.run(job, done, self.kind.title, failed, on_device="setup" in source)
 
     def _end(self, text: str, role: str) -> None:
         self._running = False
@@ -137,22 +135,22 @@ class ProcedurePage(QWidget):
         self.message.say("Measuring…")
         self._answered.set()
 
-    def _tell(self, text: str, panels: Sequence[Panel]) -> None:
-        if self._running and text:
-            self.message.say(text, "warning" if "slipped" in text else "info")
-        if self._running and panels:
+    def _tell(self, status: Status) -> None:
+        if not self._running:
+            return
+        if status.text:
+            self.message.say(status.text, "warning" if status.is_warning else "info")
+        if panels := status_panels(status):
             self.view.panels.show_panels(panels)
 
+    def _array_name(self) -> str | None:
+        return self.array.text().strip() or None
+
     def run_on_device(self) -> None:
-        setup = self._station.setup()
-        self._start(lambda procedure: running.run_on_device(procedure, setup), on_device=True)
+        self._start(setup=self._station.setup(), array=self._array_name())
 
     def rehearsal(self) -> None:
-        setup = running.rehearsal_setup(self.kind.name)
-        self._start(lambda procedure: running.run_on_device(procedure, setup), named=False)
-
-    def _options(self) -> ImportOptions:
-        return ImportOptions(self.geometry_table.text() or None)
+        self._start(rehearse=True)
 
     def _choose_file(self) -> None:
         if path := self._station.files.ask_existing(
@@ -161,56 +159,54 @@ class ProcedurePage(QWidget):
             self.run_on_file(path)
 
     def run_on_file(self, path: Path) -> None:
-        options = self._options()
-        self._start(lambda procedure: running.run_on_file(procedure, path, options))
+        geometry = self.geometry_table.text() or None
+        self._start(file=path, array=self._array_name(), geometry=geometry)
+
+    def _schedule_geometry(self) -> ImportOptions:
+        """Return the geometry that is named here, or else the device's."""
+        setup = self._station.setup()
+        if self.geometry_table.text():
+            return ImportOptions(self.geometry_table.text())
+        if not setup.options.geometry and setup.device == "sim":
+            return ImportOptions(setup.settings.get("array"))
+        return setup.options
 
     def _save_schedule(self) -> None:
-        values, options, setup = self.form.values(), self._options(), self._station.setup()
+        options = asdict(self._schedule_geometry()) | self.form.values()
 
         def write(path: Path, _: Progress) -> None:
-            known = options if options.geometry else setup.options
-            if not known.geometry and setup.device == "sim":
-                known = ImportOptions(setup.settings.get("array"))
-            procedure = running.make_procedure(self.kind.name, values, Operator())
-            write_schedule(
-                path, procedure.drive(nominal_header(known).layout, known.axes).schedule, True
-            )
+            save_schedule(self.kind.name, path, overwrite=True, **options)
 
         self._station.files.save("Save the coils' schedule", "schedule.csv", write, named=False)
 
-    def _named_outcome(self) -> Outcome:
-        assert self.outcome is not None
-        self.outcome.array = self.outcome.array or self.array.text().strip()
-        return self.outcome
-
-    def _unless_poor(self, action: Callable[[], object], verb: str) -> None:
-        if doubts := self._named_outcome().doubts:
-            confirm(
-                self, f"The fit is poor. {verb} it all the same?", " ".join(doubts), verb, action
-            )
+    def _unless_poor(self, action: Callable[[CalibrationResult], object], verb: str) -> None:
+        """Act on the result, whose array may have been named since; on a poor one, if told to."""
+        if self.result is None:
+            return
+        result = replace(self.result, array=self.result.array or self._array_name())
+        if result.poor:
+            question = f"The fit is poor. {verb} it all the same?"
+            confirm(self, question, " ".join(result.doubts), verb, lambda: action(result))
         else:
-            action()
+            action(result)
 
     def _apply(self) -> None:
-        def store() -> None:
+        def store(result: CalibrationResult) -> None:
             try:
-                running.apply(self._named_outcome(), despite_doubts=True)
+                self.result = apply_calibration(result, force=True)
             except IsofieldError as error:
                 self.message.say(sentence(str(error)), "danger")
                 return
             self.apply.setEnabled(False)
-            self.message.say(self._station.announce(self._named_outcome().array), "good")
+            self.message.say(self._station.announce(str(result.array)), "good")
 
         self._unless_poor(store, "Apply")
 
     def _export(self) -> None:
-        outcome = self._named_outcome()
+        def save(result: CalibrationResult) -> None:
+            def write(path: Path, _: Progress) -> None:
+                save_calibration(result, path, force=True, overwrite=True)
 
-        def write(path: Path, _: Progress) -> None:
-            write_calibration(path, running.calibration_from(outcome))
+            self._station.files.save("Save the calibration", "calibration.json", write, named=False)
 
-        files = self._station.files
-        self._unless_poor(
-            lambda: files.save("Save the calibration", "calibration.json", write, named=False),
-            "Save",
-        )
+        self._unless_poor(save, "Save")

@@ -2,7 +2,6 @@
 
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
-from isofield.app.results.calibration.running import PROCEDURES
 from isofield.app.window.calibrate.design_page import DesignPage
 from isofield.app.window.calibrate.findings_view import FindingsView
 from isofield.app.window.calibrate.history_page import HistoryPage
@@ -12,6 +11,7 @@ from isofield.app.window.record.workspace import RecordWorkspace
 from isofield.app.window.review.files import Files
 from isofield.figures.charts import Panel
 from isofield.widgets.parts import column, row, view_tabs
+from isofield.workflows.calibration.registry import PROCEDURES
 
 
 class CalibrateWorkspace(QWidget):

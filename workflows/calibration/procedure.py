@@ -1,7 +1,7 @@
-"""What every calibration procedure takes and gives."""
+"""What a calibration procedure is, and what the procedures share."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -9,18 +9,28 @@ import numpy as np
 
 from isofield.devices.bench import Bench
 from isofield.devices.scenes import Drive
-from isofield.figures.charts import Panel, Series
-from isofield.figures.text import Rows
+from isofield.processing.calibration.coupling import Emitter
 from isofield.processing.errors import IsofieldError
+from isofield.processing.sensors.coils import Sensor
 from isofield.processing.sensors.layout import MAGNETIC, Layout
+from isofield.processing.settings import option
 from isofield.processing.types import Array, Progress, no_progress
-from isofield.recordings.completion import geometry_header
+from isofield.recordings.completion import geometry_header, load_geometry
 from isofield.recordings.formats import open_with
 from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions
-from isofield.workflows.results import Json
+from isofield.workflows.calibration.result import CalibrationResult
 
 _MOST_VALUES = 60_000_000
+"""Read at once from a file: half a gigabyte, and far more than any procedure needs."""
+
+
+@dataclass(frozen=True, eq=False)
+class Status:
+    """News from a running procedure. A subclass also holds what has been measured so far."""
+
+    text: str = ""
+    is_warning: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,48 +39,37 @@ class Operator:
 
     progress: Progress = no_progress
     ask: Callable[[str], object] = lambda _text: None
-    tell: Callable[[str, Sequence[Panel]], object] = lambda _text, _panels: None
-
-
-@dataclass(eq=False)
-class Outcome:
-    """`changes` has, for each channel, the fields of its `Trim` that were measured.
-
-    `table` starts with its headings. With `doubts`, the fit is poor, and is not applied unasked.
-    """
-
-    header: Header
-    changes: dict[str, dict[str, Any]]
-    json: Json
-    rows: Rows
-    table: Sequence[Sequence[str]]
-    panels: list[Panel]
-    doubts: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    procedure: str = ""
-    array: str = ""
+    tell: Callable[[Status], object] = lambda _status: None
 
 
 class Procedure:
-    """`Settings` is a frozen dataclass of `option`s. `rehearsal` has the simulator's settings."""
+    """One way to calibrate, from a file or on a device."""
 
     name: ClassVar[str]
     title: ClassVar[str]
+    purpose: ClassVar[str]
+    """One line for the command's help."""
     guide: ClassVar[str]
+    """What the window tells the operator to do."""
     Settings: ClassVar[type[Any]]
-    rehearsal: ClassVar[Mapping[str, Any]]
+    """A frozen dataclass of `option`s: the form, the command's options and the keywords."""
+    required: ClassVar[tuple[str, ...]] = ()
+    """Settings that scale the result, so that only on the simulator may a default stand in."""
+    rehearsal: ClassVar[Mapping[str, Any]] = {}
+    """The simulator's settings."""
+    drives_coils: ClassVar[bool] = False
 
     def __init__(self, settings: Any, operator: Operator, array: str = "") -> None:
         self.settings, self.operator, self.array = settings, operator, array
 
-    def from_file(self, path: Path, options: ImportOptions) -> Outcome:
+    def from_file(self, path: Path, options: ImportOptions) -> CalibrationResult:
         raise NotImplementedError
 
-    def on_bench(self, bench: Bench) -> Outcome:
+    def on_bench(self, bench: Bench) -> CalibrationResult:
         raise NotImplementedError
 
     def drive(self, layout: Layout, axes: str = "LSA") -> Drive:
-        """Return how the coils are driven, in a procedure that has any."""
+        """Return how the coils are driven, in a procedure that `drives_coils`."""
         raise IsofieldError("this procedure drives no coils")
 
     def rows(self, layout: Layout, *, placed: bool = True) -> Array:
@@ -81,6 +80,23 @@ class Procedure:
             need = "a geometry; give one" if placed else "a good magnetic channel"
             raise IsofieldError(f"this procedure needs {need}")
         return rows
+
+
+NO_DEFAULT = "it has a default only on the simulator"
+"""For the help of a `required` setting."""
+
+
+def seconds_option(default: float) -> Any:
+    return option(default, "Length (s)", help="how long to measure on a device", metavar="S")
+
+
+def skip_option() -> Any:
+    return option((), "Skip channels", help="channels to leave out", metavar="A,B")
+
+
+def coil_diameter_option() -> Any:
+    text = "model the coils as loops, not as dipoles"
+    return option(None, "Coil diameter (mm)", hint="Empty for a dipole", help=text)
 
 
 def check_positive(settings: Any, *names: str) -> None:
@@ -107,11 +123,15 @@ def nominal_header(options: ImportOptions) -> Header:
     return geometry_header(options.geometry, options.axes)[0]
 
 
-def before_and_after(
-    x: Array,
-    before: Array,
-    after: Array,
-    style: str = "dots",
-    names: tuple[str, str] = ("before", "after"),
-) -> tuple[Series, Series]:
-    return Series(x, before, names[0], "cursor", style), Series(x, after, names[1], "trace", style)
+def emitter_of(diameter_mm: float | None, gap_mm: float | None = None) -> Emitter:
+    return Emitter((diameter_mm or 0) / 2e3, (gap_mm or 0) / 1e3)
+
+
+def external_coils(table: str, axes: str = "LSA") -> dict[str, Sensor]:
+    channels = load_geometry(table, axes)[0].channels if table else ()
+    return {c.name: replace(c.sensor, cell=f"coil {c.name}") for c in channels if c.sensor}
+
+
+def is_trimmed(layout: Layout) -> bool:
+    """Tell whether the samples have had their calibration's offsets and delays removed."""
+    return layout.calibration is not None and layout.calibration.complete

@@ -1,1 +1,0 @@
-"""The calibration procedures, from a file or a device to a result that can be applied."""

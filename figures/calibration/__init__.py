@@ -1,0 +1,1 @@
+"""Calibrations as charts, maps and tables."""

@@ -1,0 +1,1 @@
+"""Self-localisation: each sensor's position, direction and gain, from small coils' fields."""

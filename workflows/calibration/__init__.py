@@ -1,0 +1,1 @@
+"""Calibration: the procedures, how they are run, and how their results are stored."""

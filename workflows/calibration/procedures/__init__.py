@@ -1,0 +1,1 @@
+"""One module for each calibration procedure, with its settings and its result."""
