@@ -23,7 +23,7 @@ _USABLE_RATE = 0.45
 _FEWEST_BINS = 3
 """Fewer frequencies have no median that spares a line."""
 _SCATTER = 1.25
-"""Over √(band × time), a level's 95 % limit: 0.98 for a mean, and a quarter more for a median."""
+"""Over √(band × time), a level's 95 % limit: 0.98 in theory, and a margin for the median."""
 
 
 class NoiseState(StrEnum):

@@ -86,3 +86,21 @@ def test_design_follows_the_form_and_can_be_simulated(window, until):
     assert window.record.stream.acquisition.header.layout.channels[0].sensor.coil.startswith(
         "axial:2,-3"
     )
+
+
+def test_each_method_of_design_gives_its_own_or_says_what_it_lacks(window, until):
+    page = window.calibrate.design
+
+    def choose(method):
+        page.method.setCurrentIndex(page.method.findData(method))
+
+    choose("turns")
+    until(lambda: page.message.message.text() == "Give the spacings.")
+    choose("windowed")
+    until(lambda: page.design and len(page.design.turns) == 7)
+    choose("search")
+    until(lambda: page.design.candidates)
+    second = page.design.candidates[1].turns
+    page.view.table.doubleClicked.emit(page.view.table.model().index(1, 0))
+    until(lambda: not page.design.candidates)
+    assert (page.design.turns, page.method.currentData()) == (second, "spacings")

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from isofield.processing.sensors.presets import preset_layout
+from isofield.workflows import calibrate
 from support.coils import swept
 from support.signals import write_table
 
@@ -185,3 +187,46 @@ def test_whole_array_gets_tesla_from_one_sweep_and_keeps_it(cli, tmp_path):
         "clean", tmp_path / "old.csv", tmp_path / "new.h5", "--rate", 100, *geometry, *step
     )
     assert {c["unit"] for c in cleaned["channels"]} == {"T"} and cleaned["calibration"]
+
+
+def exact_sweep(path, noise=0.0, reach=0.7):
+    """Write 2 turns at 4 mA past coils whose areas are 1, 1.01 and 1.04. Return volts and noise."""
+    places = np.linspace(-reach, reach, 141)
+    heights = np.array([0, 0.04, 0.08]) - places[:, None]
+    on_axis = 2e-7 * np.pi * 0.008 * 0.145**2 / (0.145**2 + heights**2) ** 1.5
+    volts = on_axis @ [1, -2.02, 1.04] / 2e-8
+    errors = np.random.default_rng(0).normal(0, noise, len(places))
+    write_table(path, ["z_mm", "volts"], np.column_stack([1e3 * places + 731, volts + errors]))
+    source = {"source_diameter_mm": 290, "source_turns": 2, "current_ma": 4}
+    found = calibrate("gain", path, coil="axial:1,-2,1@0,40,80/1", **source)
+    return found, errors.std() / np.ptp(volts + errors)
+
+
+def test_sweep_gives_its_zero_and_both_imbalances(tmp_path):
+    found, _ = exact_sweep(tmp_path / "a.csv", 1e-6)
+    assert found.tesla_per_volt == pytest.approx(2e-8, rel=2e-4) and found.gain is None
+    assert found.zero_mm == pytest.approx(731, abs=0.02)
+    field_db, gradient_db = 20 * np.log10([1 - 2.02 + 1.04, -2.02 + 2 * 1.04])
+    assert found.field_imbalance_db == pytest.approx(field_db, abs=0.06)
+    assert found.gradient_imbalance_db == pytest.approx(gradient_db, abs=0.06)
+    assert found.gradient_imbalance_below_db == pytest.approx(gradient_db, abs=0.1)
+    assert found.uncertainty_percent == pytest.approx(0.5, abs=0.002)  # the source's own
+    k = np.array(found.transfer.k_per_m)
+    assert found.transfer.nominal == pytest.approx(4 * np.sin(0.02 * k) ** 2, rel=0.01, abs=1e-4)
+    assert found.warnings == ()
+
+
+def test_misfit_is_the_noise_over_the_swing_and_an_open_end_is_named(tmp_path):
+    found, share = exact_sweep(tmp_path / "a.csv", 1e-3, reach=0.3)
+    assert found.misfit_percent == pytest.approx(100 * share, rel=0.05)
+    assert found.gradient_imbalance_below_db > found.gradient_imbalance_db
+    assert not found.poor and "the sweep ends at" in found.warnings[0]
+
+
+def test_channel_in_tesla_gets_a_gain_that_undoes_the_simulators_error():
+    others = preset_layout("chest36").names[3:36]
+    found = calibrate("gain", rehearse=True, skip=others)
+    before, after = found.hidden_errors.gain_percent
+    gains = np.array([channel.gain for channel in found.channels])
+    assert before == pytest.approx(100 * np.abs(gains / gains.mean() - 1).max(), abs=0.5)
+    assert after < 0.5 < before and found.channels[0].tesla_per_volt is None
