@@ -4,11 +4,12 @@ import tempfile
 import time
 from pathlib import Path
 
-from isofield.app.results.cardiac.analysis import analyse_recording, default_steps
+from isofield.app.results.cardiac.analysis import analyse_recording
 from isofield.app.results.cardiac.summary import cardiac_json
 from isofield.devices.simulator.model import SimulatorSettings, simulate_file
 from isofield.recordings import open_recording
 from isofield.recordings.cleaning import fitted_pipeline
+from isofield.workflows.files.cleaning import default_steps
 
 
 def main() -> None:

@@ -16,12 +16,13 @@ from harness import ISOFIELD, run_for, shown_window, wait_for
 from helmet import MEG, RATE_HZ, helmet
 from PySide6.QtWidgets import QApplication
 
-from isofield.app.results.evoked import FitOptions, find_responses, prepare
 from isofield.processing import Pipeline
 from isofield.processing.evoked import Epoching
 from isofield.processing.spans import join
 from isofield.processing.types import no_progress
 from isofield.recordings import open_recording
+from isofield.workflows.evoked.averaging import find_responses
+from isofield.workflows.evoked.model import FitOptions, prepare
 
 PLAIN = "origin_mm=0,13,-6 regularize=none"
 MAXWELL = {
@@ -152,13 +153,13 @@ def paging(folder: Path) -> Race:
     with shown_window() as window:
         review, browser = window.review, window.review.browser
         window.files.open(helmet().write(folder / "in.h5", 2))
-        wait_for(lambda: review.document.recording)
+        wait_for(lambda: review.document.now.recording)
         review.cleaning.choose([])
         review.show_page(review.traces)
         browser.traces.arrangement.setCurrentText("All rows")
         browser.traces.scales.time.setCurrentText("10 s")
         wait_for(
-            lambda: review.document.findings and not any(lane.is_busy for lane in review.lanes)
+            lambda: review.document.now.findings and not any(lane.is_busy for lane in review.lanes)
         )
         for _ in range(pages):
             began = time.perf_counter()

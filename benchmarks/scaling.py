@@ -85,15 +85,17 @@ def scroll(path: Path) -> None:
         window.files.open(path)
         wait_for(lambda: browser.page)
         found = {"first page (s)": time.perf_counter() - began}
-        wait_for(lambda: review.document.pipeline)
+        wait_for(lambda: review.document.now.pipeline)
         found["cleaning ready (s)"] = time.perf_counter() - began
         for title in ("peak (MB)", "then with a notch and a band-pass"):
             for number in range(1, 41):
                 browser.centre_on(89 * number)
                 wait_for(lambda: not browser.lane.is_busy)
-            found[title], before = memory_mb("VmHWM"), review.document.pipeline
+            found[title], before = memory_mb("VmHWM"), review.document.now.pipeline
             review.cleaning.choose([StepSpec("notch"), StepSpec("bandpass")])
-            wait_for(lambda before=before: review.document.pipeline is not before or len(found) > 3)
+            wait_for(
+                lambda before=before: review.document.now.pipeline is not before or len(found) > 3
+            )
         print(json.dumps(found))
 
 

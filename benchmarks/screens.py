@@ -30,7 +30,7 @@ Shoot = Callable[..., None]
 
 def every_tab(window: MainWindow, prefix: str, shoot: Shoot) -> None:
     review = window.review
-    wait_for(lambda: review.document.findings and not window.files.lane.is_busy)
+    wait_for(lambda: review.document.now.findings and not window.files.lane.is_busy)
     for index in filter(review.tabs.isTabVisible, range(review.tabs.count())):
         review.tabs.setCurrentIndex(index)
         shoot(f"{prefix}-{review.page.title.lower()}")
@@ -51,7 +51,7 @@ def clinician(window: MainWindow, shoot: Shoot, home: Path) -> None:
     record.stop_device()
     wait_for(window.notice.isVisible)
     window.notice.buttons[0].click()
-    wait_for(lambda: review.document.findings)
+    wait_for(lambda: review.document.now.findings)
     review.marking.replace([], Annotation(3.2, 0.6, "Cough"))
     review.browser.ruler.row, review.browser.ruler.time_s = 8, 1.9
     review.browser.ruler.select((1.1, 1.9))
@@ -68,7 +68,7 @@ def researcher(window: MainWindow, shoot: Shoot) -> None:
     for prefix, name in (("ctf", "somMDYO-18av.ds"), ("meg", "test-ave.fif.gz")):
         window.files.open(MEG / name)
         wait_for(lambda: not window.files.lane.is_busy)
-        wait_for(lambda: window.review.document.findings)
+        wait_for(lambda: window.review.document.now.findings)
         window.review.document.choose_condition(window.review.response.choice.count() - 1)
         every_tab(window, prefix, shoot)
     window.outputs.export()

@@ -56,6 +56,10 @@ class Recording:
         vars(twin).update(_header=header, _warnings=(*self._warnings, *warnings))
         return twin
 
+    def take_header(self, header: Header) -> None:
+        """Follow edits that were just saved, so that the caller's handle is not out of date."""
+        self._header = header
+
     @property
     def header(self) -> Header:
         """Everything but the samples: layout, gaps, annotations, conditions and metadata."""

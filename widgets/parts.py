@@ -9,6 +9,7 @@ from PySide6.QtWidgets import (
     QBoxLayout,
     QComboBox,
     QFrame,
+    QGraphicsOpacityEffect,
     QGridLayout,
     QHBoxLayout,
     QLabel,
@@ -235,3 +236,14 @@ class Table(QWidget):
             ):
                 cell.setText(text)
                 cell.setVisible(index < len(rows))
+
+
+def fade(widget: QWidget, faded: bool) -> None:
+    """Show a widget as out of date, or as usual again. It stays usable."""
+    if faded == (widget.graphicsEffect() is not None):
+        return
+    effect: Any = None
+    if faded:
+        effect = QGraphicsOpacityEffect(widget)
+        effect.setOpacity(0.35)
+    widget.setGraphicsEffect(effect)

@@ -63,3 +63,11 @@ def _as_tuples(value: Any) -> Any:
 
 def significant(value: Any, digits: int = 4) -> float | None:
     return float(f"{value:.{digits}g}") if np.isfinite(value) else None
+
+
+@dataclass(frozen=True, eq=False)
+class Failure(Result):
+    """A file that could not be worked on, among several."""
+
+    file: str
+    error: str

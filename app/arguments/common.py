@@ -4,7 +4,6 @@ import argparse
 import math
 import re
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NoReturn
 
 
@@ -38,13 +37,6 @@ def count(text: str) -> int:
     return int(text)
 
 
-def point(text: str) -> list[float]:
-    values = numbers(text)
-    if len(values) != 3:
-        raise argparse.ArgumentTypeError(f"expected X,Y,Z, found {text}")
-    return values
-
-
 def add_import_options(parser: Parser) -> None:
     add = parser.add_argument_group("import options").add_argument
     add("--geometry", metavar="TABLE", help="sensor table or preset name")
@@ -60,22 +52,6 @@ def add_import_options(parser: Parser) -> None:
     add("--mains", type=positive, metavar="HZ", help="mains frequency (default: detected)")
 
 
-def step_options(parser: Parser) -> None:
-    add = parser.add_mutually_exclusive_group().add_argument
-    add(
-        "--step",
-        action="append",
-        metavar='"NAME key=value"',
-        help="a cleaning step; may be repeated",
-    )
-    add("--pipeline", type=Path, metavar="FILE", help="steps saved as JSON, or a preset's name")
-
-
-def placement_option(parser: Parser) -> None:
-    help_text = "the array's placement: a saved one, a FIF transform, or a 4×4 table in metres"
-    parser.add_argument("--trans", type=Path, metavar="FILE", help=help_text)
-
-
 def actions(parser: Parser) -> Callable[[str, str], Parser]:
     listed = parser.add_subparsers(dest="action", metavar="ACTION")
 
@@ -87,13 +63,3 @@ def actions(parser: Parser) -> Callable[[str, str], Parser]:
         return sub
 
     return action
-
-
-def numbers(text: str) -> list[float]:
-    return [number(part) for part in text.split(",")]
-
-
-def pair(text: str) -> list[float]:
-    if len(values := numbers(text)) != 2:
-        raise argparse.ArgumentTypeError(f"expected two numbers as A,B, found {text}")
-    return values

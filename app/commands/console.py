@@ -6,15 +6,14 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Progress, no_progress
+from isofield.recordings.formats import open_with
 from isofield.recordings.options import ImportOptions
-from isofield.recordings.pipelines import find_pipeline
+from isofield.recordings.recording import Recording
+from isofield.workflows.results import Failure, Json, Result
 
-Result = dict[str, Any]
 BAD_INPUT = 2
 _BAR = 20
 
@@ -32,10 +31,8 @@ def import_options(arguments: Namespace) -> ImportOptions:
     )
 
 
-def chosen_steps(arguments: Namespace) -> list[StepSpec] | None:
-    if arguments.pipeline:
-        return find_pipeline(arguments.pipeline)
-    return [StepSpec.parse(text) for text in arguments.step] if arguments.step else None
+def opened(path: Path, arguments: Namespace) -> Recording:
+    return open_with(path, import_options(arguments))
 
 
 def say(message: str) -> None:
@@ -48,8 +45,9 @@ def report_error(error: IsofieldError) -> int:
     return BAD_INPUT
 
 
-def show(result: Result, lines: list[str], arguments: Namespace) -> int:
+def show(result: Result | Json, lines: list[str], arguments: Namespace) -> int:
     """Print a result as JSON or as its readable lines, and its warnings on standard error."""
+    result = result.to_dict() if isinstance(result, Result) else result
     if sys.stderr.isatty():
         print(" " * 60, end="\r", file=sys.stderr, flush=True)  # clear a progress bar
     for warning in result.get("warnings", []):
@@ -62,11 +60,11 @@ def show(result: Result, lines: list[str], arguments: Namespace) -> int:
     return 0
 
 
-def show_failure(failure: Result, arguments: Namespace) -> int:
+def show_failure(failure: Failure, arguments: Namespace) -> int:
     """Report a bad file among several."""
     if arguments.json:
-        print(json.dumps(failure), flush=True)
-    return report_error(IsofieldError(failure["error"]))
+        print(json.dumps(failure.to_dict()), flush=True)
+    return report_error(IsofieldError(failure.error))
 
 
 def each_file(arguments: Namespace, job: Callable[[Path], tuple[Result, list[str]]]) -> int:
@@ -78,7 +76,7 @@ def each_file(arguments: Namespace, job: Callable[[Path], tuple[Result, list[str
         except IsofieldError as error:
             if len(arguments.files) == 1:
                 raise
-            status = show_failure({"file": str(path), "error": str(error)}, arguments)
+            status = show_failure(Failure(str(path), str(error)), arguments)
     return status
 
 

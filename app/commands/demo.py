@@ -3,29 +3,27 @@
 import itertools
 import tempfile
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from isofield.app.arguments.common import Parser
 from isofield.app.commands.acquire.record import record
-from isofield.app.commands.console import Result, say, show
-from isofield.app.results.cardiac.analysis import analyse_recording
-from isofield.app.results.cardiac.summary import cardiac_json
-from isofield.app.results.cardiac.views import beat_views, peak_maps
-from isofield.app.results.text import dipole_rows
+from isofield.app.commands.console import say, show
 from isofield.devices.recorder import RecordingPlan
 from isofield.devices.setup import Setup
 from isofield.devices.simulator.model import SimulatorSettings, simulate_file
-from isofield.figures.charts import Panel
 from isofield.figures.pictures.canvas import save_panels
+from isofield.figures.pictures.plotting import picture_of
 from isofield.figures.text import quantity
 from isofield.processing.errors import IsofieldError
-from isofield.processing.steps.spec import StepSpec
 from isofield.recordings import open_recording
-from isofield.recordings.cleaning import cleaned as cleaned_by
-from isofield.recordings.cleaning import fitted_pipeline
 from isofield.recordings.output import check_output, describe_os_error
+from isofield.workflows.cardiac.analysis import analyse
+from isofield.workflows.cardiac.result import HeartResult
+from isofield.workflows.files.cleaning import clean
+from isofield.workflows.results import Json
 
 _SECONDS = 30
 
@@ -62,31 +60,32 @@ def run(arguments: Namespace) -> int:
             raise IsofieldError(f"{raw}: {problem}")
     say(f"Cleaning into {cleaned}")
     with open_recording(raw) as recording:
-        pipeline = fitted_pipeline(recording, [StepSpec("auto")])
-        cleaned_by(recording, pipeline).save(cleaned, overwrite=arguments.overwrite)
+        clean(recording).save(cleaned, overwrite=arguments.overwrite)
     with open_recording(cleaned) as recording:
-        analysis = analyse_recording(recording, fitted_pipeline(recording, []))
-    for view in beat_views(analysis)[:1]:
-        panels: list[Panel] = [view.chart(), *peak_maps(analysis).items()]
+        heart = analyse(recording, ranges={})
+    if panels := picture_of(heart)[1]:
         save_panels(picture, "Simulated heart", panels, arguments.overwrite)
-
-    result = {"file": str(cleaned), "simulated": True, **cardiac_json(analysis), "truth": truth}
-    lines = [*_comparison(result, truth), "", f"Cleaning: {'; '.join(pipeline.steps)}"]
+    heart = replace(heart, steps=heart.earlier_steps[-1] if heart.earlier_steps else ())
+    lines = [*_comparison(heart, truth), "", f"Cleaning: {'; '.join(heart.steps)}"]
     lines += [f"Picture:  {picture}", f"Open it:  isofield {raw}"]
-    return show(result | {"steps": pipeline.steps}, lines, arguments)
+    return show(heart.to_dict() | {"truth": truth}, lines, arguments)
 
 
-def _comparison(found: Result, truth: Result) -> list[str]:
+def _comparison(heart: HeartResult, truth: Json) -> list[str]:
+    rates = heart.heart_rate_bpm, truth["heart_rate_bpm"]
     rows = [
         ("Simulated heart", "found", "true"),
-        ("Beats", str(found["beats"]["found"]), str(len(truth["beat_times_s"]))),
-        ("Heart rate", *(quantity(r["heart_rate_bpm"], "/min", 1) for r in (found, truth))),
+        ("Beats", str(heart.beats.found), str(len(truth["beat_times_s"]))),
+        ("Heart rate", *(quantity(rate, "/min", 1) for rate in rates)),
     ]
-    for name, true in truth["peaks"].items():
-        peak = found["peaks"][name]
-        angles = (quantity(p["map_angle_deg"], "°") for p in (peak, true))
-        rows.append((f"{name.upper()}: Map angle", *angles))
-        pairs = list(zip(dipole_rows(peak["dipole"]), dipole_rows(true), strict=True))[:2]
-        rows += [(f"{name.upper()}: {label}", mine, real) for (label, mine), (_, real) in pairs]
+    for name, peak in (("R", heart.peaks.r), ("T", heart.peaks.t)):
+        true, dipole = truth["peaks"][name.lower()], peak.dipole
+        pairs = {
+            ("Map angle", "°"): (peak.map_angle_deg, true["map_angle_deg"]),
+            ("Dipole at", "mm"): (dipole and dipole.position_mm, true["position_mm"]),
+            ("Moment", "nAm"): (dipole and dipole.strength, np.linalg.norm(true["moment_nam"])),
+        }
+        for (label, unit), pair in pairs.items():
+            rows.append((f"{name}: {label}", *(quantity(value, unit) for value in pair)))
     widths = np.max([list(map(len, row)) for row in rows], axis=0)
     return ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -19,6 +19,7 @@ from isofield.app.window.review.files import Files
 from isofield.app.window.review.outputs import Outputs
 from isofield.app.window.review.workspace import ReviewWorkspace
 from isofield.app.window.sessions.browser import SessionBrowser
+from isofield.app.window.sessions.housekeeping import Housekeeping
 from isofield.devices.setup import Setup
 from isofield.figures.text import clock
 from isofield.recordings.home import home, private_folder
@@ -49,6 +50,7 @@ class MainWindow(QMainWindow):
 
         library = Library()
         self.browser, self.welcome, self.notice = SessionBrowser(library), Welcome(), Notice()
+        self.housekeeping = Housekeeping(self.browser)
         self.record, self.review = RecordWorkspace(self.browser.new_scan), ReviewWorkspace()
         self.files = Files(self, self.review)
         self.recovery = Recovery(self, library, self.record.saving)
@@ -60,17 +62,20 @@ class MainWindow(QMainWindow):
         lanes = [
             self.record.saving,
             self.files.lane,
+            self.files.saving,
             document.analysis,
             self.review.lane,
             self.outputs.batch,
         ]
-        self.jobs = JobBar([*lanes, document.saving, self.browser.lane, self.record.device.lane])
+        self.jobs = JobBar(
+            [*lanes, document.saver.lane, self.browser.lane, self.record.device.lane]
+        )
         self._list_presets()
         self._lay_out()
         self._connect()
         # Last, since Qt would work through the style sheet again at each step of the layout.
         self.set_theme(str(self._settings.value("theme", "light")))
-        build_menus(self)
+        build_menus(self, self)
         self._restore_layout()
         self._collector = Collector(self, lambda: self.record.stream is not None)
         self.browser.show_all()
@@ -119,11 +124,9 @@ class MainWindow(QMainWindow):
         self.files.opened.connect(self.notice.hide)
         self.files.simulation_wanted.connect(self._simulate)
         self.welcome.chosen.connect(self._begin)
-        self.browser.housekeeping.done.connect(self.notice.tell)
-        self.browser.housekeeping.deleted.connect(
-            lambda text: self.notice.tell(
-                text, "info", ("Undo", self.browser.housekeeping.undo_delete)
-            )
+        self.housekeeping.done.connect(self.notice.tell)
+        self.housekeeping.deleted.connect(
+            lambda text: self.notice.tell(text, "info", ("Undo", self.housekeeping.undo_delete))
         )
         self.browser.open_requested.connect(self.files.open)
         self.browser.releasing.connect(self.review.release)
@@ -209,9 +212,8 @@ class MainWindow(QMainWindow):
         def show() -> None:
             QDesktopServices.openUrl(QUrl.fromLocalFile(str(path.absolute())))
 
-        actions = [("Open it", show)] * (
-            path.suffix.lower() in (".pdf", ".png", ".svg", ".gif", ".csv")
-        )
+        viewable = path.suffix.lower() in (".pdf", ".png", ".svg", ".gif", ".csv")
+        actions = [("Open it", show)] if viewable else []
         text = " ".join([f"Saved {path}.", *map(sentence, warnings)])
         self.notice.tell(text, "warning" if warnings else "good", *actions)
 
@@ -260,6 +262,7 @@ class MainWindow(QMainWindow):
         self.close()
 
     def closeEvent(self, event: QCloseEvent) -> None:
+        unwritten = [title for lane in self.jobs.lanes for title in lane.unwritten()]
         if self.record.is_recording and not self._may_close:
             event.ignore()
             question = "A scan is being recorded. Stop it and quit?"
@@ -267,6 +270,11 @@ class MainWindow(QMainWindow):
             confirm(
                 self, question, detail, "Save and quit", self.close_without_asking, "Keep recording"
             )
+        elif unwritten and not self._may_close:
+            event.ignore()
+            question = f"Not finished yet: {'; '.join(unwritten)}. Quit anyway?"
+            detail = "If you quit now, that is not written."
+            confirm(self, question, detail, "Quit without it", self.close_without_asking, "Wait")
         elif not self._closed:
             self._closed = True
             for part in self.findChildren(QSplitter):
@@ -281,7 +289,7 @@ class MainWindow(QMainWindow):
             if self._calibrate is not None:
                 self._calibrate.shut_down()
             self.record.shut_down()
-            for lane in (self.files.lane, self.outputs.batch, self.browser.lane):
+            for lane in (self.files.lane, self.files.saving, self.outputs.batch, self.browser.lane):
                 lane.close()
             self.review.shut_down()
             self._collector.close()

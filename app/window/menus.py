@@ -1,14 +1,17 @@
 """The menu bar, and with it the keyboard shortcuts."""
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Protocol
 
-from PySide6.QtWidgets import QMessageBox
+from PySide6.QtWidgets import QMainWindow, QMessageBox, QTabBar
 
 from isofield import resources
-
-if TYPE_CHECKING:
-    from isofield.app.window.main import MainWindow
+from isofield.app.window.record.workspace import RecordWorkspace
+from isofield.app.window.review.choices import Choices
+from isofield.app.window.review.files import Files
+from isofield.app.window.review.outputs import Outputs
+from isofield.app.window.review.workspace import ReviewWorkspace
+from isofield.app.window.sessions.browser import SessionBrowser
 
 _KEYS = """\
 Ctrl+1 to 4\tStart, Record, Review, Calibrate
@@ -25,8 +28,25 @@ X	Mark the selection as bad
 B	Mark the channel under the pointer as bad or good"""
 
 
-def build_menus(window: "MainWindow") -> None:
-    bar, files, document = window.menuBar(), window.files, window.review.document
+class Commanded(Protocol):
+    """What the menus act on."""
+
+    browser: SessionBrowser
+    record: RecordWorkspace
+    review: ReviewWorkspace
+    files: Files
+    outputs: Outputs
+    choices: Choices
+    tabs: QTabBar
+    theme: str
+
+    def save_picture(self) -> None: ...
+    def show_pipeline_panel(self) -> object: ...
+    def set_theme(self, name: str) -> None: ...
+
+
+def build_menus(frame: QMainWindow, window: Commanded) -> None:
+    bar, files, document = frame.menuBar(), window.files, window.review.document
     outputs, choices = window.outputs, window.choices
     menu = bar.addMenu("&File")
     menu.addAction("&Open…", "Ctrl+O", lambda: files.choose_and_open())
@@ -36,12 +56,12 @@ def build_menus(window: "MainWindow") -> None:
         menu.addAction("&Save in the Isofield format…", "Ctrl+S", outputs.save_copy),
         menu.addAction("&Export…", "Ctrl+E", outputs.export),
     ]
-    on_cleaned = menu.addAction("Save &cleaned…", "Ctrl+Shift+S", outputs.save_cleaned)
+    on_file.append(menu.addAction("Save &cleaned…", "Ctrl+Shift+S", outputs.save_cleaned))
     menu.addAction("Save this tab as a &picture…", "Ctrl+Shift+P", window.save_picture)
     on_map = menu.addAction("Save the map's &animation…", outputs.save_animation)
     on_heart = menu.addAction("Save the &report…", "Ctrl+P", outputs.save_report)
     menu.addSeparator()
-    menu.addAction("&Quit", "Ctrl+Q", window.close)
+    menu.addAction("&Quit", "Ctrl+Q", frame.close)
 
     menu = bar.addMenu("&Edit")
     undo = menu.addAction("&Undo", "Ctrl+Z", document.undo)
@@ -87,17 +107,16 @@ def build_menus(window: "MainWindow") -> None:
 
     about = "It measures and displays. It gives no diagnosis, and is no certified medical device."
     menu = bar.addMenu("&Help")
-    menu.addAction("&Keys", "F1", lambda: QMessageBox.information(window, "Keys", _KEYS))
+    menu.addAction("&Keys", "F1", lambda: QMessageBox.information(frame, "Keys", _KEYS))
     menu.addAction(
         "&About",
-        lambda: QMessageBox.about(window, "Isofield", f"Isofield {resources.version()}\n\n{about}"),
+        lambda: QMessageBox.about(frame, "Isofield", f"Isofield {resources.version()}\n\n{about}"),
     )
 
     def enable() -> None:
         for action in on_file:
-            action.setEnabled(document.recording is not None)
-        on_cleaned.setEnabled(document.pipeline is not None)
-        findings = document.findings
+            action.setEnabled(document.now.recording is not None)
+        findings = document.now.findings
         on_map.setEnabled(window.review.maps.suits(findings))
         on_heart.setEnabled(window.review.beats.suits(findings))
         undo.setEnabled(document.can_undo)

@@ -30,6 +30,7 @@ class _Job:
     done: Callable[[Any], object]
     failed: Callable[[str], object] | None
     title: str
+    writes: bool
     cancelled: threading.Event = field(default_factory=threading.Event)
     share: float | None = None
 
@@ -80,15 +81,24 @@ class Lane(QObject):
         job = next((job for job in self._jobs if not job.cancelled.is_set()), None)
         return (job.title, job.share) if job and job.title else None
 
+    def unwritten(self) -> list[str]:
+        """Return the titles of the jobs that have yet to write their files."""
+        return [job.title for job in self._jobs if job.writes and not job.cancelled.is_set()]
+
     def submit(
         self,
         work: Callable[[Progress], Any],
         done: Callable[[Any], object] = lambda _: None,
         title: str = "",
         failed: Callable[[str], object] | None = None,
+        *,
+        writes: bool = False,
     ) -> None:
-        """Queue a job. Without `failed`, its error goes out through the lane's signal."""
-        self._jobs.append(_Job(work, done, failed, title))
+        """Queue a job. Without `failed`, its error goes out through the lane's signal.
+
+        The window asks before it drops one that `writes` a file.
+        """
+        self._jobs.append(_Job(work, done, failed, title, writes))
         self._submitted.emit(self._jobs[-1])
 
     def follow(self, work: Callable[[Progress], Any], done: Callable[[Any], object]) -> None:

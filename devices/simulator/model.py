@@ -53,7 +53,9 @@ _MOMENT_S = 5e-6
 
 @dataclass(frozen=True)
 class SimulatorSettings:
-    array: str = option("chest36", "Array", choices=_ARRAYS)
+    array: str = option(
+        "chest36", "Array", choices=_ARRAYS, help="a preset or a geometry table", metavar="PRESET"
+    )
     environment: str = option("shielded", "Room", choices=_ROOMS, live=True)
     subject: str = option("healthy", "Subject", choices=SUBJECTS, live=True)
     errors: str = option("typical", "Sensors", choices=ERRORS)

@@ -143,9 +143,8 @@ def draw_panel(axes: Axes, panel: Panel) -> None:
         draw_map(axes, panel[1], panel[0])
 
 
-def save_panels(path: Path, title: str, panels: Sequence[Panel], overwrite: bool) -> None:
-    """Save charts and maps side by side, in rows of up to four."""
-    check_picture(path, overwrite)
+def panel_figure(title: str, panels: Sequence[Panel]) -> Figure:
+    """Return charts and maps side by side, in rows of up to four."""
     columns = (
         len(panels) if len(panels) < 4 else 2 if len(panels) == 4 else 3 if len(panels) < 7 else 4
     )
@@ -157,5 +156,12 @@ def save_panels(path: Path, title: str, panels: Sequence[Panel], overwrite: bool
         figure.suptitle("").set(**in_its_font(title))
         for index, panel in enumerate(panels, 1):
             draw_panel(figure.add_subplot(rows, columns, index), panel)
-        with whole_file(path, overwrite) as partial:
-            figure.savefig(partial, format=path.suffix.lower().lstrip("."), dpi=130)
+    return figure
+
+
+def save_panels(path: Path, title: str, panels: Sequence[Panel], overwrite: bool) -> None:
+    check_picture(path, overwrite)
+    with plain_text(), whole_file(path, overwrite) as partial:
+        panel_figure(title, panels).savefig(
+            partial, format=path.suffix.lower().lstrip("."), dpi=130
+        )

@@ -99,7 +99,7 @@ _WRITERS = {
 }
 
 
-def export(
+def write_export(
     recording: Recording, path: Path, overwrite: bool, progress: Progress = no_progress
 ) -> list[str]:
     """Write a `prepared` recording, and return warnings about what the format cannot hold."""

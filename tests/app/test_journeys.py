@@ -59,7 +59,7 @@ def test_clinician_records_in_the_ward_until_it_is_enough_and_prints(
     until(lambda: window.review.report.isVisible() and window.review.report.isEnabled())
     report = saved("report.pdf", lambda: click(window.review.report))
     text = " ".join(page.extract_text() for page in pypdf.PdfReader(report).pages)
-    found = window.review.document.findings.json
+    found = window.review.document.now.findings.json
     assert found["beats"]["averaged"] >= 30 and found["heart_rate_bpm"] == pytest.approx(90, abs=3)
     assert "Ada Example" in text and f"{found['intervals_ms']['qt']:.0f} ms" in text
 
@@ -69,9 +69,9 @@ def test_researcher_cleans_a_vendor_file_fits_and_exports(window, until, dialog,
     dragged.setUrls([QUrl.fromLocalFile(str(data / "meg/somMDYO-18av.ds"))])
     held = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
     window.dropEvent(QDropEvent(QPointF(), Qt.DropAction.CopyAction, dragged, *held))
-    until(lambda: review.document.findings)
+    until(lambda: review.document.now.findings)
     review.cleaning.choose([StepSpec.parse("bandpass high=100")])
-    until(lambda: review.document.findings and review.document.pipeline.steps)
+    until(lambda: review.document.now.findings and review.document.now.pipeline.steps)
     review.response.butterfly.move_cursor(0.0544)
     until(lambda: "54 ms" in review.response._cursor_title.text())
     place = dict(review.response.at_cursor.rows)["Dipole at"].strip("() m").split(",")

@@ -50,7 +50,7 @@ class User:
 
     def edit(self):
         document = self.review.document
-        if document.recording is not None:
+        if document.now.recording is not None:
             self.review.browser.ruler.select((1, 1 + self.random.random()))
             marking = self.review.marking
             self.random.choice(

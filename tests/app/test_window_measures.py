@@ -17,7 +17,7 @@ from support.clicking import click
 def heart(window, until, tmp_path):
     simulate_file(tmp_path / "a.h5", SimulatorSettings(subject="ectopic", rate=250, seed=2), 30)
     window.files.open(tmp_path / "a.h5")
-    until(lambda: window.review.document.findings)
+    until(lambda: window.review.document.now.findings)
     window.review.show_page(window.review.beats)
     return tmp_path / "a.h5"
 
@@ -42,22 +42,22 @@ def test_dragged_marker_is_saved_moves_the_measures_and_can_be_undone(
         qtbot.wait(20)
         qtbot.mouseMove(canvas, place(start_ms + step))
     qtbot.mouseRelease(canvas, Qt.MouseButton.LeftButton, pos=place(start_ms + 60))
-    until(lambda: shown(window, "QT") != before and not window.review.document.saving.is_busy)
+    until(lambda: shown(window, "QT") != before and not window.review.document.saver.lane.is_busy)
     qt = cli.json("analyse", heart)["intervals_ms"]["qt"]
     assert shown(window, "QT")[0] == f"{qt:.0f} ms" and qt == pytest.approx(
         int(before[0][:3]) + 60, abs=4
     )
     window.review.document.undo()
-    until(lambda: shown(window, "QT") == before and not window.review.document.saving.is_busy)
+    until(lambda: shown(window, "QT") == before and not window.review.document.saver.lane.is_busy)
     assert cli.json("analyse", heart)["corrected_markers"] == []
 
 
 def test_ticking_a_group_takes_its_beats_into_the_average(window, heart, until):
     beats = window.review.beats.beats
-    found = window.review.document.findings.json["beats"]
+    found = window.review.document.now.findings.json["beats"]
     beats.topLevelItem(1).setCheckState(0, Qt.CheckState.Checked)
     more = found["averaged"] + found["groups"][1]["found"]
-    until(lambda: window.review.document.findings.json["beats"]["averaged"] == more)
+    until(lambda: window.review.document.now.findings.json["beats"]["averaged"] == more)
 
 
 def test_range_that_is_typed_in_flags_its_measure_and_reaches_the_report(
@@ -79,13 +79,13 @@ def test_range_that_is_typed_in_flags_its_measure_and_reaches_the_report(
 
 def test_placement_editor_moves_the_dipole_and_is_saved(window, heart, until, dialog, cli):
     document = window.review.document
-    before = document.findings.json["peaks"]["r"]["dipole"]["position_mm"]
+    before = document.now.findings.json["peaks"]["r"]["dipole"]["position_mm"]
     window.choices.place()
     editor = dialog(PlacementDialog)
     editor.chest["left_mm"].setValue(30)
     click(editor.ok)
-    until(lambda: document.findings and not document.saving.is_busy)
-    after = document.findings.json["peaks"]["r"]["dipole"]
+    until(lambda: document.now.findings and not document.saver.lane.is_busy)
+    after = document.now.findings.json["peaks"]["r"]["dipole"]
     assert after["position_mm"][0] == pytest.approx(before[0] + 30, abs=0.2)
     assert cli.json("analyse", heart)["peaks"]["r"]["dipole"] == after
 
@@ -114,7 +114,7 @@ def test_derivative_domain_has_its_own_tab_and_scans_compare(window, heart, unti
     simulate_file(tmp_path / "b.h5", SimulatorSettings(subject="abnormal", rate=250, seed=2), 15)
     review.cleaning.box.setCurrentText("Rate of change")
     review.cleaning.box.activated.emit(0)
-    until(lambda: review.slopes.suits(review.document.findings))
+    until(lambda: review.slopes.suits(review.document.now.findings))
     review.show_page(review.slopes)
     until(lambda: review.slopes.map.drawing)
     assert review.slopes.map.drawing.unit == "pT/s" and review.slopes.table.rows[-1][1].endswith(
@@ -137,7 +137,7 @@ def test_epoch_settings_reject_trials(window, until, dialog, data):
     click(epochs.ok)
     until(
         lambda: (
-            (found := window.review.document.findings)
+            (found := window.review.document.now.findings)
             and any("Rejected" in dict(r.rows) for r in found.responses)
         )
     )

@@ -1,11 +1,11 @@
 import numpy as np
 from PySide6.QtCore import Qt
 
-from isofield.app.results.live.cleaner import LiveCleaner
 from isofield.devices.ring import Ring
 from isofield.devices.setup import Setup
 from isofield.devices.simulator.model import Simulation, SimulatorSettings, simulate_file
 from isofield.processing.steps.spec import StepSpec
+from isofield.workflows.live.cleaner import LiveCleaner
 from support.clicking import click
 from support.signals import through
 
@@ -14,29 +14,29 @@ def test_steps_are_added_tuned_reordered_switched_and_saved(window, until, cli, 
     simulate_file(tmp_path / "a.h5", SimulatorSettings(environment="ward", rate=500), 8)
     window.files.open(tmp_path / "a.h5")
     review, panel = window.review, window.show_pipeline_panel()
-    until(lambda: review.document.findings)
+    until(lambda: review.document.now.findings)
     click(review.cleaning.edit)
     until(lambda: panel.view.comparison)
     assert panel.view.comparison.reduction_db > 30 and "dB less" in panel.view.reduction.text()
 
-    editor, before = panel.editor, review.document.pipeline
+    editor, before = panel.editor, review.document.now.pipeline
     editor.add("sss")
     until(lambda: "needs 48 or more good channels" in panel.message.message.text())
-    assert review.document.pipeline is before
+    assert review.document.now.pipeline is before
     click(editor.remove)
     editor.add("notch")
     editor.fields["hz"].setText("60")
     editor.fields["hz"].editingFinished.emit()
     click(editor.up)
     editor.list.item(1).setCheckState(Qt.CheckState.Unchecked)
-    until(lambda: review.document.pipeline.steps == ["notch hz=60 harmonics=4"])
+    until(lambda: review.document.now.pipeline.steps == ["notch hz=60 harmonics=4"])
     until(lambda: panel.view.comparison.reduction_db < 1)
 
     panel.save("mine")
     until(lambda: window.record.views.cleaning.box.findText("mine") >= 0)
     assert (
         cli.json("clean", tmp_path / "a.h5", tmp_path / "b.h5", "--pipeline", "mine")["steps"]
-        == review.document.pipeline.steps
+        == review.document.now.pipeline.steps
     )
 
 

@@ -3,9 +3,9 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QMessageBox
 
-from isofield.app.results.live.frames import FrameMaker
 from isofield.devices.registry import DEVICES
 from isofield.devices.setup import Setup
+from isofield.figures.live.frames import FrameMaker
 from isofield.processing.steps.spec import StepSpec
 from isofield.recordings import open_recording
 from isofield.recordings.header import Header
@@ -48,7 +48,7 @@ def test_start_record_stop_review(window, until, qtbot):
     click(window.notice.buttons[0])
     panel = window.review.response
     until(lambda: panel.at_cursor.rows)
-    header = window.review.document.recording.header
+    header = window.review.document.now.recording.header
     assert (
         window.pages.currentWidget() is window.review
         and "Simulated" in window.review.details.text()
@@ -60,11 +60,11 @@ def test_start_record_stop_review(window, until, qtbot):
     inner = [
         t
         for t in truth["beat_times_s"]
-        if 0.1 < t < window.review.document.recording.duration_s - 0.1
+        if 0.1 < t < window.review.document.now.recording.duration_s - 0.1
     ]
     assert (
         len(inner) >= 6
-        and unmatched(inner, window.review.document.findings.beat_times_s, 0.003)[0] == 0
+        and unmatched(inner, window.review.document.now.findings.beat_times_s, 0.003)[0] == 0
     )
     until(lambda: window.browser.tree.topLevelItem(0).childCount() == 1)
 
@@ -78,7 +78,7 @@ def test_real_meg_is_replayed_recorded_and_reopened_unchanged(window, until, dat
     click(window.notice.buttons[0])
     until(lambda: window.review.response.map.drawing)
     with open_recording(source) as original:
-        copy = window.review.document.recording
+        copy = window.review.document.now.recording
         np.testing.assert_array_equal(copy.read(), original.read(original.samples - copy.samples))
 
 

@@ -4,8 +4,9 @@ from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent
 from PySide6.QtWidgets import QFileDialog
 
-from isofield.app.results.text import beat_rows, dipole_rows
 from isofield.devices.simulator.model import SimulatorSettings, simulate_file
+from isofield.figures.cardiac.tables import beat_rows
+from isofield.figures.responses.views import dipole_rows
 from isofield.processing.steps.spec import StepSpec
 from isofield.recordings import open_recording
 from isofield.widgets.dialogs import ImportDialog
@@ -49,7 +50,7 @@ def test_keys_scroll_the_traces(window, heart, until, qtbot):
 def test_step_that_cannot_run_says_why_and_shows_raw_traces(window, heart, until):
     window.review.cleaning.choose([StepSpec("ssp")])
     until(lambda: "stores no projectors" in window.review.warnings.message.text())
-    assert window.review.document.pipeline.steps == []
+    assert window.review.document.now.pipeline.steps == []
 
 
 def test_cleaned_file_and_picture_are_saved(window, heart, until, tmp_path, monkeypatch):
@@ -64,7 +65,8 @@ def test_cleaned_file_and_picture_are_saved(window, heart, until, tmp_path, monk
         until((tmp_path / name).exists)
     with open_recording(tmp_path / "a.h5") as cleaned:
         assert (
-            cleaned.header.metadata["history"][-1]["steps"] == window.review.document.pipeline.steps
+            cleaned.header.metadata["history"][-1]["steps"]
+            == window.review.document.now.pipeline.steps
         )
 
 
@@ -112,7 +114,7 @@ def test_recording_without_a_magnetic_beat_warns_in_the_window(window, until, di
 
 def test_evoked_response_gives_mnes_dipole_at_the_cursor(window, until, data):
     window.files.open(data / "meg/test-ave.fif.gz")
-    until(lambda: window.review.document.recording)
+    until(lambda: window.review.document.now.recording)
     window.review.document.set_fit_options(
         sphere=np.array([0, 0, 0.04]), noise=data / "meg/test-cov.fif"
     )
@@ -135,7 +137,7 @@ def test_chosen_condition_holds_in_every_tab_and_through_a_cleaning(window, unti
     review.dipole.response.activated.emit(1)
     review.cleaning.choose([StepSpec.parse("bandpass high=40")])
     review.show_page(review.overview)
-    until(lambda: review.document.findings and review.document.pipeline.steps)
+    until(lambda: review.document.now.findings and review.document.now.pipeline.steps)
     assert review.response.response.title == "Right Auditory"
 
 

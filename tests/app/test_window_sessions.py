@@ -53,14 +53,14 @@ def test_new_session_takes_the_next_scans_and_can_be_found_and_annotated(
 
 def test_open_scan_is_deleted_only_after_asking_and_comes_back(window, until, dialog, scan):
     window.browser.tree.itemActivated.emit(window.browser.tree.currentItem(), 0)
-    until(lambda: window.review.document.recording)
+    until(lambda: window.review.document.now.recording)
     window.browser.housekeeping.delete_selected()
     answer(dialog(QMessageBox), "Cancel")
     assert scan.exists()
     window.browser.housekeeping.delete_selected()
     answer(dialog(QMessageBox), "Delete")
     until(window.notice.isVisible)
-    assert not scan.exists() and window.review.document.recording is None
+    assert not scan.exists() and window.review.document.now.recording is None
     click(window.notice.buttons[0])
     until(scan.exists)
 

@@ -32,9 +32,9 @@ def tones(tmp_path):
 def review(window, until, dialog, tones, qtbot):
     window.files.open(tones)
     click(dialog(ImportDialog).ok)
-    until(lambda: window.review.document.recording)
+    until(lambda: window.review.document.now.recording)
     window.review.cleaning.choose([])
-    until(lambda: window.review.document.findings)
+    until(lambda: window.review.document.now.findings)
     window.review.show_page(window.review.traces)
     until(lambda: not window.review.browser.lane.is_busy)
     qtbot.wait(30)
@@ -90,7 +90,7 @@ def test_annotations_and_bad_channels_are_saved_and_undone(
     click(asking.ok)
     assert review.traces.annotations.sheet.rows == [("2.000", "0.500", "Cough")]
     for expected in ((["B"], 1), (["B"], 0), ([], 0)):
-        until(lambda: not document.saving.is_busy)
+        until(lambda: not document.saver.lane.is_busy)
         stored = cli.json("info", tones)
         assert (
             [c["name"] for c in stored["channels"] if c["bad"]],
@@ -136,7 +136,7 @@ def test_traces_are_drawn_without_a_screen(cli, tones, tmp_path):
 def test_history_tab_lists_the_stored_steps(window, until, cli, tones, tmp_path):
     cli.json("clean", tones, tmp_path / "a.h5", "--step", "bandpass high=40")
     window.files.open(tmp_path / "a.h5")
-    until(lambda: window.review.document.findings)
+    until(lambda: window.review.document.now.findings)
     window.review.show_page(window.review.history)
     assert [row[3] for row in window.review.history.history.rows][:2] == [
         "from tones.csv",
@@ -152,8 +152,8 @@ def test_dialog_offers_the_datasets(window, dialog, until, tmp_path):
     form.dataset.setCurrentText("b")
     form.rate.setText("250")
     click(asking.ok)
-    until(lambda: window.review.document.recording)
-    np.testing.assert_array_equal(window.review.document.recording.read(), PICOTESLA)
+    until(lambda: window.review.document.now.recording)
+    np.testing.assert_array_equal(window.review.document.now.recording.read(), PICOTESLA)
 
 
 def test_every_real_recording_opens(window, until, data):
@@ -168,9 +168,9 @@ def test_every_real_recording_opens(window, until, data):
         until(lambda: not window.files.lane.is_busy)
         for asking in (one for one in window.findChildren(ImportDialog) if one.isVisible()):
             click(asking.ok)
-        until(lambda: not window.files.lane.is_busy and document.pipeline and browser.page)
+        until(lambda: not window.files.lane.is_busy and document.now.pipeline and browser.page)
         with open_recording(path) as expected:
-            assert document.recording.layout.names == expected.layout.names
+            assert document.now.recording.layout.names == expected.layout.names
         assert browser.traces._pixels.any() and not window.notice.isVisible()
 
 

@@ -12,10 +12,10 @@ import pytest
 from isofield.processing import IsofieldError, Pipeline
 from isofield.recordings import Recording, from_mne, open_recording, to_mne
 from isofield.recordings.cleaning import cleaned
-from isofield.recordings.exports.export import export
 from isofield.recordings.header import Header
 from isofield.recordings.native.journal import Journal
 from isofield.recordings.native.recovery import recover
+from isofield.workflows.files.exporting import export
 from support.signals import in_memory, rms, simulated, through
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import scipy.signal
 
-from isofield.app.results.cardiac.analysis import CardiacOptions, analyse_recording
+from isofield.app.results.cardiac.analysis import analyse_recording
 from isofield.app.results.cardiac.summary import cardiac_json
 from isofield.devices.simulator.model import Simulation, SimulatorSettings
 from isofield.processing import Channel, Layout
@@ -16,6 +16,7 @@ from isofield.processing.steps.spec import StepSpec
 from isofield.recordings import Recording
 from isofield.recordings.cleaning import fitted_pipeline
 from isofield.recordings.header import Header
+from isofield.workflows.cardiac.tracking import CardiacOptions
 
 
 def plain_layout(channels, rate_hz=1000.0, kind="mag"):

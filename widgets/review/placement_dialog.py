@@ -6,7 +6,7 @@ import numpy as np
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QTabWidget, QWidget
 
-from isofield.figures.bodies import body_charts
+from isofield.figures.responses.bodies import body_charts
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.sensors.placement import FIDUCIALS, LANDMARKS, Placement, on_chest, on_head

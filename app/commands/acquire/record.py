@@ -14,22 +14,24 @@ from typing import Any
 from isofield.app.arguments.common import Parser, positive
 from isofield.app.commands.acquire.setups import chosen_setup, setup_options
 from isofield.app.commands.console import say, show
-from isofield.app.commands.files.info import describe
-from isofield.app.results.live.cleaner import LiveCleaner
-from isofield.app.results.live.monitor import LiveMonitor
+from isofield.app.commands.files.info import described_with_lines
 from isofield.devices.acquisition import Acquisition, State
 from isofield.devices.guide import DWELL_S, GridGuide
 from isofield.devices.recorder import Recorder, RecordingPlan
 from isofield.devices.setup import Setup
+from isofield.figures.live.status import status_figures
 from isofield.figures.text import clock, lasting
 from isofield.processing.cardiac.positions import Grid
 from isofield.processing.errors import IsofieldError
-from isofield.processing.steps.spec import StepSpec
 from isofield.recordings.library.library import Library
 from isofield.recordings.native.journal import check_free
 from isofield.recordings.native.recovery import Saved, finish, interrupted_recordings
+from isofield.workflows.files.cleaning import AUTO
+from isofield.workflows.live.cleaner import LiveCleaner
+from isofield.workflows.live.monitor import LiveMonitor
 
 _QUALITY_EVERY_S = 5.0
+"""Often enough to act on, without flooding a log."""
 
 
 def add_arguments(parser: Parser) -> None:
@@ -61,7 +63,7 @@ def run(arguments: Namespace) -> int:
     if problem:
         seconds = saved.header.samples / saved.header.layout.sampling_rate_hz
         raise IsofieldError(f"{saved.path}: saved, but it stopped after {seconds:.1f} s: {problem}")
-    return show(*describe(saved.path, saved.header, warnings), arguments)
+    return show(*described_with_lines(saved.path, saved.header, warnings), arguments)
 
 
 def record(
@@ -148,7 +150,7 @@ class _Commentary:
         if (step := (guide.index, guide.is_holding)) != self._told_step:
             self._told_step, waits = step, not (guide.is_holding or guide.is_done or simulated)
             self._ready.clear()
-            say(guide.instruction + " Then press Enter." * waits)
+            say(f"{guide.instruction} Then press Enter." if waits else guide.instruction)
         elif guide.is_done:
             self._acquisition.stop()
         elif self._ready.is_set() or simulated:
@@ -159,7 +161,8 @@ class _Commentary:
         say(f"Recording to {self._plan.output}")
         typing = sys.stdin is not None and sys.stdin.isatty() and _is_in_foreground()
         if (recorder := acquisition.recorder) is not None:
-            markers = " A line that you type becomes a marker." * (typing and not self._guide)
+            takes_markers = typing and not self._guide
+            markers = " A line that you type becomes a marker." if takes_markers else ""
             say(f"The disk lasts {lasting(recorder.remaining_s)}. Ctrl-C stops.{markers}")
         if acquisition.device.caution:
             say(f"note: {acquisition.device.caution}")
@@ -189,19 +192,30 @@ class _Commentary:
         if news != self._news and (news or self._announced):
             say(news or "Samples are coming again")
         self._news = news
-        if self._wants_quality and acquisition.header and (recorder := acquisition.recorder):
-            if self._live is None:
-                cleaner = LiveCleaner(acquisition.header, acquisition.ring, [StepSpec("auto")])
-                self._live = cleaner, LiveMonitor(cleaner, acquisition.header.layout)
-                self._live[1].restart(bool(self._plan.metadata.get("empty_room")))
-            cleaner, monitor = self._live
-            for _ in cleaner.poll():
-                pass
-            monitor.poll()
-            if time.monotonic() - self._told_at > _QUALITY_EVERY_S:
-                self._told_at, status = time.monotonic(), monitor.status
-                figures = "".join(f"{name} {value}  " for name, value in status.figures.items())
-                say(f"{clock(recorder.seconds)}  {figures}{status.verdict.text}")
+        try:
+            if self._wants_quality:
+                self._report_quality()
+        except Exception as error:  # no fault of the display may end the recording
+            self._wants_quality = False
+            cause = f"{type(error).__name__}: {error}"
+            say(f"warning: the quality display has stopped ({cause}); the recording goes on")
+
+    def _report_quality(self) -> None:
+        acquisition = self._acquisition
+        if not (acquisition.header and (recorder := acquisition.recorder)):
+            return
+        if self._live is None:
+            cleaner = LiveCleaner(acquisition.header, acquisition.ring, AUTO)
+            self._live = cleaner, LiveMonitor(cleaner, acquisition.header.layout)
+            self._live[1].restart(bool(self._plan.metadata.get("empty_room")))
+        cleaner, monitor = self._live
+        for _ in cleaner.poll():
+            pass
+        monitor.poll()
+        if time.monotonic() - self._told_at > _QUALITY_EVERY_S:
+            self._told_at, status = time.monotonic(), monitor.status
+            figures = "".join(f"{name} {value}  " for name, value in status_figures(status).items())
+            say(f"{clock(recorder.seconds)}  {figures}{status.verdict.text}")
 
 
 def _is_in_foreground() -> bool:

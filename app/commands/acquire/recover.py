@@ -5,7 +5,7 @@ from pathlib import Path
 
 from isofield.app.arguments.common import Parser
 from isofield.app.commands.console import progress_line, show
-from isofield.app.commands.files.info import describe
+from isofield.app.commands.files.info import described_with_lines
 from isofield.recordings.library.library import Library
 from isofield.recordings.native.recovery import interrupted_recordings, recover
 
@@ -23,4 +23,4 @@ def run(arguments: Namespace) -> int:
         return show({"interrupted": found}, found or ["No recording waits for recovery"], arguments)
     with progress_line("Recovering") as progress:
         saved = recover(arguments.output, arguments.to, arguments.overwrite, progress)
-    return show(*describe(saved.path, saved.header, []), arguments)
+    return show(*described_with_lines(saved.path, saved.header, []), arguments)

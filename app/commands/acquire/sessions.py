@@ -7,16 +7,17 @@ from dataclasses import asdict, fields, replace
 from pathlib import Path
 
 from isofield.app.arguments.common import Parser, actions
-from isofield.app.commands.console import Result, as_lines, progress_line, show
-from isofield.app.results.text import describe_scan
+from isofield.app.commands.console import as_lines, progress_line, show
+from isofield.figures.descriptions import describe_scan
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress
 from isofield.recordings.library import backup, trash
 from isofield.recordings.library.index import Index
 from isofield.recordings.library.library import Library
 from isofield.recordings.library.session import Subject
+from isofield.workflows.results import Json
 
-Outcome = tuple[Result, list[str]]
+Outcome = tuple[Json, list[str]]
 
 
 def add_arguments(parser: Parser) -> None:
@@ -68,7 +69,8 @@ def _show(library: Library, arguments: Namespace, progress: Progress) -> Outcome
     session, folder = library.read(arguments.id), library.folder(arguments.id)
     scans = _fresh_index(library, progress).scans(session.id)
     rows = [(key.capitalize(), value) for key, value in asdict(session.subject).items() if value]
-    rows += [("Notes", session.notes)] * bool(session.notes)
+    if session.notes:
+        rows.append(("Notes", session.notes))
     rows += [("Scan", f"{folder / scan.name}  {describe_scan(scan)}") for scan in scans]
     rows += [("Log", " ".join(entry)) for entry in session.log]
     recordings = [

@@ -1,20 +1,21 @@
 """`isofield compare`"""
 
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from isofield.app.arguments.common import Parser
-from isofield.app.commands.analysis.analyse import cardiac_options, chosen_analysis
-from isofield.app.commands.console import as_table, progress_line, show
-from isofield.app.results.cardiac.comparison import compare_beats, compare_maps
-from isofield.app.results.cardiac.measures import comparison_table, difference_json
-from isofield.figures.charts import Panel
+from isofield.app.arguments.settings import add_settings, given
+from isofield.app.commands.console import as_table, opened, progress_line, show
+from isofield.figures.cardiac.tables import comparison_table
+from isofield.workflows.cardiac.analysis import CardiacSettings
+from isofield.workflows.cardiac.comparison import compare
 
 
 def add_arguments(parser: Parser) -> None:
     parser.add_argument("first", type=Path, metavar="FIRST")
     parser.add_argument("second", type=Path, metavar="SECOND")
-    cardiac_options(parser)
+    add_settings(parser, CardiacSettings)
     parser.add_argument(
         "--map", type=Path, metavar="OUT.png", help="draw the maps and their difference"
     )
@@ -22,29 +23,21 @@ def add_arguments(parser: Parser) -> None:
 
 def run(arguments: Namespace) -> int:
     if arguments.map:
-        from isofield.figures.pictures import canvas
+        from isofield.figures.pictures import canvas, plotting
 
         canvas.check_picture(arguments.map, arguments.overwrite)
-    analysis = chosen_analysis(arguments)
-    with progress_line("Analysing") as progress:
-        _, first, before = analysis.run([arguments.first], None, progress)
-        _, second, after = analysis.run([arguments.second], None, progress)
-    result = {"first": before, "second": after, "difference": difference_json(before, after)}
-    warnings = [
-        f"{found['file']}: {text}" for found in (before, after) for text in found["warnings"]
-    ]
+    with (
+        opened(arguments.first, arguments) as first,
+        opened(arguments.second, arguments) as second,
+        progress_line("Analysing") as progress,
+    ):
+        found = compare(first, second, progress=progress, **given(arguments, CardiacSettings))
     if arguments.map:
-        panels: list[Panel] = []
-        for part in ("r", "t"):
-            drawings = vars(compare_maps(first, second, part)).items()
-            panels += [
-                (f"{part.upper()}: {name}", drawing) for name, drawing in drawings if drawing
-            ]
-        if panels := panels or [*compare_beats(first, second)]:
-            names = [f["file"] + " (simulated)" * f["simulated"] for f in (before, after)]
-            canvas.save_panels(arguments.map, " and ".join(names), panels, arguments.overwrite)
+        title, panels = plotting.picture_of(found)
+        if panels:
+            canvas.save_panels(arguments.map, title, panels, arguments.overwrite)
         else:
-            warnings.append(f"{arguments.map} was not drawn: there is no averaged beat.")
+            missing = f"{arguments.map} was not drawn: there is no averaged beat."
+            found = replace(found, warnings=(*found.warnings, missing))
     heading = ("", arguments.first.name, arguments.second.name, "Difference")
-    lines = as_table([heading, *comparison_table(before, after)])
-    return show(result | {"warnings": warnings}, lines, arguments)
+    return show(found, as_table([heading, *comparison_table(found)]), arguments)

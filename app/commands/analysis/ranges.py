@@ -5,9 +5,10 @@ from dataclasses import asdict
 
 from isofield.app.arguments.common import Parser, actions, number
 from isofield.app.commands.console import as_lines, show
-from isofield.app.results.cardiac.measures import MEASURES, check_range, range_text
+from isofield.figures.cardiac.tables import range_text
 from isofield.processing.errors import IsofieldError
 from isofield.recordings.ranges import Range, load_ranges, save_ranges, shipped_ranges
+from isofield.workflows.cardiac.measures import MEASURES, check_range
 
 
 def add_arguments(parser: Parser) -> None:
@@ -35,7 +36,11 @@ def run(arguments: Namespace) -> int:
         save_ranges(ranges)
     listed = {key: asdict(limits) for key, limits in ranges.items() if key in MEASURES}
     rows = [
-        (key, f"{range_text(r)} {MEASURES[key].unit}".strip() + f"  ({r['domain']}; {r['source']})")
+        (
+            key,
+            f"{range_text(ranges[key])} {MEASURES[key].unit}".strip()
+            + f"  ({r['domain']}; {r['source']})",
+        )
         for key, r in listed.items()
     ]
     others = ", ".join(key for key in MEASURES if key not in listed)

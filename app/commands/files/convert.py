@@ -5,7 +5,7 @@ from pathlib import Path
 
 from isofield.app.arguments.common import Parser
 from isofield.app.commands.console import import_options, progress_line, show
-from isofield.app.commands.files.info import describe
+from isofield.app.commands.files.info import described_with_lines
 from isofield.recordings.formats import open_with
 from isofield.recordings.output import check_output
 
@@ -20,4 +20,4 @@ def run(arguments: Namespace) -> int:
     options = import_options(arguments)
     with open_with(arguments.source, options) as source, progress_line("Importing") as progress:
         header = source.save(arguments.output, overwrite=arguments.overwrite, progress=progress)
-    return show(*describe(arguments.output, header, source.warnings), arguments)
+    return show(*described_with_lines(arguments.output, header, source.warnings), arguments)

@@ -3,9 +3,9 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
-from isofield.app.results.live.frames import Frame
-from isofield.app.results.live.monitor import Status
-from isofield.app.results.views import InstantView
+from isofield.figures.live.frames import Frame
+from isofield.figures.live.status import StatusView
+from isofield.figures.responses.views import InstantView
 from isofield.figures.text import NOT_MEASURED
 from isofield.widgets.parts import Banner, Card, Line, Table, column, combo, holder, row, splitter
 from isofield.widgets.plots.butterfly import ButterflyView
@@ -60,7 +60,7 @@ class LiveViews(QWidget):
         layout.setStretch(1, 1)
         self.setLayout(layout)
         self._frame: Frame | None = None
-        self._status: Status | None = None
+        self._status: StatusView | None = None
 
     def clear(self) -> None:
         self._frame = self._status = None
@@ -94,7 +94,7 @@ class LiveViews(QWidget):
             self.traces.note.setText(text)
             self.traces.note.setToolTip("\n".join([text, *(pipeline.notes if pipeline else [])]))
 
-    def show_status(self, status: Status) -> None:
+    def show_status(self, status: StatusView) -> None:
         if status is self._status:
             return
         before, self._status = self._status, status
@@ -124,5 +124,5 @@ class LiveViews(QWidget):
         self.dipole.show_rows(rows if any(value != NOT_MEASURED for _, value in rows) else [])
         self.beat_map.setToolTip(instant.reason or self.map.toolTip())
 
-    def show_verdict(self, status: Status) -> None:
+    def show_verdict(self, status: StatusView) -> None:
         self.verdict.say(status.verdict.text, _VERDICT_ROLES[status.verdict.level])

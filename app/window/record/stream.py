@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from PySide6.QtCore import QObject, Signal
 from threadpoolctl import threadpool_limits
 
-from isofield.app.results.live.cleaner import LiveCleaner
-from isofield.app.results.live.frames import FrameMaker
-from isofield.app.results.live.monitor import LiveMonitor
 from isofield.app.window.workers import LiveWorker
 from isofield.devices.setup import Setup
+from isofield.figures.live.frames import FrameMaker
+from isofield.figures.live.status import StatusMaker
 from isofield.processing.steps.spec import StepSpec
+from isofield.workflows.live.cleaner import LiveCleaner
+from isofield.workflows.live.monitor import LiveMonitor
 
 
 class LiveStream(QObject):
@@ -24,6 +25,7 @@ class LiveStream(QObject):
         self.cleaner: LiveCleaner | None = None
         self.frames: FrameMaker | None = None
         self.monitor: LiveMonitor | None = None
+        self.status: StatusMaker | None = None
         self._workers: list[LiveWorker] = []
         # Several threads share the cores; BLAS's own would only spin against them.
         self._blas = threadpool_limits(1, user_api="blas")
@@ -40,9 +42,10 @@ class LiveStream(QObject):
             self.cleaner = LiveCleaner(header, self.acquisition.ring, specs)
             self.frames = FrameMaker(self.cleaner, seconds)
             self.monitor = LiveMonitor(self.cleaner, header.layout)
+            self.status = StatusMaker(self.monitor)
             self._workers = [
                 LiveWorker(self, self.frames.poll, 0.008),
-                LiveWorker(self, self.monitor.poll, 0.1),
+                LiveWorker(self, self.status.poll, 0.1),
             ]
             for worker in self._workers:
                 worker.failed.connect(self.failed)

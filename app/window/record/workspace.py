@@ -9,7 +9,6 @@ from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QWidget
 
-from isofield.app.results.summary import calibration_used
 from isofield.app.window.pipeline_panel import Cleaned
 from isofield.app.window.record.device_column import DeviceColumn
 from isofield.app.window.record.grid_panel import GridPanel
@@ -30,6 +29,7 @@ from isofield.recordings.native.journal import recordable_s
 from isofield.recordings.native.recovery import Saved, finish
 from isofield.widgets.dialogs import confirm, sentence
 from isofield.widgets.parts import Card, column, holder, row
+from isofield.workflows.files.description import calibration_used
 
 _FRAME_MS = 22
 _TEXT_EVERY_S = 0.1
@@ -240,8 +240,8 @@ class RecordWorkspace(QWidget):
                 stream.monitor.restart()
             if guide.is_done:
                 self.toggle_recording()
-        if stream.monitor is not None:
-            self.views.show_status(stream.monitor.status)
+        if stream.status is not None:
+            self.views.show_status(stream.status.view)
         if device.activity or state is State.CONNECTING:
             self.device.show_state(device.activity or "Connecting…")
             self.views.verdict.say(device.activity or "Connecting…")
@@ -254,13 +254,13 @@ class RecordWorkspace(QWidget):
                 else ""
             )
             self.views.verdict.say(trouble + more, "danger")
-        elif header is not None and stream.monitor is not None:
+        elif header is not None and stream.status is not None:
             rate = header.layout.sampling_rate_hz
             lost = f"; {acquisition.lost / rate:.2f} s lost" if acquisition.lost else ""
             lines = [
                 f"{len(header.scale)} channels at {rate:g} Hz{lost}",
                 *[
-                    f"Calibrated on {used['date'][:10]}"
+                    f"Calibrated on {used.date[:10]}"
                     for used in filter(None, [calibration_used(header.layout)])
                 ],
                 *map(sentence, device.warnings),
@@ -268,7 +268,7 @@ class RecordWorkspace(QWidget):
             self.device.show_state(
                 "\n".join(lines), "warning" if lost or device.warnings else "good"
             )
-            self.views.show_verdict(stream.monitor.status)
+            self.views.show_verdict(stream.status.view)
 
     def _save_stopped(self, acquisition: Acquisition) -> None:
         while not acquisition.stopped.empty():

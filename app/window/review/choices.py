@@ -28,7 +28,7 @@ class Choices(QObject):
             self._review.compare.compare_with(path)
 
     def place(self) -> None:
-        if (recording := self._document.recording) is None:
+        if (recording := self._document.now.recording) is None:
             return
         if not len(recording.layout.pick(MEASURING, placed=True)):
             self._files.failed.emit(
@@ -42,7 +42,7 @@ class Choices(QObject):
 
             self._files.save("Save the placement", "-placement.json", write)
 
-        dialog = PlacementDialog(self._window, recording.layout, self._document.edits.placement)
+        dialog = PlacementDialog(self._window, recording.layout, self._document.now.edits.placement)
         dialog.submitted.connect(lambda placement: self._document.edit(placement=placement))
         dialog.export_requested.connect(export)
         dialog.open()
@@ -54,9 +54,9 @@ class Choices(QObject):
             )
 
     def choose_epochs(self) -> None:
-        if (recording := self._document.recording) is not None:
+        if (recording := self._document.now.recording) is not None:
             dialog = EpochsDialog(
-                self._window, recording.layout, self._document.fit_options.epoching
+                self._window, recording.layout, self._document.now.fit_options.epoching
             )
             dialog.submitted.connect(lambda chosen: self._document.set_fit_options(epoching=chosen))
             dialog.open()

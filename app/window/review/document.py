@@ -1,139 +1,177 @@
-"""The recording that Review has open, its edits, and what has been worked out from them."""
+"""The recording that Review has open, as a series of snapshots."""
 
-import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 
-from isofield.app.results.evoked import FitOptions
-from isofield.app.results.review import Findings, find, measured_again
-from isofield.app.results.views import ResponseView
+from isofield.app.window.review.saver import EditSaver
+from isofield.app.window.review.snapshot import Snapshot
 from isofield.app.window.workers import Lane
+from isofield.figures.findings import Findings
 from isofield.processing.cardiac.corrections import Corrections
-from isofield.processing.pipeline.pipeline import Pipeline
+from isofield.processing.errors import IsofieldError
 from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Progress
 from isofield.recordings.cleaning import fitted_pipeline
-from isofield.recordings.edits import Edits, save_edits
+from isofield.recordings.edits import Edits
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
 from isofield.widgets.dialogs import sentence
+from isofield.workflows.review import Reviewed, measured_again, review
+
+_WAIT_S = 0.05
+"""How soon a save that waits for the analysis notices that it is cancelled."""
+
+Pending = Callable[[Progress], Snapshot]
+"""Blocks a worker until the analysis is up to date, and returns that state."""
 
 
 class Document(QObject):
-    """Every edit is saved at once, and can be undone while the recording stays open."""
+    """`now` is replaced whole, so its parts never disagree.
+
+    Every edit is saved at once, and can be undone while the recording stays open.
+    """
 
     cleaned = Signal()
     """There is a new pipeline."""
-
     changed = Signal()
-    """What is open, or how far it has been worked out, is different now."""
-
+    """There is a new snapshot."""
     failed = Signal(str)
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
-        self.analysis, self.saving = Lane(self), Lane(self, cancellable=False)
-        self.recording: Recording | None = None
-        self.pipeline: Pipeline | None = None
-        self.findings: Findings | None = None
-        self.import_options, self.fit_options = ImportOptions(), FitOptions()
-        self.problem = self.activity = ""
-        self._condition = 0
-        self._specs: Sequence[StepSpec] = ()
+        self.analysis, self.saver = Lane(self), EditSaver(self)
+        self.now = self._settled = Snapshot()
+        self._waiting: list[Future[Snapshot]] = []
         self._undone, self._done = list[Edits](), list[Edits]()
-        self._unsaved: dict[Recording, Edits] = {}
-        self._saves = threading.Condition()
-        self.analysis.cancelled.connect(lambda: self._await("The analysis was cancelled."))
+        self.analysis.cancelled.connect(self._cancelled)
+        self.saver.failed.connect(self.failed)
+
+    def _show(self, snapshot: Snapshot) -> None:
+        before, self.now = self.now, snapshot
+        if not snapshot.is_working:
+            self._settled = snapshot
+            while self._waiting:
+                self._waiting.pop().set_result(snapshot)
+        if snapshot.pipeline is not None and snapshot.pipeline is not before.pipeline:
+            self.cleaned.emit()
+        self.changed.emit()
+
+    def _update(self, **changes: Any) -> None:
+        self._show(replace(self.now, **changes))
+
+    def when_settled(self) -> Pending:
+        """Return what gives a worker the state on screen, once the running analysis has ended."""
+        future = Future[Snapshot]()
+        if self.now.is_working:
+            self._waiting.append(future)
+        else:
+            future.set_result(self.now)
+
+        def pending(progress: Progress) -> Snapshot:
+            while not wait([future], _WAIT_S).done:
+                progress(0)
+            return future.result()
+
+        return pending
+
+    def _disappoint(self, reason: str) -> None:
+        while self._waiting:
+            self._waiting.pop().set_exception(IsofieldError(f"nothing was saved: {reason}"))
 
     def open(
         self, recording: Recording | None, options: ImportOptions, specs: Sequence[StepSpec]
     ) -> None:
         """Take over an open recording, or with None close the one that is held."""
         self.analysis.cancel()
-        if self.recording is not None:
-            self.recording.close()
-        self.recording, self.pipeline, self.problem = recording, None, ""
-        self.import_options, self.fit_options = options, FitOptions()
-        self._undone, self._done, self._condition = [], [], 0
-        self._await("")
+        self._disappoint("the recording was closed before its analysis ended")
+        if self.now.recording is not None:
+            self.now.recording.close()
+        self._undone, self._done = [], []
+        self.now = self._settled = Snapshot(recording, options)
         self.clean(specs)
 
-    def _await(self, activity: str) -> None:
-        self.findings, self.activity = None, activity
-        self.changed.emit()
-
     def clean(self, specs: Sequence[StepSpec]) -> None:
-        self._specs = specs
-        if (recording := self.recording) is None:
+        self._start_afresh(specs=tuple(specs))
+
+    def set_fit_options(self, **changes: Any) -> None:
+        self._start_afresh(fit_options=replace(self.now.fit_options, **changes))
+
+    def choose_condition(self, index: int) -> None:
+        self._update(chosen_condition=index)
+
+    def _start_afresh(self, **changes: Any) -> None:
+        wanted = replace(self.now, pipeline=None, findings=None, problem="", **changes)
+        self.analysis.cancel()
+        if (recording := wanted.recording) is None:
+            self._show(wanted)
             return
 
         def failed(message: str) -> None:
-            self._use(fitted_pipeline(recording, []), analyse=False)
-            self._refuse(f"{sentence(message)} The traces are raw.")
+            self._disappoint(message)
+            problem = f"{sentence(message)} The traces are raw."
+            self._update(pipeline=fitted_pipeline(recording, []), problem=problem, is_working=False)
 
-        self.analysis.cancel()
-        self.problem = ""
-        self._await("Working…")
         self.analysis.submit(
-            lambda _: fitted_pipeline(recording, specs), self._use, "Measuring the noise", failed
+            lambda _: fitted_pipeline(recording, wanted.specs),
+            lambda pipeline: self._analyse(pipeline=pipeline),
+            "Measuring the noise",
+            failed,
+        )
+        self._show(replace(wanted, is_working=True, was_cancelled=False))
+
+    def _analyse(self, **changes: Any) -> None:
+        wanted = replace(self.now, **changes)
+        assert wanted.recording is not None and wanted.pipeline is not None
+        self._work_out(
+            wanted,
+            partial(review, wanted.recording, wanted.pipeline, wanted.fit_options),
+            "Analysing",
         )
 
-    def _use(self, pipeline: Pipeline, analyse: bool = True) -> None:
-        self.pipeline = pipeline
-        self.cleaned.emit()
-        if analyse:
-            self._analyse()
-        self.changed.emit()
+    def _work_out(self, wanted: Snapshot, job: Callable[[Progress], Reviewed], title: str) -> None:
+        self.analysis.cancel()
+        self.analysis.submit(
+            lambda progress: Findings.of(job(progress)),
+            lambda findings: self._update(findings=findings, is_working=False),
+            title,
+            lambda message: self._update(
+                findings=None, problem=sentence(message), is_working=False
+            ),
+        )
+        self._show(replace(wanted, is_working=True, was_cancelled=False, problem=""))
 
-    def _analyse(self) -> None:
-        assert self.recording is not None and self.pipeline is not None
-        work = partial(find, self.recording, self.pipeline, self.fit_options)
-        self.analysis.submit(work, self._found, "Analysing", self._refuse)
-
-    def _found(self, findings: Findings) -> None:
-        self.findings, self.problem = findings, ""
-        self.changed.emit()
-
-    def _refuse(self, message: str) -> None:
-        self.problem = sentence(message)
-        self._await("")
-
-    @property
-    def condition(self) -> int:
-        """Which of the responses every tab shows. It outlasts a new cleaning."""
-        count = len(self.findings.responses) if self.findings else 0
-        return self._condition if self._condition < count else 0
-
-    @property
-    def response(self) -> ResponseView | None:
-        responses = self.findings.responses if self.findings else []
-        return responses[self.condition] if responses else None
-
-    def choose_condition(self, index: int) -> None:
-        self._condition = index
-        self.changed.emit()
-
-    def set_fit_options(self, **changes: Any) -> None:
-        self.fit_options = replace(self.fit_options, **changes)
-        self.clean(self._specs)
-
-    def measure_again(self) -> None:
+    def measure_again(self, **changes: Any) -> None:
         """Follow new markers or ranges, which leave the average as it is."""
-        recording, pipeline, findings = self.recording, self.pipeline, self.findings
-        if recording and pipeline and findings and findings.cardiac and not self.analysis.is_busy:
-            work = partial(measured_again, recording, pipeline, findings.cardiac.tracked)
-            self.analysis.submit(lambda _: work(), self._found, failed=self._refuse)
+        now = replace(self.now, **changes)
+        recording, pipeline, heart = (
+            now.recording,
+            now.pipeline,
+            now.findings and now.findings.heart,
+        )
+        if not (recording and pipeline and heart):
+            self._start_afresh(**changes)
+        elif now.is_working:  # the average on screen may be out of date
+            self._analyse(**changes)
         else:
-            self.clean(self._specs)
+            self._work_out(now, lambda _: measured_again(recording, pipeline, heart), "")
 
-    @property
-    def edits(self) -> Edits:
-        assert self.recording is not None
-        return Edits.of(self.recording.header)
+    def _cancelled(self) -> None:
+        """Go back to the choices from before. Edits are saved already, so they stay."""
+        now, before = self.now, self._settled
+        self._disappoint("the analysis was cancelled")
+        if (recording := now.recording) is None:
+            return
+        if before.recording is recording and before.pipeline is not None:
+            self._show(replace(before, chosen_condition=now.chosen_condition))
+            return
+        if now.pipeline is None:
+            now = replace(now, specs=(), pipeline=fitted_pipeline(recording, []))
+        self._show(replace(now, findings=None, is_working=False, was_cancelled=True))
 
     @property
     def can_undo(self) -> bool:
@@ -144,9 +182,9 @@ class Document(QObject):
         return bool(self._undone)
 
     def edit(self, **changes: Any) -> None:
-        if self.recording is not None:
-            self._done, self._undone = [*self._done, self.edits], []
-            self._apply(replace(self.edits, **changes), "placement" in changes)
+        if self.now.recording is not None:
+            self._done, self._undone = [*self._done, self.now.edits], []
+            self._apply(replace(self.now.edits, **changes), "placement" in changes)
 
     def correct(self, corrections: Corrections) -> None:
         self.edit(corrections=corrections)
@@ -159,59 +197,27 @@ class Document(QObject):
 
     def _step(self, source: list[Edits], target: list[Edits]) -> None:
         if source:
-            target.append(now := self.edits)
+            target.append(now := self.now.edits)
             edits = source.pop()
             self._apply(edits, edits.placement.transform is not now.placement.transform)
 
     def _apply(self, edits: Edits, moved: bool) -> None:
-        recording, before = self.recording, self.edits
-        assert recording is not None
-        spoilt = recording.header.spoilt_s
-        self.recording = recording = recording.with_header(edits.applied(recording.header))
-        self._save(recording, edits)
-        same_beats = replace(edits.corrections, markers_s={}) == replace(
-            before.corrections, markers_s={}
+        now, before = self.now, self.now.edits
+        assert now.recording is not None
+        recording = now.recording.with_header(edits.applied(now.recording.header))
+        self.saver.save(recording, edits)
+        same_beats = recording.header.spoilt_s == now.recording.header.spoilt_s and (
+            replace(edits.corrections, markers_s={}) == replace(before.corrections, markers_s={})
         )
-        if moved or edits.bad != before.bad or self.findings is None:
-            self.clean(self._specs)
-        elif (
-            not same_beats or recording.header.spoilt_s != spoilt or (self.findings.cardiac is None)
-        ):
-            self.analysis.cancel()
-            self._analyse()
-        elif edits.corrections != before.corrections:
-            self.measure_again()
-        self.changed.emit()
-
-    def _save(self, recording: Recording, edits: Edits) -> None:
-        """Queue a save. It writes the newest edits, which may leave the next with no work."""
-        with self._saves:
-            self._unsaved[recording] = edits
-
-        def work(progress: Progress) -> None:
-            latest = self._unsaved.get(recording)
-            try:
-                if latest is not None:
-                    save_edits(recording, latest, progress)
-            finally:
-                with self._saves:
-                    if self._unsaved.get(recording) is latest:
-                        self._unsaved.pop(recording, None)
-                    self._saves.notify_all()
-
-        def failed(message: str) -> None:
-            advice = "To keep it, use File ▸ Save in the Isofield format."
-            self.failed.emit(f"The change is shown, but not saved. {sentence(message)} {advice}")
-
-        self.saving.submit(work, title="Saving the change", failed=failed)
-
-    def wait_until_saved(self) -> None:
-        """Block a worker until no file is about to be rewritten."""
-        with self._saves:
-            self._saves.wait_for(lambda: not self._unsaved)
+        if moved or edits.bad != before.bad or now.findings is None:
+            self._start_afresh(recording=recording)
+        elif same_beats and now.findings.heart is not None:
+            self.measure_again(recording=recording)
+        else:
+            self._analyse(recording=recording)
 
     def shut_down(self) -> None:
         self.analysis.close()
-        self.saving.close()
-        if self.recording is not None:
-            self.recording.close()
+        self.saver.lane.close()
+        if self.now.recording is not None:
+            self.now.recording.close()

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QFileDialog, QWidget
 
-from isofield.app.results.opening import Question, open_or_ask, preview_of
 from isofield.app.window.review.workspace import ReviewWorkspace
 from isofield.app.window.workers import Lane
 from isofield.processing.sensors.layout import Layout
@@ -19,6 +19,7 @@ from isofield.recordings.output import check_output
 from isofield.recordings.recording import Recording
 from isofield.widgets.dialogs import ImportDialog
 from isofield.widgets.review.geometry_dialog import GeometryDialog
+from isofield.workflows.files.opening import Question, open_or_ask, preview_of
 
 RECORDINGS = ";;".join(
     [f"Recordings ({' '.join(kind.patterns for kind in FORMATS)})"]
@@ -41,8 +42,9 @@ class Files(QObject):
     def __init__(self, window: QWidget, review: ReviewWorkspace) -> None:
         super().__init__(window)
         self._window, self._review, self.folder = window, review, ""
-        self.lane = Lane(self)
-        self.lane.failed.connect(self.failed)
+        self.lane, self.saving = Lane(self), Lane(self)
+        for lane in (self.lane, self.saving):
+            lane.failed.connect(self.failed)
 
     def ask_existing(self, title: str, filters: str) -> Path | None:
         name = QFileDialog.getOpenFileName(self._window, title, self.folder, filters)[0]
@@ -76,7 +78,7 @@ class Files(QObject):
                 self.many_wanted.emit([path])
 
         def work(_: Progress) -> object:
-            self._review.document.wait_until_saved()
+            self._review.document.saver.wait_until_saved()
             return open_or_ask(path, given)
 
         self.lane.submit(work, answered, f"Opening {path.name}")
@@ -88,8 +90,8 @@ class Files(QObject):
         dialog.open()
 
     def change_import_options(self) -> None:
-        if (recording := self._review.document.recording) is not None:
-            path, options = recording.path, self._review.document.import_options
+        if (recording := self._review.document.now.recording) is not None:
+            path, options = recording.path, self._review.document.now.import_options
             request = "Give what the file does not say about itself."
             self.lane.submit(
                 lambda _: Question(request, preview_of(path)), lambda q: self._ask(path, q, options)
@@ -131,11 +133,10 @@ class Files(QObject):
 
         A `named` file is proposed under the name of the open recording.
         """
-        recording, suffix = self._review.document.recording, Path(f"x{ending}").suffix
+        recording, suffix = self._review.document.now.recording, Path(f"x{ending}").suffix
         sources = [recording.path] if recording else []
-        proposal = Path(self.folder) / (
-            "".join(p.name.split(".")[0] for p in sources * named) + ending
-        ).lstrip("-_")
+        stem = recording.path.name.split(".")[0] if recording and named else ""
+        proposal = Path(self.folder) / (stem + ending).lstrip("-_")
         name, kind = QFileDialog.getSaveFileName(
             self._window, title, str(proposal), filters or f"(*{suffix})"
         )
@@ -151,6 +152,6 @@ class Files(QObject):
             check_output(path, path == Path(name), *sources)
             return write(path, progress) or []
 
-        (lane or self.lane).submit(
-            work, lambda warnings: self.saved.emit(path, warnings), f"Saving {path.name}"
+        (lane or self.saving).submit(
+            work, partial(self.saved.emit, path), f"Saving {path.name}", writes=True
         )

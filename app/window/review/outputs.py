@@ -1,32 +1,41 @@
 """The File menu's saving: recordings, pictures and the report of what Review shows."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from PySide6.QtCore import QObject
 
-from isofield.app.results.cardiac.analysis import CardiacOptions
-from isofield.app.results.cardiac.batch import analyse_many, files_in, save_table
-from isofield.app.results.cardiac.job import Analysis
-from isofield.app.results.course import follow
-from isofield.app.results.text import labelled_name
 from isofield.app.window.review.files import Files
+from isofield.app.window.review.snapshot import Snapshot
 from isofield.app.window.review.workspace import ReviewWorkspace
 from isofield.app.window.workers import Lane
+from isofield.figures.cardiac.tables import save_table
 from isofield.figures.charts import Panel
+from isofield.figures.descriptions import labelled_name
+from isofield.figures.responses.course import course_view
+from isofield.processing.errors import IsofieldError
+from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.types import Progress
-from isofield.recordings.cleaning import cleaned
-from isofield.recordings.exports.export import ExportOptions, export, prepared, privacy_warnings
-from isofield.recordings.exports.fif_files import write_bids
+from isofield.recordings.exports.export import ExportOptions
 from isofield.recordings.formats import open_with
-from isofield.recordings.options import ImportOptions
-from isofield.recordings.ranges import load_ranges
 from isofield.recordings.recording import Recording
 from isofield.widgets.dialogs import confirm
 from isofield.widgets.review.export_dialog import BIDS, ExportDialog
+from isofield.workflows.cardiac.batch import analyse_many, files_in
+from isofield.workflows.files.cleaning import clean
+from isofield.workflows.files.exporting import export
+from isofield.workflows.results import Failure
 
 PICTURES = "PNG (*.png);;SVG (*.svg);;PDF (*.pdf)"
+
+
+def _cleaning_of(snapshot: Snapshot) -> Pipeline:
+    """Return the chosen cleaning, which must not be the raw stand-in for one that failed."""
+    pipeline = snapshot.pipeline
+    if pipeline is None or tuple(pipeline.specs) != snapshot.specs:
+        raise IsofieldError(f"nothing was saved: {snapshot.problem}")
+    return pipeline
 
 
 class Outputs(QObject):
@@ -39,64 +48,67 @@ class Outputs(QObject):
         review.marking.export_wanted.connect(self.export)
         files.many_wanted.connect(self.offer_table)
 
-    def _reopened(self) -> Callable[[], Recording]:
+    def _reopened(self, snapshot: Snapshot) -> Recording:
         """Saving reads its own handle, so that Review may go on to another file."""
-        document = self._document
-        assert document.recording is not None
-        path, options, edits = document.recording.path, document.import_options, document.edits
-
-        def reopen() -> Recording:
-            document.wait_until_saved()
-            recording = open_with(path, options)
-            return recording.with_header(edits.applied(recording.header))
-
-        return reopen
+        assert snapshot.recording is not None
+        self._document.saver.wait_until_saved()
+        recording = open_with(snapshot.recording.path, snapshot.import_options)
+        return recording.with_header(snapshot.edits.applied(recording.header))
 
     def save_copy(self) -> None:
-        reopen = self._reopened()
+        snapshot = self._document.now
 
         def write(path: Path, progress: Progress) -> None:
-            with reopen() as recording:
+            with self._reopened(snapshot) as recording:
                 recording.save(path, overwrite=True, progress=progress)
 
         self._files.save("Save in the Isofield format", ".h5", write)
 
     def save_cleaned(self) -> None:
-        reopen, pipeline = self._reopened(), self._document.pipeline
-        assert pipeline is not None
+        pending = self._document.when_settled()
 
         def write(path: Path, progress: Progress) -> None:
-            with reopen() as recording:
-                cleaned(recording, pipeline).save(path, overwrite=True, progress=progress)
+            snapshot = pending(progress)
+            with self._reopened(snapshot) as recording:
+                result = clean(recording, pipeline=_cleaning_of(snapshot))
+                result.save(path, overwrite=True, progress=progress)
 
         self._files.save("Save the cleaned recording", "-cleaned.h5", write)
 
     def export(self) -> None:
-        if (recording := self._document.recording) is None:
+        now, files, pending = self._document.now, self._files, self._document.when_settled()
+        if now.recording is None:
             return
-        reopen, pipeline, files = self._reopened(), self._document.pipeline, self._files
-        span, steps = self._review.browser.ruler.span, pipeline.steps if pipeline else []
-        dialog = ExportDialog(self._review, recording.duration_s, span, steps)
+        steps = now.pipeline.steps if now.pipeline else [str(s) for s in now.specs if s.enabled]
+        span = self._review.browser.ruler.span
+        dialog = ExportDialog(self._review, now.recording.duration_s, span, steps)
 
         def chosen(options: ExportOptions) -> None:
-            kind = dialog.kind.currentData()
-            cleaning = pipeline if dialog.cleaned.currentData() else None
-            labels = dialog.subject.text(), dialog.task.text()
+            kind, with_cleaning = dialog.kind.currentData(), dialog.cleaned.currentData()
+            keywords: dict[str, Any] = {"from_s": options.start_s, "to_s": options.stop_s}
+            keywords |= {"subject": dialog.subject.text(), "task": dialog.task.text()}
 
             def write(path: Path, progress: Progress) -> list[str]:
-                with reopen() as source:
-                    view = prepared(source, options, cleaning, progress)
-                    if kind == BIDS:
-                        warnings = write_bids(view, path, *labels, False, progress)[1]
-                    else:
-                        warnings = export(view, path, True, progress)
-                return privacy_warnings(view, options) + warnings
+                snapshot = pending(progress) if with_cleaning else now
+                with self._reopened(snapshot) as source:
+                    done = export(
+                        source,
+                        None if kind == BIDS else path,
+                        bids=path if kind == BIDS else None,
+                        overwrite=kind != BIDS,
+                        deidentify=options.deidentify,
+                        pipeline=_cleaning_of(snapshot) if with_cleaning else None,
+                        progress=progress,
+                        **keywords,
+                    )
+                return [text for text in done.warnings if text not in source.warnings]
 
             if kind != BIDS:
                 files.save("Export", f"-export{kind}", write, named=not options.deidentify)
             elif root := files.ask_folder("The BIDS dataset to make or to add to"):
-                files.lane.submit(
-                    partial(write, root), partial(files.saved.emit, root), "Exporting"
+                saved = partial(files.saved.emit, root)
+                files.saving.submit(
+                    partial(write, root), saved, f"Exporting to {root.name}", writes=True
                 )
 
         dialog.submitted.connect(chosen)
@@ -115,18 +127,27 @@ class Outputs(QObject):
 
     def save_table(self, paths: list[Path]) -> None:
         def write(path: Path, progress: Progress) -> list[str]:
-            self._document.wait_until_saved()
-            analysis = Analysis(ImportOptions(), None, False, CardiacOptions(), load_ranges())
-            results = list(analyse_many(analysis, files_in(paths, [path]), progress=progress))
-            save_table(path, results, True)
-            failed = sum("error" in result for result in results)
-            return [f"{failed} of {len(results)} files failed; the table says why"] * bool(failed)
+            self._document.saver.wait_until_saved()
+            results = list(analyse_many(files_in(paths, [path]), progress=progress))
+            save_table(results, path, overwrite=True)
+            failed = sum(isinstance(result, Failure) for result in results)
+            return (
+                [f"{failed} of {len(results)} files failed; the table says why"] if failed else []
+            )
 
         self._files.save("Save the table", "measures.csv", write, named=False, lane=self.batch)
 
+    def _is_out_of_date(self) -> bool:
+        if self._document.now.is_out_of_date:
+            self._files.failed.emit("this view is being updated; save it when that is done")
+        return self._document.now.is_out_of_date
+
     def save_picture(self) -> None:
-        recording = self._document.recording
-        self.save_figure(labelled_name(recording) if recording else "", self._review.page.figure())
+        recording = self._document.now.recording
+        if not self._is_out_of_date():
+            self.save_figure(
+                labelled_name(recording) if recording else "", self._review.page.figure()
+            )
 
     def save_figure(self, title: str, panels: list[Panel], *, named: bool = True) -> None:
         def write(path: Path, _: Progress) -> None:
@@ -142,30 +163,33 @@ class Outputs(QObject):
             self._files.failed.emit("this tab has no picture to save")
 
     def save_animation(self) -> None:
-        recording = self._document.recording
-        view = self._document.response or self._review.response.response
+        recording = self._document.now.recording
+        view = self._document.now.response or self._review.response.response
         course = self._review.maps.course if self._review.page is self._review.maps else None
-        if recording is None or view is None:
+        if recording is None or view is None or self._is_out_of_date():
             return
 
         def write(path: Path, progress: Progress) -> None:
-            from isofield.app.results.pictures.animation import save_animation
+            from isofield.figures.pictures.animation import save_animation
 
-            save_animation(path, course or follow(view), labelled_name(recording), True, progress)
+            save_animation(
+                path, course or course_view(view), labelled_name(recording), True, progress
+            )
 
         self._files.save("Save the map's animation", ".gif", write)
 
     def save_report(self) -> None:
-        recording, findings = self._document.recording, self._document.findings
-        if not (
-            recording and findings and (result := findings.cardiac) and (found := findings.json)
-        ):
+        if self._document.now.recording is None:
             return
-        header = recording.header
+        pending = self._document.when_settled()
 
-        def write(path: Path, _: Progress) -> list[str]:
-            from isofield.app.results.pictures.report import save_report
+        def write(path: Path, progress: Progress) -> list[str]:
+            from isofield.figures.pictures.report import save_report
 
-            return save_report(path, header, result, found, True)
+            snapshot = pending(progress)
+            if snapshot.findings is None or snapshot.findings.heart is None:
+                reason = snapshot.problem or "there is no analysis of a heart"
+                raise IsofieldError(f"no report was saved: {reason}")
+            return save_report(snapshot.findings.heart, path, overwrite=True)
 
         self._files.save("Save the report", "-report.pdf", write)

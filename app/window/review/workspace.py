@@ -5,8 +5,6 @@ from pathlib import Path
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
-from isofield.app.results.cardiac.analysis import default_steps
-from isofield.app.results.text import describe_briefly
 from isofield.app.window.pipeline_panel import Cleaned
 from isofield.app.window.review.document import Document
 from isofield.app.window.review.pages.beats import BeatsPage
@@ -21,11 +19,14 @@ from isofield.app.window.review.pages.traces import TracesPage
 from isofield.app.window.review.panels.marking import Marking
 from isofield.app.window.review.panels.traces import TracesPanel
 from isofield.app.window.workers import Lane
+from isofield.figures.descriptions import describe_briefly
+from isofield.figures.findings import Findings
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
 from isofield.widgets.dialogs import sentence
-from isofield.widgets.parts import Banner, Line, button, column, row, view_tabs
+from isofield.widgets.parts import Banner, Line, button, column, fade, label, row, view_tabs
 from isofield.widgets.settings.cleaning_choice import CleaningChoice
+from isofield.workflows.files.cleaning import default_steps
 
 
 class ReviewWorkspace(QWidget):
@@ -63,7 +64,8 @@ class ReviewWorkspace(QWidget):
         self.tabs, self._stack = view_tabs(page.title for page in self._pages), QStackedWidget()
         for page in self._pages:
             self._stack.addWidget(page)
-        heading = row(self.name, self.details, None)
+        self.updating = label("Out of date: updating…", "heading")
+        heading = row(self.name, self.details, None, self.updating)
         bar = row(self.tabs, None, self.cleaning, self.report)
         layout = column(heading, bar, self.warnings, self._stack, margin=6)
         layout.setSpacing(4)
@@ -75,6 +77,7 @@ class ReviewWorkspace(QWidget):
         self.response.butterfly.marker_moved.connect(self.beats.move_marker)
         self.marking.spectrum_wanted.connect(self._spectrum_of_selection)
         self.beats.sought.connect(self.seek)
+        self._offer_tabs(None)
         self._follow()
 
     @property
@@ -109,6 +112,7 @@ class ReviewWorkspace(QWidget):
         self.browser.pager = self.browser.page = None
         self.compare.forget()
         self.show_page(self.overview)
+        self._offer_tabs(None)
         self.name.setText(recording.path.name if recording else "")
         self.details.setText(describe_briefly(recording.header) if recording else "")
         if recording is not None:
@@ -116,38 +120,44 @@ class ReviewWorkspace(QWidget):
         self.document.open(recording, options or ImportOptions(), self.cleaning.specs)
         self.browser.start_over()
 
+    def _offer_tabs(self, findings: Findings | None) -> None:
+        for index, page in enumerate(self._pages):
+            self.tabs.setTabVisible(index, page.suits(findings))
+        self.tabs.setIconSize(self.tabs.iconSize())  # Qt measures the bar anew only after this
+        self.report.setVisible(bool(findings and findings.heart))
+
     def _follow(self) -> None:
-        document, findings = self.document, self.document.findings
-        # The tabs stay while the findings are worked out anew.
-        if findings is not None or document.pipeline is None:
-            for index, page in enumerate(self._pages):
-                self.tabs.setTabVisible(index, page.suits(findings))
-            self.tabs.setIconSize(self.tabs.iconSize())  # Qt measures the bar anew only after this
-            self.report.setVisible(bool(findings and findings.cardiac))
-        self.report.setEnabled(findings is not None)
-        if findings and document.recording and document.pipeline:
-            bad = [note for note in document.pipeline.notes if note.startswith("bad channels")]
-            warnings = document.recording.warnings + bad + findings.warnings
-            self.warnings.say(" ".join(map(sentence, warnings)), "warning")
+        now = self.document.now
+        if now.findings is not None:  # the tabs stay while the findings are worked out anew
+            self._offer_tabs(now.findings)
+        if now.recording is not None:
+            self.cleaning.set_specs(now.specs)
+        self.report.setEnabled(now.findings is not None or now.is_working)
+        self.updating.setVisible(now.is_out_of_date)
+        for part in (part for page in self._pages for part in page.results()):
+            fade(part, now.is_out_of_date)
+        if now.findings and now.pipeline:
+            bad = [note for note in now.pipeline.notes if note.startswith("bad channels")]
+            self.warnings.say(" ".join(map(sentence, [*bad, *now.findings.warnings])), "warning")
         else:
-            self.warnings.say(document.problem, "danger")
+            self.warnings.say(now.problem, "danger")
         self.page.refresh()
 
     def cleaned(self) -> Cleaned | None:
         document, pager, span = self.document, self.browser.pager, self.browser.span
-        if document.recording is None:
+        if document.now.recording is None:
             return None
         return Cleaned(
-            document.recording.layout,
-            document.pipeline,
-            document.problem,
+            document.now.recording.layout,
+            document.now.pipeline,
+            document.now.problem,
             (pager, span),
             lambda: pager.compare(*span) if pager else None,
         )
 
     def release(self, path: Path) -> None:
         """Close the shown recording if it is this file or lies in this folder."""
-        recording = self.document.recording
+        recording = self.document.now.recording
         if recording is not None and recording.path.resolve().is_relative_to(path.resolve()):
             self.show_recording(None)
 

@@ -7,9 +7,8 @@ from typing import Any
 from PySide6.QtCore import QPoint, Signal
 from PySide6.QtWidgets import QLineEdit, QMenu, QWidget
 
-from isofield.app.results.text import describe_scan
-from isofield.app.window.sessions.housekeeping import Housekeeping
 from isofield.app.window.workers import Lane
+from isofield.figures.descriptions import describe_scan
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress
 from isofield.recordings.library.index import Index, ScanRow, SessionRow
@@ -42,9 +41,8 @@ class SessionBrowser(QWidget):
         self.search.setPlaceholderText("Find a name, date or note")
         self.search.setClearButtonEnabled(True)
         self._hint = label(role="muted", wrap=True)
-        self.menu, self.housekeeping = QMenu("&Session", self), Housekeeping(self)
+        self.menu = QMenu("&Session", self)
         more = menu_button("More", self.menu)
-        self._for_row = self._fill_menu()
         self.setLayout(
             column(
                 row(button("New session…", self.new_session), more),
@@ -56,37 +54,10 @@ class SessionBrowser(QWidget):
         )
 
         self.search.textChanged.connect(self._list)
-        self.menu.aboutToShow.connect(self._enable_actions)
         self.tree.more_wanted.connect(self._list_more)
         self.tree.scans_wanted.connect(self._list_scans)
         self.tree.row_activated.connect(self._activate)
         self.tree.customContextMenuRequested.connect(self._pop_up)
-
-    def _fill_menu(self) -> list[tuple[Any, tuple[type, ...]]]:
-        menu, keeping, either = self.menu, self.housekeeping, (SessionRow, ScanRow)
-        menu.addAction("&New session…", "Ctrl+N", self.new_session)
-        for_row = [
-            (menu.addAction("&Record in this session", self.record_in_selected), either),
-            (menu.addAction("&Subject and notes…", self.edit_selected), either),
-            (menu.addAction("&Move this scan…", keeping.move_selected), (ScanRow,)),
-            (menu.addAction("&Delete…", keeping.delete_selected), either),
-        ]
-        menu.addAction("&Undo the last delete", keeping.undo_delete)
-        menu.addAction("&Empty the trash…", keeping.empty_trash)
-        menu.addSeparator()
-        for_row.append(
-            (
-                menu.addAction("&Back up this session…", lambda: keeping.back_up(everything=False)),
-                either,
-            )
-        )
-        menu.addAction("Back up &all sessions…", keeping.back_up)
-        menu.addAction("Res&tore a backup…", keeping.restore)
-        return [(action, tuple(kinds)) for action, kinds in for_row]
-
-    def _enable_actions(self) -> None:
-        for action, kinds in self._for_row:
-            action.setEnabled(isinstance(self.tree.selected(), kinds))
 
     def _pop_up(self, place: QPoint) -> None:
         self.menu.popup(self.tree.viewport().mapToGlobal(place))
@@ -153,7 +124,7 @@ class SessionBrowser(QWidget):
     def change(
         self, title: str, work: Callable[[Progress], Any], done: Callable[[Any], object]
     ) -> None:
-        self.lane.submit(work, done, title)
+        self.lane.submit(work, done, title, writes=True)
         self.refresh()
 
     def make_current(self, session: Session | None) -> None:

@@ -1,20 +1,18 @@
 """Move, delete, back up and restore what the session browser lists."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QFileDialog
 
-from isofield.app.results.text import describe_scan
+from isofield.app.window.sessions.browser import SessionBrowser
+from isofield.figures.descriptions import describe_scan
 from isofield.processing.types import Progress
 from isofield.recordings.library import backup, trash
 from isofield.recordings.library.index import ScanRow, SessionRow
 from isofield.widgets.dialogs import confirm
 from isofield.widgets.sessions.dialogs import MoveDialog
-
-if TYPE_CHECKING:
-    from isofield.app.window.sessions.browser import SessionBrowser
 
 _MOST_OFFERED = 100
 
@@ -23,9 +21,37 @@ class Housekeeping(QObject):
     done = Signal(str)
     deleted = Signal(str)
 
-    def __init__(self, browser: "SessionBrowser") -> None:
+    def __init__(self, browser: SessionBrowser) -> None:
         super().__init__(browser)
         self._browser, self._library = browser, browser.library
+        self._for_row = self._fill_menu()
+        browser.menu.aboutToShow.connect(self._enable_actions)
+
+    def _fill_menu(self) -> list[tuple[Any, tuple[type, ...]]]:
+        menu, browser, either = self._browser.menu, self._browser, (SessionRow, ScanRow)
+        menu.addAction("&New session…", "Ctrl+N", browser.new_session)
+        for_row = [
+            (menu.addAction("&Record in this session", browser.record_in_selected), either),
+            (menu.addAction("&Subject and notes…", browser.edit_selected), either),
+            (menu.addAction("&Move this scan…", self.move_selected), (ScanRow,)),
+            (menu.addAction("&Delete…", self.delete_selected), either),
+        ]
+        menu.addAction("&Undo the last delete", self.undo_delete)
+        menu.addAction("&Empty the trash…", self.empty_trash)
+        menu.addSeparator()
+        for_row.append(
+            (
+                menu.addAction("&Back up this session…", lambda: self.back_up(everything=False)),
+                either,
+            )
+        )
+        menu.addAction("Back up &all sessions…", self.back_up)
+        menu.addAction("Res&tore a backup…", self.restore)
+        return [(action, tuple(kinds)) for action, kinds in for_row]
+
+    def _enable_actions(self) -> None:
+        for action, kinds in self._for_row:
+            action.setEnabled(isinstance(self._browser.tree.selected(), kinds))
 
     def move_selected(self) -> None:
         if not isinstance(scan := self._browser.tree.selected(), ScanRow):
@@ -121,6 +147,7 @@ class Housekeeping(QObject):
                     f"Backed up {count} sessions to {name}. It holds subject data: keep it safe."
                 ),
                 "Backing up",
+                writes=True,
             )
 
     def restore(self) -> None:

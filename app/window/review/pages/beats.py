@@ -7,13 +7,13 @@ from typing import Any
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QMenu
 
-from isofield.app.results.cardiac.measures import MEASURES, check_range, measure_table
-from isofield.app.results.cardiac.views import peak_maps, rhythm_chart, shapes_chart
-from isofield.app.results.review import Findings
 from isofield.app.window.review.document import Document
 from isofield.app.window.review.pages.page import Page
 from isofield.app.window.workers import Lane
+from isofield.figures.cardiac.tables import measure_table
+from isofield.figures.cardiac.views import peak_maps, rhythm_chart, shapes_chart
 from isofield.figures.charts import Panel
+from isofield.figures.findings import Findings
 from isofield.processing.cardiac.corrections import MARKERS, TRIGGERS
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import MEASURING
@@ -24,6 +24,7 @@ from isofield.widgets.plots.chart import PanelGrid
 from isofield.widgets.review.beat_list import BeatList
 from isofield.widgets.review.ranges_dialog import RangesDialog
 from isofield.widgets.sheet import Sheet
+from isofield.workflows.cardiac.measures import MEASURES, check_range
 
 _TRIGGER_KINDS = {
     "ecg": ("ecg",),
@@ -67,7 +68,7 @@ class BeatsPage(Page):
         self.beats.sought.connect(self.sought)
         self.beats.chosen.connect(
             lambda times, used: document.correct(
-                document.edits.corrections.with_beats(times, used)
+                document.now.edits.corrections.with_beats(times, used)
             ),
             Qt.ConnectionType.QueuedConnection,  # the list may be rebuilt
         )
@@ -77,18 +78,18 @@ class BeatsPage(Page):
         return findings is not None and findings.cardiac is not None
 
     def _change(self, **changes: Any) -> None:
-        self.document.correct(replace(self.document.edits.corrections, **changes))
+        self.document.correct(replace(self.document.now.edits.corrections, **changes))
 
     def _put(self, name: str) -> None:
         self.move_marker(name, self.butterfly.cursor_s)
 
     def _remove(self, *names: str) -> None:
         self._change(
-            markers_s={**self.document.edits.corrections.markers_s, **dict.fromkeys(names)}
+            markers_s={**self.document.now.edits.corrections.markers_s, **dict.fromkeys(names)}
         )
 
     def move_marker(self, name: str, time_s: float) -> None:
-        findings = self.document.findings
+        findings = self.document.now.findings
         analysis = findings.cardiac.analysis if findings and findings.cardiac else None
         if analysis is None or analysis.waves is None or analysis.cycle is None:
             return
@@ -102,7 +103,7 @@ class BeatsPage(Page):
         except IsofieldError as error:
             self.document.failed.emit(str(error))
             return
-        corrections = self.document.edits.corrections
+        corrections = self.document.now.edits.corrections
         self.document.correct(corrections.with_marker(name, time_s - analysis.field_r_s))
 
     def edit_ranges(self) -> None:
@@ -121,29 +122,30 @@ class BeatsPage(Page):
         RangesDialog(self, labels, ranges, shipped_ranges(), save).open()
 
     def refresh(self) -> None:
-        findings, recording = self.document.findings, self.document.recording
+        findings, recording = self.document.now.findings, self.document.now.recording
         if recording is not None:
             self.trigger.clear()
             for key, text in TRIGGERS.items():
                 if key == "auto" or len(recording.layout.pick(_TRIGGER_KINDS[key])):
                     self.trigger.addItem(text, key)
             self.trigger.setCurrentIndex(
-                self.trigger.findData(self.document.edits.corrections.trigger)
+                self.trigger.findData(self.document.now.edits.corrections.trigger)
             )
         if findings is self._shown:
             return
         self._shown = findings
-        if findings is None or findings.cardiac is None or findings.json is None:
-            self.butterfly.show_nothing(self.document.activity)
+        if findings is None or findings.cardiac is None or findings.heart is None:
+            self.butterfly.show_nothing(self.document.now.activity)
             self.measures.show_rows([], [])
             return
-        beats, rows = findings.cardiac.analysis.beats, measure_table(findings.json)
+        beats, rows = findings.cardiac.analysis.beats, measure_table(findings.heart)
         self.beats.show_beats(beats)
         charts = [rhythm_chart(beats), shapes_chart(beats)] if len(beats.times_s) else []
         self.charts.show_panels(charts, "No beats were found.")
         outside = [line for line, cells in enumerate(rows) if cells[3]]
         cells = [
-            (name, value, limits + ", outside" * bool(out)) for name, value, limits, out in rows
+            (name, value, f"{limits}, outside" if out else limits)
+            for name, value, limits, out in rows
         ]
         self.measures.show_rows(["Measure", "Value", "Range"], cells, [1], outside)
         self._card.title.setText("Average")

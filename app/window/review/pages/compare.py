@@ -4,16 +4,20 @@ from pathlib import Path
 
 from PySide6.QtCore import Qt, Signal
 
-from isofield.app.results.cardiac.comparison import compare_beats, compare_maps
-from isofield.app.results.cardiac.measures import comparison_table
-from isofield.app.results.review import Findings, find_in_file
 from isofield.app.window.review.document import Document
 from isofield.app.window.review.pages.page import Page
 from isofield.app.window.workers import Lane
+from isofield.figures.cardiac.comparison import compare_beats, compare_maps
+from isofield.figures.cardiac.tables import comparison_table
 from isofield.figures.charts import Panel
+from isofield.figures.descriptions import labelled
+from isofield.figures.findings import Findings
 from isofield.widgets.parts import Card, Line, button, column, combo, row, splitter
 from isofield.widgets.plots.chart import PanelGrid
 from isofield.widgets.sheet import Sheet
+from isofield.workflows.cardiac.comparison import compare
+from isofield.workflows.cardiac.result import HeartResult
+from isofield.workflows.review import analyse_file
 
 _PARTS = {"r": "R", "t": "T", "qrs": "QRS integral", "st_t": "ST–T integral"}
 _NOTHING = "Choose a scan to set beside this one. It is cleaned in the same way."
@@ -25,7 +29,7 @@ class ComparePage(Page):
 
     def __init__(self, document: Document, lane: Lane) -> None:
         super().__init__(document, lane)
-        self._other: Findings | None = None
+        self._other: HeartResult | None = None
         self._path: Path | None = None
         self._made_for: object = None
         self.part, self.name = combo(_PARTS, tip="Map"), Line(role="muted")
@@ -52,35 +56,38 @@ class ComparePage(Page):
         self._path = self._other = None
 
     def refresh(self) -> None:
-        path, pipeline, options = self._path, self.document.pipeline, self.document.import_options
+        path, pipeline, options = (
+            self._path,
+            self.document.now.pipeline,
+            self.document.now.import_options,
+        )
         if path is None or pipeline is None or self._made_for is pipeline:
             self._draw()
             return
 
-        def done(other: Findings) -> None:
+        def done(other: HeartResult) -> None:
             self._other, self._made_for = other, pipeline
             self._draw()
 
         self._other = None
         self._draw()
-        specs, plain = pipeline.specs, self.document.fit_options.deconvolve
+        specs, plain = pipeline.specs, self.document.now.fit_options.deconvolve
         self.request(
-            lambda progress: find_in_file(path, options, specs, plain, progress),
+            lambda progress: analyse_file(path, options, specs, plain, progress),
             done,
             f"Analysing {path.name}",
         )
 
     def _draw(self) -> None:
-        first, second = self._other, self.document.findings
-        if not (
-            first and first.cardiac and first.json and second and second.cardiac and second.json
-        ):
+        findings = self.document.now.findings
+        first, second = self._other, findings.heart if findings else None
+        if first is None or second is None:
             self.name.setText("")
             self.maps.show_panels([], _NOTHING)
             self.beats.show_panels([])
             self.table.show_rows([], [])
             return
-        name = Path(first.json["file"]).name + " (simulated)" * first.json["simulated"]
+        name = labelled(Path(first.file).name, first.simulated)
         self.name.setText(f"First: {name}. Second: the open recording.")
         pair = compare_maps(first.cardiac, second.cardiac, self.part.currentData())
         titles = zip(("First", "Second", "Second less first"), vars(pair).values(), strict=True)
@@ -88,7 +95,7 @@ class ComparePage(Page):
             [(title, drawing) for title, drawing in titles if drawing], "No such map."
         )
         self.beats.show_panels(compare_beats(first.cardiac, second.cardiac))
-        rows = comparison_table(first.json, second.json)
+        rows = comparison_table(compare(first, second))
         self.table.show_rows(["Measure", "First", "Second", "Difference"], rows, (1, 2, 3))
 
     def figure(self) -> list[Panel]:

@@ -6,16 +6,14 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QHideEvent
 from PySide6.QtWidgets import QSlider
 
-from isofield.app.results.cardiac.views import integral_maps
-from isofield.app.results.course import Course, follow
-from isofield.app.results.review import Findings
-from isofield.app.results.summary import dipole_json
-from isofield.app.results.text import dipole_rows
-from isofield.app.results.views import ResponseView
 from isofield.app.window.review.document import Document
 from isofield.app.window.review.pages.page import Page
 from isofield.app.window.workers import Lane
+from isofield.figures.cardiac.views import integral_maps
 from isofield.figures.charts import Chart, Panel
+from isofield.figures.findings import Findings
+from isofield.figures.responses.course import CourseView, course_view
+from isofield.figures.responses.views import ResponseView, dipole_rows, view_of
 from isofield.widgets.forms import number_box
 from isofield.widgets.parts import (
     Card,
@@ -31,6 +29,7 @@ from isofield.widgets.parts import (
 )
 from isofield.widgets.plots.chart import PanelGrid
 from isofield.widgets.plots.field_map import FieldMapView
+from isofield.workflows.sources.instants import dipole_summary
 
 _FRAME_MS = 70
 _ACROSS, _DOWN = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
@@ -39,7 +38,7 @@ _ACROSS, _DOWN = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
 class CoursePage(Page):
     def __init__(self, document: Document, lane: Lane) -> None:
         super().__init__(document, lane)
-        self.course: Course | None = None
+        self.course: CourseView | None = None
         self._view: ResponseView | None = None
         self.response, self.span = combo({}, tip="Average"), combo({}, tip="Span")
         for box in (self.response, self.span):
@@ -76,13 +75,13 @@ class CoursePage(Page):
         self._toggle()
 
     def refresh(self) -> None:
-        if self.document.response is self._view and self.course is not None:
+        if self.document.now.response is self._view and self.course is not None:
             return
-        findings, self._view = self.document.findings, self.document.response
+        findings, self._view = self.document.now.findings, self.document.now.response
         titles = [view.title for view in findings.responses] if findings else []
         self.response.clear()
         self.response.addItems(titles)
-        self.response.setCurrentIndex(self.document.condition)
+        self.response.setCurrentIndex(self.document.now.condition)
         self.response.setVisible(len(titles) > 1)
         self._list_spans()
 
@@ -105,17 +104,19 @@ class CoursePage(Page):
         view, span = self._view, (self.start.value() / 1e3, self.stop.value() / 1e3)
         self.course = None
         if view is None or view.localiser is None:
-            self.show_course(None, view.no_map if view else self.document.activity)
+            self.show_course(None, view.no_map if view else self.document.now.activity)
             return
 
-        def done(course: Course) -> None:
+        def done(course: CourseView) -> None:
             self.course = course
             self.show_course(course, "")
             self.slider.setRange(0, len(course.times_s) - 1)
             self.slider.setValue(course.index(view.start_s))
             self._show_instant()
 
-        self.request(lambda progress: follow(view, span, progress), done, "Fitting each instant")
+        self.request(
+            lambda progress: course_view(view, span, progress), done, "Fitting each instant"
+        )
 
     def _show_instant(self) -> None:
         if self.course is not None:
@@ -127,10 +128,10 @@ class CoursePage(Page):
         cursor = ((1e3 * self.course.times_s[self.slider.value()], ""),)
         return [replace(chart, marks=cursor) for chart in charts]
 
-    def show_course(self, course: Course | None, otherwise: str) -> None:
+    def show_course(self, course: CourseView | None, otherwise: str) -> None:
         raise NotImplementedError
 
-    def show_instant(self, course: Course, index: int) -> None:
+    def show_instant(self, course: CourseView, index: int) -> None:
         raise NotImplementedError
 
 
@@ -149,17 +150,17 @@ class MapsPage(CoursePage):
         layout.setStretch(1, 1)
         self.setLayout(layout)
 
-    def show_course(self, course: Course | None, otherwise: str) -> None:
-        cardiac = self.document.findings and self.document.findings.cardiac
+    def show_course(self, course: CourseView | None, otherwise: str) -> None:
+        cardiac = self.document.now.findings and self.document.now.findings.cardiac
         self._integrals.setVisible(cardiac is not None)
         self.integrals.show_panels(list(integral_maps(cardiac).items()) if cardiac else [], "None")
         self.strip.show_panels(list(course.strip().items()) if course else [], otherwise)
-        self._charts = (course.map_charts() or [course.response.chart()]) if course else []
+        self._charts = (course.map_charts() or [view_of(course.response).chart()]) if course else []
         if course is None:
             self.map.show_nothing(otherwise)
             self.charts.show_panels([])
 
-    def show_instant(self, course: Course, index: int) -> None:
+    def show_instant(self, course: CourseView, index: int) -> None:
         self.map.show_map(course.drawing(index), f"No map: {course.instants[index].reason}.")
         self.charts.show_panels(self._with_cursor(self._charts))
 
@@ -186,18 +187,18 @@ class DipolePage(CoursePage):
         layout.setStretch(1, 1)
         self.setLayout(layout)
 
-    def show_course(self, course: Course | None, otherwise: str) -> None:
+    def show_course(self, course: CourseView | None, otherwise: str) -> None:
         self._charts = course.fit_charts() if course else []
         if course is None:
             self.views.show_panels([], otherwise)
             self.charts.show_panels([])
             self.numbers.show_rows([])
 
-    def show_instant(self, course: Course, index: int) -> None:
+    def show_instant(self, course: CourseView, index: int) -> None:
         dipole = course.dipoles[index]
         self.views.show_panels(course.body_charts(index))
         self.charts.show_panels(self._with_cursor(self._charts))
-        self.numbers.show_rows(dipole_rows(dipole_json(dipole, course.model.layout)))
+        self.numbers.show_rows(dipole_rows(dipole_summary(dipole, course.model.layout)))
         reason = (
             course.instants[index].reason if course.clear[index] else "the field is too faint here"
         )

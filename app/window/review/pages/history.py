@@ -2,18 +2,18 @@
 
 from PySide6.QtCore import Qt
 
-from isofield.app.results.history import history_json, history_rows
-from isofield.app.results.summary import recording_json
-from isofield.app.results.text import describe_placement, recording_rows
 from isofield.app.window.review.document import Document
 from isofield.app.window.review.pages.page import Page
 from isofield.app.window.workers import Lane
+from isofield.figures.descriptions import describe_placement, history_rows, recording_rows
 from isofield.widgets.parts import Card, column, splitter
 from isofield.widgets.sheet import Sheet
+from isofield.workflows.files.description import describe, history_of
 
 
 class HistoryPage(Page):
     title = "History"
+    shows_findings = False
 
     def __init__(self, document: Document, lane: Lane) -> None:
         super().__init__(document, lane)
@@ -26,15 +26,20 @@ class HistoryPage(Page):
         self.setLayout(column(splitter("history", Qt.Orientation.Vertical, *parts)))
 
     def refresh(self) -> None:
-        recording, pipeline, facts, rows = self.document.recording, self.document.pipeline, [], []
+        recording, pipeline, facts, rows = (
+            self.document.now.recording,
+            self.document.now.pipeline,
+            [],
+            [],
+        )
         if recording is not None:
             header = recording.header
             facts = [
                 ("File", str(recording.path.absolute())),
-                *recording_rows(recording_json(header)),
+                *recording_rows(describe(recording)),
             ]
             facts.append(("Placement", describe_placement(header)))
-            rows = history_rows(history_json(header)) or [["", "None stored", "", ""]]
+            rows = history_rows(history_of(header)) or [["", "None stored", "", ""]]
         if pipeline is not None and pipeline.steps:
             shown = [
                 f"step {n}: {step}" for n, step in enumerate(pipeline.steps, 1)

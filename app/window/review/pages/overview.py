@@ -1,14 +1,15 @@
 """The Overview tab: the traces, with the average and its map below."""
 
 from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QWidget
 
-from isofield.app.results.review import Findings
 from isofield.app.window.review.document import Document
 from isofield.app.window.review.pages.page import Page
 from isofield.app.window.review.panels.response import ResponsePanel
 from isofield.app.window.review.panels.traces import TracesPanel
 from isofield.app.window.workers import Lane
 from isofield.figures.charts import Panel
+from isofield.figures.findings import Findings
 from isofield.widgets.parts import Borrower, column, splitter
 
 
@@ -26,7 +27,7 @@ class OverviewPage(Page):
         browser.page_shown.connect(self._show_unaveraged)
 
     def _show_unaveraged(self) -> None:
-        findings, page = self.document.findings, self.browser.page
+        findings, page = self.document.now.findings, self.browser.page
         if (
             findings
             and not findings.responses
@@ -36,9 +37,12 @@ class OverviewPage(Page):
         ):
             self.response.show_responses([view])
 
+    def results(self) -> list[QWidget]:
+        return [self.response]
+
     def refresh(self) -> None:
-        findings, pipeline = self.document.findings, self.document.pipeline
-        self.response.plain.setChecked(self.document.fit_options.deconvolve)
+        findings, pipeline = self.document.now.findings, self.document.now.pipeline
+        self.response.plain.setChecked(self.document.now.fit_options.deconvolve)
         self.response.plain.setVisible(
             bool(
                 pipeline
@@ -46,9 +50,9 @@ class OverviewPage(Page):
                 and len(pipeline.layout.pick(("grad",), placed=True))
             )
         )
-        wanted = findings, self.document.condition
+        wanted = findings, self.document.now.condition
         if findings is None:
-            self.response.show_responses([], self.document.activity)
+            self.response.show_responses([], self.document.now.activity)
         elif wanted != self._shown:
             self.response.show_responses(findings.responses, "Nothing to average.", wanted[1])
         self._shown = wanted

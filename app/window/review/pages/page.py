@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 from PySide6.QtWidgets import QWidget
 
-from isofield.app.results.review import Findings
 from isofield.app.window.review.document import Document
 from isofield.app.window.workers import Lane
 from isofield.figures.charts import Panel
+from isofield.figures.findings import Findings
 from isofield.processing.types import Progress
 
 
@@ -16,6 +16,7 @@ class Page(QWidget):
     """Only the page in view is refreshed, so all of them share one lane."""
 
     title: ClassVar[str]
+    shows_findings: ClassVar[bool] = True
 
     def __init__(self, document: Document, lane: Lane) -> None:
         super().__init__()
@@ -24,6 +25,10 @@ class Page(QWidget):
     def suits(self, findings: Findings | None) -> bool:
         """Whether the tab is offered for what was found."""
         return True
+
+    def results(self) -> list[QWidget]:
+        """Return the parts that show findings, which fade while those are out of date."""
+        return [self] if self.shows_findings else []
 
     def refresh(self) -> None:
         """Show the document as it is now."""

@@ -2,12 +2,12 @@
 
 from PySide6.QtCore import Qt
 
-from isofield.app.results.cardiac.views import slope_map, slope_table
-from isofield.app.results.review import Findings
 from isofield.app.window.review.document import Document
 from isofield.app.window.review.pages.page import Page
 from isofield.app.window.workers import Lane
+from isofield.figures.cardiac.views import slope_map, slope_table
 from isofield.figures.charts import Panel
+from isofield.figures.findings import Findings
 from isofield.widgets.parts import Card, column, combo, splitter
 from isofield.widgets.plots.field_map import FieldMapView
 from isofield.widgets.sheet import Sheet
@@ -34,10 +34,10 @@ class SlopesPage(Page):
         self._draw()
 
     def refresh(self) -> None:
-        findings = self.document.findings
+        findings = self.document.now.findings
         if findings is None or findings.cardiac is None or not findings.cardiac.slopes:
             self.table.show_rows([], [])
-            self.map.show_nothing(self.document.activity)
+            self.map.show_nothing(self.document.now.activity)
             return
         headings, rows = slope_table(findings.cardiac)
         self.table.show_rows(headings, rows, range(1, len(headings)))
@@ -47,7 +47,7 @@ class SlopesPage(Page):
         self._draw()
 
     def _draw(self) -> None:
-        findings, key = self.document.findings, self.measure.currentData()
+        findings, key = self.document.now.findings, self.measure.currentData()
         if findings and (result := findings.cardiac) and key in result.slopes:
             lacking = "No map: too few sensors with a position show this measure."
             self.request(lambda _: slope_map(result, key), lambda d: self.map.show_map(d, lacking))

@@ -1,10 +1,7 @@
 """The Spectrum tab."""
 
-from functools import partial
-
 from PySide6.QtCore import Qt
 
-from isofield.app.results.traces.spectra import find_spectra
 from isofield.app.window.review.document import Document
 from isofield.app.window.review.pages.page import Page
 from isofield.app.window.review.panels.channels import ChannelsPanel
@@ -12,9 +9,11 @@ from isofield.app.window.review.panels.marking import Marking
 from isofield.app.window.review.panels.traces import TracesPanel
 from isofield.app.window.workers import Lane
 from isofield.figures.charts import Panel
+from isofield.figures.signals.spectra import spectrum_charts
 from isofield.widgets.dialogs import sentence
 from isofield.widgets.parts import Card, column, combo, splitter
 from isofield.widgets.plots.chart import PanelGrid
+from isofield.workflows.signals.spectra import spectrum
 
 _SPANS = {
     "near": "Selection, or a minute from the page",
@@ -26,6 +25,7 @@ _NEAR_S = 60.0
 
 class SpectrumPage(Page):
     title = "Spectrum"
+    shows_findings = False
 
     def __init__(
         self, document: Document, lane: Lane, browser: TracesPanel, marking: Marking
@@ -53,15 +53,17 @@ class SpectrumPage(Page):
         return self._browser.ruler.span or (start_s, start_s + _NEAR_S)
 
     def refresh(self) -> None:
-        recording, pipeline = self.document.recording, self.document.pipeline
+        recording, pipeline = self.document.now.recording, self.document.now.pipeline
         self.channels.refresh()
         self.plots.show_panels([], "Working…" if recording else "No recording is open.")
         if recording is None or pipeline is None:
             return
-        span, window_s = self._span(recording.duration_s), self.length.currentData()
+        from_s, to_s = self._span(recording.duration_s)
+        chosen = {"from_s": from_s, "to_s": to_s, "window_s": self.length.currentData()}
+        chosen["channels"] = [recording.channels[row].name for row in self._browser.rows]
         self.request(
-            partial(find_spectra, recording, pipeline, self._browser.rows, span, window_s),
-            lambda found: self.plots.show_panels(found.charts()),
+            lambda progress: spectrum(recording, pipeline=pipeline, progress=progress, **chosen),
+            lambda found: self.plots.show_panels(spectrum_charts(found)),
             "Measuring the spectrum",
             lambda message: self.plots.show_panels([], sentence(message)),
         )

@@ -14,6 +14,7 @@ from isofield.widgets.parts import Borrower, column, splitter
 
 class TracesPage(Page):
     title = "Traces"
+    shows_findings = False
 
     def __init__(
         self, document: Document, lane: Lane, browser: TracesPanel, marking: Marking

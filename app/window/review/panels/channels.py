@@ -32,8 +32,8 @@ class ChannelsPanel(QWidget):
         browser.rows_changed.connect(lambda: self.refresh() if self.isVisible() else None)
 
     def refresh(self) -> None:
-        recording = self._document.recording
-        pipeline = self._document.pipeline
+        recording = self._document.now.recording
+        pipeline = self._document.now.pipeline
         rows = self._browser.rows
         self.setEnabled(recording is not None)
         self.group.clear()

@@ -44,24 +44,27 @@ class Marking(QObject):
             action.setEnabled(self._ruler.span is not None)
 
     def _pop_up(self, place: QPoint) -> None:
-        if (recording := self._document.recording) and self._ruler.row is not None:
+        if (recording := self._document.now.recording) and self._ruler.row is not None:
             channel = recording.channels[self._ruler.row]
             name = channel.name.replace("&", "&&")
             self._channel.setText(f"Mark {name} as {'good' if channel.bad else 'bad'}")
             self.menu.popup(place)
 
     def set_bad(self, rows: Collection[int], bad: bool) -> None:
-        if (recording := self._document.recording) is not None:
-            names, before = {recording.channels[row].name for row in rows}, self._document.edits.bad
+        if (recording := self._document.now.recording) is not None:
+            names, before = (
+                {recording.channels[row].name for row in rows},
+                self._document.now.edits.bad,
+            )
             if (after := before | names if bad else before - names) != before:
                 self._document.edit(bad=after)
 
     def toggle_channel(self) -> None:
-        if (recording := self._document.recording) and (row := self._ruler.row) is not None:
+        if (recording := self._document.now.recording) and (row := self._ruler.row) is not None:
             self.set_bad([row], not recording.channels[row].bad)
 
     def replace(self, old: Collection[Annotation], new: Annotation | None) -> None:
-        kept = [one for one in self._document.edits.annotations if one not in old]
+        kept = [one for one in self._document.now.edits.annotations if one not in old]
         marks = sorted([*kept, *filter(None, [new])], key=lambda one: one.start_s)
         self._document.edit(annotations=tuple(marks))
 
@@ -72,7 +75,7 @@ class Marking(QObject):
 
     def annotate(self, old: Annotation | None = None) -> None:
         """Change an annotation, or add one at the selection or else at the cursor."""
-        if (recording := self._document.recording) is None:
+        if (recording := self._document.now.recording) is None:
             return
         first_s, seconds = self._browser.span
         at = min(max(self._ruler.time_s or 0, first_s), first_s + seconds)
@@ -109,7 +112,7 @@ class AnnotationList(QWidget):
         self.remove.setEnabled(bool(self._selected()))
 
     def refresh(self) -> None:
-        recording = self._document.recording
+        recording = self._document.now.recording
         listed = recording.header.annotations if recording else ()
         if listed != self._listed or not listed:
             self._listed = listed

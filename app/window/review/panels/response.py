@@ -3,8 +3,8 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QWidget
 
-from isofield.app.results.views import InstantView, ResponseView
 from isofield.app.window.workers import Lane
+from isofield.figures.responses.views import InstantView, ResponseView
 from isofield.widgets.parts import Card, Table, column, combo, label, scrolling, splitter
 from isofield.widgets.plots.butterfly import ButterflyView
 from isofield.widgets.plots.field_map import FieldMapView

@@ -7,17 +7,17 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QKeyEvent, QKeySequence, QShortcut
 from PySide6.QtWidgets import QWidget
 
-from isofield.app.results.traces.activity import activity
-from isofield.app.results.traces.paging import Page, Pager, marks_between, spans_between
 from isofield.app.window.review.document import Document
 from isofield.app.window.workers import Lane
 from isofield.figures.charts import Panel
+from isofield.figures.signals.paging import Page, Pager, marks_between, spans_between
 from isofield.processing.types import Array
 from isofield.widgets.dialogs import sentence
 from isofield.widgets.parts import Card, column
 from isofield.widgets.traces.ruler import Ruler
 from isofield.widgets.traces.strip import TICKS_PER_S, OverviewStrip
 from isofield.widgets.traces.view import TraceView
+from isofield.workflows.signals.activity import activity
 
 _NOTHING_OPEN = "Open a file (Ctrl+O), drop one here, or double-click a scan in a session."
 
@@ -33,6 +33,7 @@ class TracesPanel(QWidget):
         self._document, self.lane, self.survey = document, Lane(self), Lane(self)
         self.pager: Pager | None = None
         self.page: Page | None = None
+        self._is_cleaned = False
         self.rows: Array = np.empty(0, int)
         self.traces, self.position = TraceView(_NOTHING_OPEN), OverviewStrip()
         self.ruler = Ruler(self.traces)
@@ -47,7 +48,7 @@ class TracesPanel(QWidget):
         self.ruler.selected.connect(self._measure)
         self.lane.failed.connect(lambda message: self.traces.show_nothing(sentence(message)))
         document.cleaned.connect(self._use_pipeline)
-        document.changed.connect(self._show_marks)
+        document.changed.connect(self._follow)
         for key, factor in (("+", 2), ("=", 2), ("-", 0.5)):
             QShortcut(QKeySequence(key), self).activated.connect(
                 partial(self.traces.scales.magnify, factor)
@@ -65,8 +66,9 @@ class TracesPanel(QWidget):
     def start_over(self) -> None:
         self.lane.cancel()
         self.survey.cancel()
-        recording = self._document.recording
+        recording = self._document.now.recording
         self.pager = self.page = self.ruler.row = None
+        self._is_cleaned = False
         self.ruler.select(None)
         self.traces.show_nothing("Reading…" if recording else _NOTHING_OPEN)
         self.choose(np.arange(len(recording.channels) if recording else 0))
@@ -86,15 +88,23 @@ class TracesPanel(QWidget):
         self.rows_changed.emit()
 
     def _use_pipeline(self) -> None:
-        recording, pipeline = self._document.recording, self._document.pipeline
+        recording, pipeline = self._document.now.recording, self._document.now.pipeline
         assert recording is not None and pipeline is not None
-        self.pager = Pager(recording, pipeline)
+        self.pager, self._is_cleaned = Pager(recording, pipeline), True
         self.traces.note.setText(f"Cleaning: {'; '.join(pipeline.steps) or 'none'}")
         self.traces.note.setToolTip("\n".join(pipeline.notes))
         self.turn_page()
 
+    def _follow(self) -> None:
+        now = self._document.now
+        if self._is_cleaned and now.recording is not None and now.pipeline is None:
+            self.traces.note.setText(
+                "Out of date: the earlier cleaning, until the new one is ready"
+            )
+        self._show_marks()
+
     def _fit_scroll_bar(self) -> None:
-        if (recording := self._document.recording) is not None:
+        if (recording := self._document.now.recording) is not None:
             page = round(self.traces.seconds * TICKS_PER_S)
             self.position.setRange(
                 0, max(0, int(recording.duration_s * TICKS_PER_S + 0.999) - page)
@@ -121,7 +131,11 @@ class TracesPanel(QWidget):
         self.page_shown.emit(page)
 
     def _show_marks(self) -> None:
-        recording, findings, page = self._document.recording, self._document.findings, self.page
+        recording, findings, page = (
+            self._document.now.recording,
+            self._document.now.findings,
+            self.page,
+        )
         if recording is None or page is None:
             return
         beats = findings.beat_times_s if findings else ()

@@ -1,1 +1,0 @@
-"""The analysis of a heart, its measures, and what is drawn of them."""

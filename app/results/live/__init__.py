@@ -1,1 +1,0 @@
-"""The work behind the Record workspace, free of Qt."""

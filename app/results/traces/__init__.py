@@ -1,1 +1,0 @@
-"""What is drawn of unaveraged samples."""

@@ -1,0 +1,109 @@
+"""A heart's measures as rows of text, and many hearts as a CSV table."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from isofield.figures.text import Rows, quantity
+from isofield.recordings.ranges import Range
+from isofield.recordings.tables.named import write_table
+from isofield.workflows.cardiac.comparison import HeartComparison
+from isofield.workflows.cardiac.measures import MEASURES, Measure
+from isofield.workflows.cardiac.result import BeatSummary, HeartMeasures, JudgedRange
+from isofield.workflows.results import Failure
+
+OUTSIDE = "outside the range"
+
+
+def beat_rows(heart: BeatSummary) -> Rows:
+    beats, intervals, qrs = heart.beats, heart.intervals_ms, heart.magnetic_qrs
+    rows = [
+        ("Beats", f"{beats.found} found, {beats.averaged} averaged"),
+        ("Heart rate", quantity(heart.heart_rate_bpm, "/min")),
+    ]
+    if qrs.present is not None:
+        clear = "present" if qrs.snr is None else f"{qrs.snr:.0f} × the noise"
+        rows.append(("Magnetic QRS", clear if qrs.present else "none"))
+    times = {
+        "PQ": intervals.pq,
+        "QRS": intervals.qrs,
+        "QT": intervals.qt,
+        "QTc Bazett": intervals.qtc_bazett,
+    }
+    return rows + [(label, quantity(value, "ms")) for label, value in times.items()]
+
+
+def range_text(limits: Range | JudgedRange) -> str:
+    low, high = limits.low, limits.high
+    if low is None or high is None:
+        return f"≤ {high:g}" if low is None else f"≥ {low:g}"
+    return f"{low:g} to {high:g}"
+
+
+def measure_text(measure: Measure, heart: HeartMeasures) -> str:
+    return quantity(measure.value(heart), measure.unit_in(heart), measure.digits)
+
+
+def measure_table(heart: HeartMeasures) -> list[tuple[str, str, str, str]]:
+    """Return each measure's label, its value, its range, and whether it is outside that."""
+    rows = []
+    for key, measure in MEASURES.items():
+        limits = heart.ranges.get(key)
+        verdict = OUTSIDE if limits and limits.outside else ""
+        rows.append(
+            (
+                measure.label,
+                measure_text(measure, heart),
+                range_text(limits) if limits else "",
+                verdict,
+            )
+        )
+    return rows
+
+
+def comparison_table(comparison: HeartComparison) -> list[tuple[str, str, str, str]]:
+    """Return each measure that either scan has: its label, both values and their difference."""
+    first, second, rows = comparison.first, comparison.second, []
+    for key, measure in MEASURES.items():
+        if measure.value(first) is None and measure.value(second) is None:
+            continue
+        difference = comparison.difference[key]
+        text = quantity(difference, measure.unit_in(first), measure.digits)
+        sign = "+" if round(difference or 0, measure.digits) > 0 else ""
+        rows.append(
+            (
+                measure.label,
+                measure_text(measure, first),
+                measure_text(measure, second),
+                sign + text,
+            )
+        )
+    return rows
+
+
+def save_table(
+    hearts: Iterable[HeartMeasures | Failure],
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+) -> None:
+    """Write a CSV table with a row for each result of `analyse` or `analyse_many`."""
+    headings = ["file", "error", "simulated", "domain", "beats_found", "beats_averaged"]
+    headings += [measure.heading(key) for key, measure in MEASURES.items()]
+    headings += ["st_shift_unit", "outside_the_range", "steps", "warnings"]
+
+    def cells(heart: HeartMeasures | Failure) -> list[Any]:
+        if isinstance(heart, Failure):
+            return [heart.file, heart.error, *[None] * (len(headings) - 2)]
+        return [
+            *(heart.file, None, heart.simulated, heart.domain),
+            *(heart.beats.found, heart.beats.averaged),
+            *(measure.value(heart) for measure in MEASURES.values()),
+            heart.st_shift.unit,
+            " ".join(key for key, limits in heart.ranges.items() if limits.outside),
+            "; ".join(heart.steps),
+            " ".join(heart.warnings),
+        ]
+
+    write_table(Path(path), headings, map(cells, hearts), overwrite)

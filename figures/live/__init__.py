@@ -1,0 +1,1 @@
+"""The live views, ready to draw."""

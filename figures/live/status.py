@@ -1,0 +1,77 @@
+"""The live verdict, figures and running average, ready to draw."""
+
+from dataclasses import dataclass, field
+
+from isofield.figures.cardiac.views import beat_view
+from isofield.figures.responses.views import (
+    InstantView,
+    ResponseView,
+    describe_instant,
+    evoked_view,
+)
+from isofield.figures.text import quantity
+from isofield.processing.quality import Quality, Verdict
+from isofield.processing.sensors.layout import MEASURING, Layout
+from isofield.workflows.live.monitor import LiveAverage, LiveMonitor, Status
+from isofield.workflows.sources.response import NO_GEOMETRY
+
+
+@dataclass(frozen=True, eq=False)
+class StatusView:
+    """`figures` are the few numbers shown beside the verdict."""
+
+    verdict: Verdict
+    quality: Quality | None = None
+    response: ResponseView | None = None
+    instant: InstantView | None = None
+    figures: dict[str, str] = field(default_factory=dict)
+
+
+def status_figures(status: Status) -> dict[str, str]:
+    if status.layout is None or status.empty_room:
+        return {}
+    if status.layout.body == "head":
+        return {"Trials": str(status.trials)}
+    analysis = status.average.analysis if status.average else None
+    return {
+        "Heart rate": quantity(analysis and analysis.heart_rate_bpm, "/min"),
+        "Good beats": str(analysis.average.count if analysis and analysis.average else 0),
+        "Signal/noise": quantity(analysis.snr if analysis and analysis.magnetic_beat else None),
+    }
+
+
+class StatusMaker:
+    """Polls a monitor from one thread. Any thread may read `view`."""
+
+    def __init__(self, monitor: LiveMonitor) -> None:
+        self._monitor, self._status = monitor, monitor.status
+        self._response: ResponseView | None = None
+        self._instant: InstantView | None = None
+        self.view = StatusView(monitor.status.verdict)
+
+    def poll(self) -> None:
+        self._monitor.poll()
+        before, self._status = self._status, self._monitor.status
+        status = self._status
+        if status is before or status.layout is None:
+            return
+        if status.average is not before.average:
+            self._draw(status.average, status.layout)
+        instant = self._instant
+        if status.empty_room:
+            instant = InstantView(None, [], "Empty room")
+        elif not len(status.layout.pick(MEASURING, placed=True)):
+            instant = InstantView(None, [], NO_GEOMETRY)
+        figures = status_figures(status)
+        self.view = StatusView(status.verdict, status.quality, self._response, instant, figures)
+
+    def _draw(self, average: LiveAverage | None, layout: Layout) -> None:
+        self._response = self._instant = None
+        if average and average.evoked:
+            self._response = evoked_view(average.evoked, layout, average.prepared)
+            self._instant = self._response.at(self._response.start_s)
+        elif average and (analysis := average.analysis):
+            self._response = view = beat_view(analysis, average.localiser)
+            if view is not None:
+                r = analysis.peaks["r"].instant
+                self._instant = describe_instant(r, view.localiser, view.no_map)

@@ -1,0 +1,50 @@
+"""The map through a beat or a response, as an animated GIF."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from isofield.figures.pictures import canvas
+from isofield.figures.responses.course import CourseView
+from isofield.figures.responses.views import view_of
+from isofield.processing.errors import IsofieldError
+from isofield.processing.types import Progress, no_progress
+from isofield.recordings.output import whole_file
+
+_MOST_FRAMES, _FRAME_MS = 80, 80
+
+
+def save_animation(
+    path: Path, course: CourseView, title: str, overwrite: bool, progress: Progress = no_progress
+) -> None:
+    canvas.check_picture(path, overwrite, ("gif",))
+    frames, count = [], len(course.times_s)
+    with canvas.plain_text():
+        figure = Figure((9, 4), dpi=80)
+        painter = FigureCanvasAgg(figure)
+        figure.suptitle("").set(**canvas.in_its_font(title))
+        traces = figure.add_axes((0.08, 0.17, 0.4, 0.68))
+        canvas.draw_chart(traces, replace(view_of(course.response).chart(), title=""))
+        cursor = traces.axvline(0, color=canvas.COLOURS["cursor"])
+        for index in range(0, count, -(-count // _MOST_FRAMES)):
+            progress(index / count)
+            if (drawing := course.drawing(index)) is None:
+                continue
+            cursor.set_xdata([1e3 * course.times_s[index]] * 2)
+            axes = figure.add_axes((0.53, 0.17, 0.36, 0.68))
+            canvas.draw_map(axes, drawing, f"{1e3 * course.times_s[index]:.0f} ms")
+            painter.draw()
+            size = painter.get_width_height()
+            frames.append(
+                Image.frombytes("RGBA", size, bytes(painter.buffer_rgba())).convert("RGB")
+            )
+            axes.remove()
+    if not frames:
+        raise IsofieldError(f"{path}: there is no map to animate")
+    with whole_file(path, overwrite) as partial:
+        frames[0].save(
+            partial, "GIF", save_all=True, append_images=frames[1:], duration=_FRAME_MS, loop=0
+        )

@@ -1,0 +1,85 @@
+"""The picture of any result."""
+
+from functools import singledispatch
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from isofield.figures.cardiac.comparison import comparison_panels
+from isofield.figures.cardiac.views import peak_maps
+from isofield.figures.charts import Panel
+from isofield.figures.descriptions import labelled
+from isofield.figures.pictures.canvas import panel_figure
+from isofield.figures.responses.course import course_view
+from isofield.figures.responses.views import evoked_view, view_of
+from isofield.figures.signals.spectra import spectrum_charts
+from isofield.processing.errors import IsofieldError
+from isofield.workflows.cardiac.comparison import HeartComparison
+from isofield.workflows.cardiac.result import HeartResult
+from isofield.workflows.evoked.averaging import Averages
+from isofield.workflows.evoked.fitting import Fit
+from isofield.workflows.results import Result
+from isofield.workflows.signals.spectra import Spectra
+
+Picture = tuple[str, list[Panel]]
+"""A title, and what is drawn under it."""
+
+
+def _title(file: str, simulated: bool) -> str:
+    return labelled(Path(file).name, simulated)
+
+
+@singledispatch
+def picture_of(result: object) -> Picture:
+    raise IsofieldError(f"there is no picture of a {type(result).__name__}")
+
+
+@picture_of.register
+def _heart(heart: HeartResult) -> Picture:
+    panels: list[Panel] = []
+    if heart.average is not None:
+        panels = [view_of(heart.average).chart(), *peak_maps(heart.cardiac).items()]
+    return _title(heart.file, heart.simulated), panels
+
+
+@picture_of.register
+def _comparison(comparison: HeartComparison) -> Picture:
+    names = (_title(heart.file, heart.simulated) for heart in (comparison.first, comparison.second))
+    return " and ".join(names), comparison_panels(comparison)
+
+
+@picture_of.register
+def _averages(averages: Averages) -> Picture:
+    views = (evoked_view(one, averages.header.layout, None) for one in averages.responses)
+    return _title(averages.file, averages.header.is_simulated), [view.chart() for view in views]
+
+
+@picture_of.register
+def _fit(fit: Fit) -> Picture:
+    view, times_s = view_of(fit.response), [(one.time_ms or 0) / 1e3 for one in fit.dipoles]
+    best = times_s[np.argmax([one.gof_percent or -1 for one in fit.dipoles])]
+    course = course_view(view, (times_s[0], times_s[-1]))
+    return _title(fit.file, fit.simulated), [
+        view.chart(best),
+        *view.at(best).titled("Best fit", best).items(),
+        course.fit_charts()[0],
+        *course.body_charts(course.index(best)),
+    ]
+
+
+@picture_of.register
+def _spectra(spectra: Spectra) -> Picture:
+    return _title(spectra.file, spectra.simulated), [*spectrum_charts(spectra)]
+
+
+def plot(result: Result) -> Figure:
+    """Return a matplotlib figure of a result, as its command draws it.
+
+    It takes those of `analyse`, `compare`, `average`, `fit_dipoles`, `spectrum`, `calibrate` and
+    `design`. The recording may be closed, and no display is needed.
+    """
+    title, panels = picture_of(result)
+    if not panels:
+        raise IsofieldError(f"{title}: there is no average to draw")
+    return panel_figure(title, panels)

@@ -1,0 +1,1 @@
+"""What is shown of an averaged beat or an evoked response."""

@@ -1,0 +1,111 @@
+"""Analyse a heart."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from isofield.processing.cardiac.corrections import TRIGGERS, Corrections
+from isofield.processing.cardiac.positions import Grid, shifted
+from isofield.processing.errors import IsofieldError
+from isofield.processing.pipeline.pipeline import Pipeline
+from isofield.processing.sensors.placement import Placement
+from isofield.processing.settings import make_settings, option
+from isofield.processing.steps.spec import StepSpec
+from isofield.processing.types import Array, Progress, no_progress
+from isofield.recordings.cleaning import fitted_pipeline
+from isofield.recordings.edits import Edits
+from isofield.recordings.ranges import Range, load_ranges
+from isofield.recordings.recording import Recording
+from isofield.workflows.cardiac.result import HeartResult
+from isofield.workflows.cardiac.summary import heart_of
+from isofield.workflows.cardiac.tracking import CardiacOptions, track
+from isofield.workflows.files.cleaning import CleaningSettings, default_steps
+from isofield.workflows.keywords import keywords_of
+from isofield.workflows.sources.placing import chosen_placement, placement_setting
+
+
+@dataclass(frozen=True, eq=False)
+class CardiacSettings(CleaningSettings):
+    trans: Path | Placement | None = placement_setting()
+    chest_mm: float | None = option(
+        None, "Chest", help="height of the chest's surface", metavar="Z"
+    )
+    trigger: str = option(
+        "", "Trigger", help=f"{', '.join(TRIGGERS)}; by default as saved, or auto", metavar="KIND"
+    )
+    derivative: bool = option(False, "Derivative", help="analyse B and the ECG as dB/dt and dV/dt")
+    deconvolve: bool = option(False, "Plain field", help="map the plain field from gradiometers")
+    ranges: Path | dict | None = option(
+        None, "Ranges", help="reference ranges other than your own", metavar="FILE"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        Corrections(self.trigger or "auto")  # refuses an unknown trigger
+
+    def loaded_ranges(self) -> dict[str, Range]:
+        return self.ranges if isinstance(self.ranges, dict) else load_ranges(self.ranges)
+
+    def cleaning_of(self, recording: Recording) -> Pipeline:
+        steps = default_steps(recording) if self.specs is None else self.specs
+        done = recording.layout.is_derivative or any(s.name == "derivative" for s in steps)
+        if self.derivative and not done:
+            return fitted_pipeline(recording, [*steps, StepSpec("derivative")])
+        return self.fitted(recording, steps)
+
+
+@dataclass(frozen=True, eq=False)
+class AnalyseSettings(CardiacSettings):
+    grid: str = option(
+        "", "Grid", help="merge the recordings, as this grid's positions in turn", metavar="6x6@40"
+    )
+    course: bool = option(False, "Course", help="add maps and dipoles through the beat")
+
+
+@keywords_of(AnalyseSettings)
+def analyse(
+    recording: Recording | Sequence[Recording], *, progress: Progress = no_progress, **options: Any
+) -> HeartResult:
+    """Find, average, map and measure the heartbeats.
+
+    A recording that is not cleaned yet goes through `auto`. Several are merged as the positions of
+    one scan. What cannot be measured is None, and `warnings` says why. The result stays
+    whole when the recording is closed.
+    """
+    settings = make_settings(AnalyseSettings, options)
+    placement, ranges = chosen_placement(settings.trans), settings.loaded_ranges()
+    given = [recording] if isinstance(recording, Recording) else list(recording)
+    if not given or not all(isinstance(one, Recording) for one in given):
+        raise IsofieldError("expected a recording from open_recording, or several")
+    if placement and len(given) > 1:
+        raise IsofieldError("--trans would put every position in one place; use `edit` on each")
+    recordings = _on_grid([one.settled() for one in given], settings.grid)
+    scans = [(one, settings.cleaning_of(one)) for one in recordings]
+    chest_z = None if settings.chest_mm is None else settings.chest_mm * 1e-3
+    chosen = CardiacOptions(placement, chest_z, settings.trigger or None, settings.deconvolve)
+    first, pipeline = scans[0]
+    try:
+        tracked = track(scans, chosen, progress)
+    except IsofieldError as error:
+        raise error.about(first.path.name) from None
+    if placement:
+        first = first.with_header(first.header.with_metadata(placement=placement.made_from))
+    return heart_of(first, pipeline, tracked, ranges, settings.course)
+
+
+def _on_grid(recordings: list[Recording], grid: str) -> list[Recording]:
+    if not grid:
+        return recordings
+    offsets = Grid.parse(grid).offsets
+    if len(offsets) != len(recordings):
+        raise IsofieldError(f"the grid has {len(offsets)} positions, for {len(recordings)} files")
+    return list(map(_moved, recordings, offsets))
+
+
+def _moved(recording: Recording, offset: Array) -> Recording:
+    edits = Edits.of(recording.header)
+    moved = Placement(
+        shifted(recording.layout, offset).placement, "chest", edits.placement.made_from
+    )
+    return recording.with_header(replace(edits, placement=moved).applied(recording.header))

@@ -1,0 +1,196 @@
+"""What the analysis of a heart gives. The attributes are the keys of `analyse --json`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+
+from isofield.recordings.header import Header
+from isofield.workflows.cardiac.tracking import Measured
+from isofield.workflows.files.description import CalibrationUsed
+from isofield.workflows.results import BEHIND, Json, Result
+from isofield.workflows.sources.instants import InstantSummary, MapSummary
+from isofield.workflows.sources.response import Response
+
+
+@dataclass(frozen=True, eq=False)
+class BeatGroup(Result):
+    """Beats of one shape."""
+
+    number: int
+    found: int
+    averaged: int
+
+
+@dataclass(frozen=True, eq=False)
+class BeatCounts(Result):
+    found: int
+    averaged: int
+    times_s: tuple[float, ...]
+    """Every beat of every shape."""
+    trigger: str | None
+    group: tuple[int, ...]
+    state: tuple[str, ...]
+    """For each beat: `averaged`, or why it is left out."""
+    groups: tuple[BeatGroup, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class RateVariability(Result):
+    sdnn_ms: float | None
+    rmssd_ms: float | None
+    pnn50_percent: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class MagneticQrs(Result):
+    present: bool | None
+    snr: float | None
+    """Its height over the noise left in the average, in the best channel."""
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals(Result):
+    pq: float | None
+    qrs: float | None
+    qt: float | None
+    qtc_bazett: float | None
+    qtc_fridericia: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Markers(Result):
+    p_onset: float | None
+    p_end: float | None
+    qrs_onset: float | None
+    qrs_end: float | None
+    t_onset: float | None
+    t_end: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Peaks(Result):
+    r: InstantSummary
+    t: InstantSummary
+
+
+@dataclass(frozen=True, eq=False)
+class Integrals(Result):
+    qrs: MapSummary
+    st_t: MapSummary
+
+
+@dataclass(frozen=True, eq=False)
+class StTDynamics(Result):
+    """The largest changes of the map within any 30 ms of a window before the T peak."""
+
+    from_ms: float | None
+    to_ms: float | None
+    angle_deg: float | None
+    distance_mm: float | None
+    ratio: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class StShift(Result):
+    """The shift in the channel where it is largest."""
+
+    value: float | None
+    unit: str | None
+    channel: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelSlopes(Result):
+    """One channel's measures of the derivative domain. Each, such as `qr_peak`, is an attribute."""
+
+    name: str
+    unit: str
+    measures: Mapping[str, float | None] = field(metadata=BEHIND)
+
+    def __getattr__(self, name: str) -> float | None:
+        try:
+            return vars(self)["measures"][name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+    def to_dict(self) -> Json:
+        return super().to_dict() | dict(self.measures)
+
+
+@dataclass(frozen=True, eq=False)
+class JudgedRange(Result):
+    low: float | None
+    high: float | None
+    source: str
+    outside: bool | None
+    """None where the measure is missing, or is in another unit than the range."""
+
+
+@dataclass(frozen=True, eq=False)
+class BeatSummary(Result):
+    """The part of the result that is also known live."""
+
+    domain: str
+    """`B` or `dB/dt`."""
+    beats: BeatCounts
+    heart_rate_bpm: float | None
+    hrv: RateVariability
+    magnetic_qrs: MagneticQrs
+    intervals_ms: Intervals
+    intervals_from: str | None
+    """`magnetic` or `ecg`."""
+    markers_ms: Markers
+    """From R."""
+    corrected_markers: tuple[str, ...]
+    """Those that a user has placed."""
+    peaks: Peaks
+
+
+@dataclass(frozen=True, eq=False)
+class _Scan(Result):
+    file: str
+    simulated: bool
+
+
+@dataclass(frozen=True, eq=False)
+class HeartMeasures(BeatSummary, _Scan):
+    """The measures of a heart, without the arrays behind them."""
+
+    integrals: Integrals
+    qrs_t_angle_deg: float | None
+    st_t_dynamics: StTDynamics
+    st_shift: StShift
+    slopes: tuple[ChannelSlopes, ...] | None
+    """For dB/dt only."""
+    positions: int
+    """How many positions of the array were merged."""
+    warnings: tuple[str, ...]
+    """They say why each value that is None could not be measured."""
+    ranges: Mapping[str, JudgedRange]
+    """The reference ranges that apply, by the measure's name."""
+    calibration: CalibrationUsed | None
+    steps: tuple[str, ...]
+    """The cleaning that ran."""
+    earlier_steps: tuple[tuple[str, ...], ...]
+    """The cleaning that the file had had before."""
+    notes: tuple[str, ...]
+    bad_channels: tuple[str, ...]
+    course: tuple[InstantSummary, ...] | None
+    """With `course=True`, the map and the dipole through the beat."""
+    with_course: bool = field(metadata=BEHIND)
+
+    def absent_keys(self) -> tuple[str, ...]:
+        return () if self.with_course else ("course",)
+
+
+@dataclass(frozen=True, eq=False)
+class HeartResult(HeartMeasures):
+    """The measures of a heart, and the arrays behind them."""
+
+    average: Response | None = field(repr=False, metadata=BEHIND)
+    """The averaged beat, or None where there is none."""
+    cardiac: Measured = field(repr=False, metadata=BEHIND)
+    header: Header = field(repr=False, metadata=BEHIND)
+
+    def measures_only(self) -> HeartMeasures:
+        """Return what is small enough to send between processes, and to keep of many scans."""
+        return HeartMeasures(**{f.name: getattr(self, f.name) for f in fields(HeartMeasures)})

@@ -1,0 +1,217 @@
+"""A cardiac analysis in the units that people use, rounded as it is reported."""
+
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from isofield.processing.cardiac.analysis import CardiacAnalysis, Peak
+from isofield.processing.cardiac.beats.tracker import Beats, BeatState
+from isofield.processing.cardiac.domains import integrated_layout
+from isofield.processing.cardiac.slopes import SlopeMeasure
+from isofield.processing.pipeline.pipeline import Pipeline
+from isofield.processing.sensors.layout import MEASURING, Layout
+from isofield.processing.sensors.units import display_unit
+from isofield.processing.sources.localiser import Localiser
+from isofield.processing.sources.maps import turn_deg
+from isofield.recordings.edits import Edits
+from isofield.recordings.ranges import Range
+from isofield.recordings.recording import Recording
+from isofield.workflows.cardiac.measures import judged_ranges
+from isofield.workflows.cardiac.result import (
+    BeatCounts,
+    BeatGroup,
+    BeatSummary,
+    ChannelSlopes,
+    HeartResult,
+    Integrals,
+    Intervals,
+    MagneticQrs,
+    Markers,
+    Peaks,
+    RateVariability,
+    StShift,
+    StTDynamics,
+)
+from isofield.workflows.cardiac.tracking import Measured, Tracked, measure
+from isofield.workflows.files.description import calibration_used, history_of
+from isofield.workflows.results import Result, rounded, significant
+from isofield.workflows.sources.course import follow
+from isofield.workflows.sources.instants import InstantSummary, instant_summary, map_summary
+from isofield.workflows.sources.response import NO_GEOMETRY, Response
+
+_USUAL_BEAT_S = (-0.2, 0.45)
+"""From R: where a beat is taken to start and to end when its P or T wave is not found."""
+
+
+def _peak(peak: Peak | None, layout: Layout) -> InstantSummary:
+    if peak is None:
+        return instant_summary(None, layout)
+    return instant_summary(peak.instant, layout, peak.time_s)
+
+
+def _beat_counts(beats: Beats) -> BeatCounts:
+    averaged = beats.states == BeatState.AVERAGED
+    return BeatCounts(
+        found=len(beats.times_s),
+        averaged=beats.average.count if beats.average else 0,
+        times_s=rounded(beats.times_s, 4),
+        trigger=beats.trigger,
+        group=tuple(beats.groups.tolist()),
+        state=tuple(map(str, beats.states.tolist())),
+        groups=tuple(
+            BeatGroup(n, int((beats.groups == n).sum()), int(averaged[beats.groups == n].sum()))
+            for n in np.unique(beats.groups).tolist()
+        ),
+    )
+
+
+def _in_ms(kind: type[Result], seconds: Mapping[str, float]) -> Any:
+    return kind(**{one.name: rounded(seconds.get(one.name), 1, 1e3) for one in fields(kind)})
+
+
+def beat_summary(analysis: CardiacAnalysis) -> BeatSummary:
+    layout, hrv = analysis.layout, analysis.variability
+    markers = analysis.waves.markers if analysis.waves and analysis.intervals_s else {}
+    return BeatSummary(
+        domain="dB/dt" if layout.is_derivative else "B",
+        beats=_beat_counts(analysis.beats),
+        heart_rate_bpm=rounded(analysis.heart_rate_bpm, 1),
+        hrv=RateVariability(
+            sdnn_ms=rounded(hrv and hrv.sdnn_s, 1, 1e3),
+            rmssd_ms=rounded(hrv and hrv.rmssd_s, 1, 1e3),
+            pnn50_percent=rounded(hrv and hrv.pnn50, 1, 100),
+        ),
+        magnetic_qrs=MagneticQrs(analysis.magnetic_beat, rounded(analysis.snr, 1)),
+        intervals_ms=_in_ms(Intervals, analysis.intervals_s),
+        intervals_from=analysis.intervals_from if analysis.intervals_s else None,
+        markers_ms=_in_ms(Markers, markers),
+        corrected_markers=tuple(analysis.measuring.markers_s),
+        peaks=Peaks(_peak(analysis.peaks.get("r"), layout), _peak(analysis.peaks.get("t"), layout)),
+    )
+
+
+def averaged_beat(
+    analysis: CardiacAnalysis, localiser: Localiser | None, landmark: str = ""
+) -> Response | None:
+    beat, waves = analysis.average, analysis.waves
+    if beat is None or waves is None:
+        return None
+    no_map = NO_GEOMETRY
+    if not analysis.is_mappable and len(analysis.layout.pick(("mag", "grad"), placed=True)):
+        no_map = "No map: the array shows no heartbeat over a chest."
+    set_by_user = analysis.measuring.markers_s
+    marks = {k: at for k, at in waves.markers.items() if analysis.intervals_s or k in set_by_user}
+    ends = {
+        "P": ("p_onset", "p_end"),
+        "QRS": ("qrs_onset", "qrs_end"),
+        "ST–T": ("qrs_end", "t_end"),
+    }
+    spans = {
+        "Whole beat": (marks.get("p_onset", _USUAL_BEAT_S[0]), marks.get("t_end", _USUAL_BEAT_S[1]))
+    }
+    spans |= {name: (marks[a], marks[b]) for name, (a, b) in ends.items() if {a, b} <= marks.keys()}
+    return Response(
+        f"Average of {beat.count} beats",
+        beat.times_s,
+        beat.values,
+        analysis.layout,
+        localiser if analysis.is_mappable else None,
+        0.0,
+        marks,
+        no_map,
+        beat.noise,
+        spans,
+        landmark,
+    )
+
+
+def _st_shift(result: Measured) -> StShift:
+    shifts, layout = result.repolarisation.st_shifts, integrated_layout(result.analysis.layout)
+    if shifts is None:
+        return StShift(None, None, None)
+    rows = result.analysis.rows
+    rows = rows[max(layout.by_unit(rows), key=len)]
+    row = rows[np.abs(shifts[rows]).argmax()]
+    unit, factor = display_unit(layout.channels[row].unit)
+    return StShift(significant(shifts[row] * factor), unit, layout.names[row])
+
+
+def slope_unit(measure: SlopeMeasure, channel_unit: str) -> tuple[str, float]:
+    """Return the unit to show a measure of a channel in, and the factor from SI to it."""
+    unit, factor = display_unit(channel_unit)
+    units = {"rate": unit, "area": unit.removesuffix("/s"), "bend": f"{unit}²"}
+    if measure.kind in units:
+        return units[measure.kind], factor
+    return ("ms", 1e3) if measure.kind == "time" else ("", 1.0)
+
+
+def _slopes(result: Measured) -> tuple[ChannelSlopes, ...]:
+    layout = result.analysis.layout
+    return tuple(
+        ChannelSlopes(
+            layout.names[row],
+            display_unit(layout.channels[row].unit)[0],
+            {
+                key: significant(m.values[row] * slope_unit(m, layout.channels[row].unit)[1])
+                for key, m in result.slopes.items()
+            },
+        )
+        for row in layout.pick((*MEASURING, "ecg"))
+    )
+
+
+def _dynamics(result: Measured) -> StTDynamics:
+    found = result.repolarisation.dynamics
+    return StTDynamics(
+        from_ms=rounded(found and found.start_s, 1, 1e3),
+        to_ms=rounded(found and found.stop_s, 1, 1e3),
+        angle_deg=rounded(found and found.angle_deg, 1),
+        distance_mm=rounded(found and found.distance, 1, 1e3),
+        ratio=rounded(found and found.ratio, 3),
+    )
+
+
+def heart_of(
+    recording: Recording,
+    pipeline: Pipeline,
+    tracked: Tracked,
+    ranges: Mapping[str, Range],
+    with_course: bool = False,
+) -> HeartResult:
+    """Measure tracked beats, with the recording's own markers."""
+    header = recording.header
+    result = measure(tracked, Edits.of(header).corrections)
+    found = result.repolarisation.integrals
+    qrs, st_t = (
+        map_summary(found[name].map if name in found else None) for name in ("qrs", "st_t")
+    )
+    between = None
+    if qrs.map_angle_deg is not None and st_t.map_angle_deg is not None:
+        between = abs(turn_deg(qrs.map_angle_deg, st_t.map_angle_deg))
+    beat = averaged_beat(result.analysis, result.localiser, tracked.landmark)
+    heart = HeartResult(
+        file=str(recording.path),
+        simulated=header.is_simulated,
+        **vars(beat_summary(result.analysis)),
+        integrals=Integrals(qrs, st_t),
+        qrs_t_angle_deg=rounded(between, 1),
+        st_t_dynamics=_dynamics(result),
+        st_shift=_st_shift(result),
+        slopes=_slopes(result) if result.slopes else None,
+        positions=tracked.positions,
+        warnings=(*recording.warnings, *result.warnings),
+        ranges={},
+        calibration=calibration_used(pipeline.layout),
+        steps=tuple(pipeline.steps),
+        earlier_steps=tuple(entry.steps for entry in history_of(header) if entry.steps),
+        notes=(*pipeline.notes, *tracked.notes),
+        bad_channels=tuple(channel.name for channel in pipeline.layout.channels if channel.bad),
+        course=follow(beat).measures if with_course and beat and beat.localiser else None,
+        with_course=with_course,
+        average=beat,
+        cardiac=result,
+        header=header,
+    )
+    return replace(heart, ranges=judged_ranges(heart, ranges))

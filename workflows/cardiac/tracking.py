@@ -1,0 +1,176 @@
+"""Find and average the beats of a recording, or of several positions, and measure them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from isofield.processing.cardiac.analysis import (
+    CardiacAnalysis,
+    Measuring,
+    analyse_beats,
+    localiser_for,
+)
+from isofield.processing.cardiac.beats.tracker import Beats, BeatTracker
+from isofield.processing.cardiac.corrections import Corrections
+from isofield.processing.cardiac.positions import Station, merge_stations, shifted
+from isofield.processing.cardiac.repolarisation import Repolarisation, measure_repolarisation
+from isofield.processing.cardiac.slopes import SlopeMeasure, measure_slopes
+from isofield.processing.errors import IsofieldError
+from isofield.processing.noise.sss.spatial import UNRELIABLE
+from isofield.processing.pipeline.pipeline import Pipeline
+from isofield.processing.sensors.layout import MEASURING, Layout
+from isofield.processing.sensors.placement import Placement
+from isofield.processing.sources.localiser import Localiser
+from isofield.processing.sources.model import chest_under
+from isofield.processing.steps.spec import StepSpec
+from isofield.processing.types import Progress, no_progress, part_of
+from isofield.recordings.cleaning import as_annotations, cleaned_blocks, fitted_pipeline
+from isofield.recordings.edits import Edits
+from isofield.recordings.grid import grid_spans
+from isofield.recordings.recording import Recording
+
+_HIGHEST_HARMLESS_HZ = 1.0
+"""A zero-phase high-pass above the heart's own rate bends the ST segment and the T wave."""
+_WIDE_BAND_HZ = 0.5
+"""The high-pass that takes the place of a harmful one: it still removes drift."""
+_HEART_BAND_END_HZ = 150.0
+"""The upper edge of a band that no filter has limited."""
+
+
+@dataclass(frozen=True, eq=False)
+class CardiacOptions:
+    """What a caller puts in place of the recording's own placement, chest surface and trigger."""
+
+    placement: Placement | None = None
+    chest_z: float | None = None
+    trigger: str | None = None
+    deconvolve: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Tracked:
+    """The beats of a recording, and all that is needed to measure them again."""
+
+    beats: Beats
+    layout: Layout
+    localiser: Localiser | None
+    measuring: Measuring
+    landmark: str = ""
+    positions: int = 1
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    tracked: Tracked
+    analysis: CardiacAnalysis
+    repolarisation: Repolarisation
+    slopes: dict[str, SlopeMeasure]
+
+    @property
+    def localiser(self) -> Localiser | None:
+        """What maps the beat, if anything can."""
+        return self.tracked.localiser if self.analysis.is_mappable else None
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.analysis.warnings + self.repolarisation.warnings + self.tracked.warnings
+
+
+def harmful_high_pass(layout: Layout) -> float | None:
+    """Return the high-pass that these data have had, if it destroys the slow waves."""
+    low = layout.high_pass_hz
+    return low if low is not None and low > _HIGHEST_HARMLESS_HZ else None
+
+
+def _widened(spec: StepSpec) -> StepSpec:
+    low = str(spec.parameters.get("low") or "none").replace(",", ".")
+    if spec.name != "bandpass" or low == "none" or float(low) <= _HIGHEST_HARMLESS_HZ:
+        return spec
+    return replace(spec, parameters={**spec.parameters, "low": _WIDE_BAND_HZ})
+
+
+def _stations(
+    recording: Recording, pipeline: Pipeline, options: CardiacOptions, progress: Progress
+) -> tuple[list[Station], float]:
+    """Return the beats at each position, and the seconds for which SSS was unreliable."""
+    header, rate, edits = recording.header, recording.sampling_rate_hz, Edits.of(recording.header)
+    layout = (options.placement or edits.placement).applied(pipeline.layout)
+    layout = replace(layout, body="chest") if options.placement else layout
+    corrections = replace(edits.corrections, trigger=options.trigger or edits.corrections.trigger)
+    spans = grid_spans(header) or [("", (0, recording.samples), None)]
+    running, stations = pipeline.fork(remask=False), []
+    for name, span, offset in spans:
+        tracker = BeatTracker(
+            layout, corrections=corrections, spoilt=header.spoilt_s, start_s=span[0] / rate
+        )
+        if not header.conditions:  # averages laid end to end would mimic a rhythm
+            for block in cleaned_blocks(recording, running, progress, [span]):
+                tracker.feed(block)
+                del block  # or it is held while the next is worked out
+            tracker.finish()
+        moved = layout if offset is None else shifted(layout, offset)
+        stations.append(Station(name, tracker.beats(), moved))
+    marks = header.annotations + as_annotations(running.take_marks(), rate)
+    return stations, sum(mark.duration_s for mark in marks if mark.text == UNRELIABLE)
+
+
+def track(
+    scans: Sequence[tuple[Recording, Pipeline]],
+    options: CardiacOptions | None = None,
+    progress: Progress = no_progress,
+) -> Tracked:
+    """Clean each recording with its fitted pipeline, and find and average the beats."""
+    options, stations, doubtful_s = options or CardiacOptions(), list[Station](), 0.0
+    band, high_pass = None, None
+    for index, (recording, pipeline) in enumerate(scans):
+        high_pass = harmful_high_pass(recording.layout) or high_pass
+        low = harmful_high_pass(pipeline.layout)
+        if low is not None and low != recording.layout.high_pass_hz:
+            band = low, pipeline.layout.low_pass_hz or _HEART_BAND_END_HZ
+            pipeline = fitted_pipeline(recording, list(map(_widened, pipeline.specs)))
+        share = part_of(progress, index / len(scans), (index + 1) / len(scans))
+        found, seconds = _stations(recording, pipeline, options, share)
+        if len(scans) > 1:
+            found = [
+                replace(s, name=".".join(filter(None, (str(index + 1), s.name)))) for s in found
+            ]
+        stations, doubtful_s = stations + found, doubtful_s + seconds
+    beats, layout, warnings = stations[0].beats, stations[0].layout, list[str]()
+    if len(stations) > 1:
+        beats, layout, warnings = merge_stations(stations)
+    if doubtful_s:
+        warnings.append(f"The outside field was too strong for SSS during {doubtful_s:.0f} s.")
+    notes = []
+    if band and not high_pass:
+        notes.append(
+            f"R is mapped at {band[0]:g}–{band[1]:g} Hz. All else is measured from "
+            f"{_WIDE_BAND_HZ:g} Hz up, since that high-pass would destroy the ST segment and T."
+        )
+    placement = options.placement or Edits.of(scans[0][0].header).placement
+    chest = None
+    if layout.body == "chest" and len(layout.pick(MEASURING, placed=True)):
+        chest = chest_under(
+            layout, placement.chest_z if options.chest_z is None else options.chest_z
+        )
+    measuring = Measuring({}, None if high_pass else band, high_pass)
+    landmark = str(placement.made_from.get("landmark", ""))
+    localiser = localiser_for(layout, chest, options.deconvolve)
+    return Tracked(beats, layout, localiser, measuring, landmark, len(stations), notes, warnings)
+
+
+def measure(tracked: Tracked, corrections: Corrections, *, strict: bool = False) -> Measured:
+    """Measure the average. Unless `strict`, markers that no longer fit it are only warned of."""
+    given = (tracked.beats, tracked.layout, tracked.localiser)
+    try:
+        analysis = analyse_beats(
+            *given, replace(tracked.measuring, markers_s=corrections.markers_s)
+        )
+    except IsofieldError as error:
+        if strict:
+            raise
+        analysis = analyse_beats(*given, tracked.measuring)
+        analysis.warnings.append(f"The saved markers are not used: {error}.")
+    repolarisation = measure_repolarisation(analysis, tracked.localiser)
+    slopes = measure_slopes(analysis, repolarisation.st_shifts)
+    return Measured(tracked, analysis, repolarisation, slopes)

@@ -1,0 +1,170 @@
+"""Fit dipoles to an evoked response."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from isofield.processing.errors import IsofieldError, name_some
+from isofield.processing.evoked import Evoked
+from isofield.processing.pipeline.pipeline import Pipeline
+from isofield.processing.sensors.placement import Placement
+from isofield.processing.settings import make_settings, option
+from isofield.processing.types import Array, Progress, no_progress
+from isofield.recordings.cleaning import cleaned_span
+from isofield.recordings.recording import Recording
+from isofield.workflows.evoked.averaging import AverageSettings, average, epoch_keywords
+from isofield.workflows.evoked.model import FitOptions, Prepared, evoked_response, prepare
+from isofield.workflows.files.cleaning import default_steps
+from isofield.workflows.keywords import keywords_of
+from isofield.workflows.results import BEHIND, Result, Vector, rounded
+from isofield.workflows.sources.instants import DipoleSummary, Timed, dipole_summary
+from isofield.workflows.sources.placing import chosen_placement, placement_setting
+from isofield.workflows.sources.response import Response
+
+_LONGEST_UNAVERAGED_S = 60.0
+"""A recording without events is held whole up to this length. A longer one needs a span."""
+
+
+@dataclass(frozen=True, eq=False)
+class FitSettings(AverageSettings):
+    condition: str = option(
+        "", "Condition", help="needed where the file has several", metavar="NAME"
+    )
+    from_ms: float | None = option(
+        None, "From", help="the first instant; by default the strongest alone", metavar="MS"
+    )
+    to_ms: float | None = option(None, "To", help="the last instant", metavar="MS")
+    sphere_mm: Vector | None = option(None, "Sphere", help="the head's centre", metavar="X,Y,Z")
+    noise: Path | None = option(
+        None, "Noise", help="a covariance or an empty room; by default the baseline", metavar="FILE"
+    )
+    trans: Path | Placement | None = placement_setting()
+
+    def model(self) -> FitOptions:
+        if self.noise and not self.noise.exists():
+            raise IsofieldError(f"{self.noise}: no such file")
+        sphere = None if self.sphere_mm is None else np.array(self.sphere_mm) * 1e-3
+        return FitOptions(sphere, self.noise, chosen_placement(self.trans), self.epoching)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedDipole(DipoleSummary, Timed):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class Fit(Result):
+    """One dipole for each instant of a response."""
+
+    file: str
+    simulated: bool
+    condition: str
+    trials: int
+    frame: str
+    """`head`, or `array` where the array has no placement."""
+    sphere_mm: Vector
+    sphere_from: str
+    noise_from: str
+    steps: tuple[str, ...]
+    """The cleaning that ran."""
+    warnings: tuple[str, ...]
+    dipoles: tuple[FittedDipole, ...]
+    response: Response = field(repr=False, metadata=BEHIND)
+    """The response that was fitted."""
+
+
+@keywords_of(FitSettings)
+def fit_dipoles(recording: Recording, *, progress: Progress = no_progress, **options: Any) -> Fit:
+    """Fit a dipole to each instant of an evoked response, in a spherical head.
+
+    Continuous data that are not cleaned yet go through `auto`; `pipeline="None (raw)"` opts out.
+    """
+    settings = make_settings(FitSettings, options)
+    model, pipeline = settings.model(), settings.fitted(recording, default_steps(recording))
+    averages = average(
+        recording, pipeline=pipeline, progress=progress, **epoch_keywords(model.epoching)
+    )
+    try:
+        if averages.responses or settings.condition:
+            evoked = choose_response(averages.responses, settings.condition or None)
+        else:
+            evoked = _unaveraged(recording, pipeline, settings)
+        prepared = prepare(evoked, pipeline.layout, model, pipeline.steps)
+        samples = _samples(prepared, settings)
+        dipoles = prepared.localiser.fit(prepared.evoked.values[:, samples], progress)
+    except IsofieldError as error:
+        raise error.about(recording.path.name) from None
+    warnings = [
+        *(averages.warnings if averages.responses else recording.warnings),
+        *prepared.warnings,
+    ]
+    if recording.layout.body == "chest" and settings.sphere_mm is None:
+        warnings.append("these sensors do not surround a head; for a heart, use `analyse`")
+    if not prepared.layout.channels[prepared.localiser.model.rows[0]].unit.startswith("T"):
+        warnings.append("no dipole moment: the unit of the magnetic channels is unknown")
+    if None in dipoles:
+        warnings.append("no dipole where the field is zero or missing")
+    return Fit(
+        file=str(recording.path),
+        simulated=recording.header.is_simulated,
+        condition=evoked.name,
+        trials=evoked.count,
+        frame=prepared.layout.frame,
+        sphere_mm=prepared.sphere_mm,
+        sphere_from=prepared.sphere_from,
+        noise_from=prepared.noise_from,
+        steps=tuple(pipeline.steps),
+        warnings=tuple(warnings),
+        dipoles=tuple(
+            FittedDipole(rounded(at, 3, 1e3), **vars(dipole_summary(dipole, prepared.layout)))
+            for at, dipole in zip(evoked.times_s[samples], dipoles, strict=True)
+        ),
+        response=evoked_response(evoked, prepared.layout, prepared),
+    )
+
+
+def choose_response(responses: Sequence[Evoked], name: str | None) -> Evoked:
+    def key(text: str) -> str:
+        return text.casefold().removeprefix("event ").strip()
+
+    named = [r for r in responses if name is None or key(r.name) == key(name)]
+    if len(named) == 1 or (named and name is not None):
+        return named[0]
+    known = name_some((f"'{response.name}'" for response in responses), 12) or "none"
+    problem = "choose a --condition" if name is None else f"no condition is called '{name}'"
+    raise IsofieldError(f"{problem}; it has {known}")
+
+
+def _unaveraged(recording: Recording, pipeline: Pipeline, settings: FitSettings) -> Evoked:
+    """With no stimulus there is no baseline, and times count from the recording's start."""
+    rate = recording.sampling_rate_hz
+    start, stop = 0, recording.samples
+    if recording.duration_s > _LONGEST_UNAVERAGED_S:
+        if settings.from_ms is None or settings.to_ms is None:
+            raise IsofieldError("it has no evoked response or event; give --from-ms and --to-ms")
+        start, stop = (
+            int(np.clip(ms * 1e-3 * rate + pad, 0, stop))
+            for ms, pad in ((settings.from_ms, -1), (settings.to_ms, 2))
+        )
+        start, stop = min(start, recording.samples - 1), max(stop, start + 1)
+    values = cleaned_span(recording, pipeline, start, stop)
+    return Evoked("unaveraged", (start + np.arange(values.shape[1])) / rate, values, 1)
+
+
+def _samples(prepared: Prepared, settings: FitSettings) -> Array:
+    times_ms = prepared.evoked.times_s * 1e3
+    first, last = settings.from_ms, settings.to_ms
+    if first is None and last is None:
+        first = last = prepared.evoked.strongest_time_s(prepared.layout) * 1e3
+    first, last = times_ms[0] if first is None else first, times_ms[-1] if last is None else last
+    half_step = 500 / prepared.layout.sampling_rate_hz
+    if first > times_ms[-1] + half_step or last < times_ms[0] - half_step or first > last:
+        raise IsofieldError(
+            f"no sample lies from {first:g} to {last:g} ms; "
+            f"the data run from {times_ms[0]:.1f} to {times_ms[-1]:.1f} ms"
+        )
+    inside = np.flatnonzero((times_ms > first - 1e-3) & (times_ms < last + 1e-3))
+    return inside if len(inside) else np.array([np.abs(times_ms - (first + last) / 2).argmin()])

@@ -1,0 +1,1 @@
+"""Describe, clean, edit, export and simulate recordings."""

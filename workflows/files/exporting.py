@@ -1,0 +1,72 @@
+"""Write a recording for other programs."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from isofield.processing.errors import IsofieldError
+from isofield.processing.settings import make_settings, option
+from isofield.processing.types import Progress, no_progress
+from isofield.recordings.exports.export import (
+    ExportOptions,
+    prepared,
+    privacy_warnings,
+    write_export,
+)
+from isofield.recordings.exports.fif_files import write_bids
+from isofield.recordings.output import check_output
+from isofield.recordings.recording import Recording
+from isofield.workflows.files.cleaning import CleaningSettings
+from isofield.workflows.keywords import keywords_of
+from isofield.workflows.results import Result
+
+
+@dataclass(frozen=True, eq=False)
+class ExportSettings(CleaningSettings):
+    bids: Path | None = option(None, "BIDS", help="add it to this BIDS dataset", metavar="ROOT")
+    subject: str = option("01", "Subject", help="for BIDS", metavar="LABEL")
+    task: str = option("rest", "Task", help="for BIDS", metavar="LABEL")
+    deidentify: bool = option(False, "De-identify", help="leave out names, dates and paths")
+    from_s: float | None = option(None, "From (s)", help="export only from here", metavar="S")
+    to_s: float | None = option(None, "To (s)", help="and up to here", metavar="S")
+
+
+@dataclass(frozen=True, eq=False)
+class Exported(Result):
+    file: str
+    written: tuple[str, ...]
+    samples: int
+    warnings: tuple[str, ...]
+    """They name whatever the format cannot hold."""
+
+
+@keywords_of(ExportSettings)
+def export(
+    recording: Recording,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    overwrite: bool = False,
+    progress: Progress = no_progress,
+    **options: Any,
+) -> Exported:
+    """Write a file that ends in `.fif`, `.csv` or `.h5`, add to a BIDS dataset, or both."""
+    settings = make_settings(ExportSettings, options)
+    if not (path or settings.bids):
+        raise IsofieldError("give OUT.fif, OUT.csv, OUT.h5 or --bids ROOT")
+    if path:
+        check_output(Path(path), overwrite, recording.path)
+    chosen = ExportOptions(settings.from_s, settings.to_s, settings.deidentify)
+    view = prepared(recording, chosen, settings.fitted(recording), progress)
+    warnings, written = recording.warnings + privacy_warnings(view, chosen), []
+    if path:
+        warnings += write_export(view, Path(path), overwrite, progress)
+        written.append(str(path))
+    if settings.bids:
+        labels = settings.subject, settings.task
+        entry, more = write_bids(view, settings.bids, *labels, overwrite, progress)
+        written.append(str(entry))
+        warnings += more
+    return Exported(
+        str(recording.path), tuple(written), view.samples, tuple(dict.fromkeys(warnings))
+    )

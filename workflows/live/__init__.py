@@ -1,0 +1,1 @@
+"""Clean, judge and average a live stream."""

@@ -1,0 +1,167 @@
+"""The running average, the channels' quality and the verdict of a live stream. Free of Qt."""
+
+import math
+import time
+from dataclasses import dataclass
+
+from isofield.processing.cardiac.analysis import (
+    CardiacAnalysis,
+    Measuring,
+    analyse_beats,
+    localiser_for,
+)
+from isofield.processing.cardiac.beats.tracker import BeatTracker
+from isofield.processing.evoked import EventAverager, Evoked, TriggerReader, trigger_row
+from isofield.processing.quality import Quality, Verdict, assess, cardiac_verdict, plain_verdict
+from isofield.processing.sensors.layout import MEASURING, Layout
+from isofield.processing.sources.localiser import Localiser
+from isofield.workflows.cardiac.tracking import harmful_high_pass
+from isofield.workflows.evoked.model import FitOptions, Prepared, prepare
+from isofield.workflows.live.cleaner import HISTORY_S, Continuous, LiveCleaner, Run, blank
+
+_QUALITY_EVERY_S = 1.0
+"""As often as a person reads a verdict."""
+_QUALITY_OVER_S = 2.0
+"""Two windows of the 1 Hz spectrum that tells mains from noise."""
+_LASTING_CHECKS = 4
+"""A fault must outlast a cough before the cleaning starts afresh."""
+
+
+@dataclass(frozen=True, eq=False)
+class LiveAverage:
+    """The running average: a heart's `analysis`, or else a head's first `evoked` response."""
+
+    localiser: Localiser | None
+    analysis: CardiacAnalysis | None = None
+    evoked: Evoked | None = None
+    prepared: Prepared | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Status:
+    """`layout` is that of the cleaned stream, and `trials` the fewest of any condition."""
+
+    verdict: Verdict
+    quality: Quality | None = None
+    layout: Layout | None = None
+    average: LiveAverage | None = None
+    trials: int = 0
+    empty_room: bool = False
+
+
+class _Averages:
+    """The beats or the trials of one run since the last restart."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, layout = run, run.layout
+        self._stream = Continuous(run.ring, round(3 * layout.sampling_rate_hz))
+        self.seconds, self.trials = 0.0, 0
+        self.latest: LiveAverage | None = None
+        self._tracker: BeatTracker | None = None
+        self._events: EventAverager | None = None
+        if layout.body == "chest":
+            # Looking for beats takes time in proportion to the channels.
+            self._tracker = BeatTracker(layout, 16.0, 1.0 + len(layout.channels) // 150)
+            self._localiser = localiser_for(layout)
+        elif (row := trigger_row(layout)) is not None:
+            self._events, self._trigger = EventAverager(layout), (row, TriggerReader())
+
+    def poll(self) -> bool:
+        layout, sink, changed = self.run.layout, self._tracker or self._events, False
+        for piece in self._stream.take():
+            for block in (
+                blank(len(layout.channels), piece) if isinstance(piece, int) else [piece.T]
+            ):
+                self.seconds += block.shape[1] / layout.sampling_rate_hz
+                if self._events is not None:
+                    self._events.expect(self._trigger[1].feed(block[self._trigger[0]]))
+                changed |= sink is not None and sink.feed(block)
+        if changed and self._tracker is not None:
+            measuring = Measuring(high_pass_hz=harmful_high_pass(layout))
+            analysis = analyse_beats(self._tracker.beats(), layout, self._localiser, measuring)
+            self.latest = LiveAverage(self._localiser, analysis)
+        elif changed and self._events is not None:
+            self._renew_evoked(self._events, layout)
+        return changed
+
+    def _renew_evoked(self, events: EventAverager, layout: Layout) -> None:
+        responses = events.responses()
+        self.trials, first = min(response.count for response in responses), responses[0]
+        # Each renewal builds a new source model, so a long run renews it ever more rarely.
+        if first.count & (first.count - 1) == 0 or first.count % 10 == 0:
+            placed = len(layout.pick(MEASURING, placed=True))
+            prepared = prepare(first, layout, FitOptions()) if placed else None
+            self.latest = LiveAverage(
+                prepared.localiser if prepared else None, None, first, prepared
+            )
+
+
+class LiveMonitor:
+    """Call `poll` from one thread. Any thread may read `status` and call `restart`."""
+
+    def __init__(self, cleaner: LiveCleaner, raw_layout: Layout) -> None:
+        self._cleaner, self._raw_layout = cleaner, raw_layout
+        self._averages: _Averages | None = None
+        self._quality: Quality | None = None
+        self._checked, self._restart, self._empty_room = 0.0, False, False
+        self._learnt_with: set[int] | None = None
+        self._differing, self._relearn_at = 0, math.inf
+        self.status = Status(Verdict("wait", "Waiting for samples."))
+
+    def restart(self, empty_room: bool = False) -> None:
+        """Count and average afresh, as when a recording starts."""
+        self._restart, self._empty_room = True, empty_room
+
+    def relearn_soon(self) -> None:
+        """Fit the cleaning again once the last seconds hold only the changed surroundings."""
+        self._relearn_at = time.monotonic() + HISTORY_S
+
+    def poll(self) -> None:
+        if time.monotonic() > self._relearn_at:
+            self._relearn_at = math.inf
+            self._cleaner.choose(self._cleaner.specs)
+        run = self._cleaner.run
+        changed = self._restart or self._averages is None or self._averages.run is not run
+        if changed:
+            if self._restart:
+                run.ring.take()
+            self._restart, self._averages = False, _Averages(run)
+        assert self._averages is not None
+        changed |= self._averages.poll()
+        if time.monotonic() - self._checked > _QUALITY_EVERY_S:
+            self._checked, changed = time.monotonic(), True
+            self._quality = (
+                assess(self._cleaner.recent(_QUALITY_OVER_S), self._raw_layout) or self._quality
+            )
+            self._relearn_if_channels_changed(run)
+        if changed:
+            self.status = self._judge(self._averages)
+
+    def _relearn_if_channels_changed(self, run: Run) -> None:
+        """A channel that fails in mid-scan would bend every map until `auto` leaves it out."""
+        if self._quality is None or run.pipeline is None:
+            return
+        faulty = set(self._quality.unusable)
+        unheeded = {row for row in faulty if not run.layout.channels[row].bad}
+        mended = {
+            row
+            for row, state in self._quality.states.items()
+            if state == "good" and run.layout.channels[row].bad
+        }
+        self._differing = self._differing + 1 if unheeded or mended else 0
+        automatic = any(spec.name == "auto" for spec in self._cleaner.specs)
+        if self._differing >= _LASTING_CHECKS and automatic and faulty != self._learnt_with:
+            self._learnt_with, self._differing = faulty, 0
+            self._cleaner.choose(self._cleaner.specs)
+
+    def _judge(self, averages: _Averages) -> Status:
+        quality, layout, latest = self._quality, averages.run.layout, averages.latest
+        if self._empty_room:
+            return Status(plain_verdict(quality), quality, layout, empty_room=True)
+        if layout.body == "head":
+            verdict = plain_verdict(quality, averages.trials)
+        else:
+            verdict = cardiac_verdict(
+                quality, latest.analysis if latest else None, averages.seconds
+            )
+        return Status(verdict, quality, layout, latest, averages.trials)

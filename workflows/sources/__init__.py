@@ -1,0 +1,1 @@
+"""Maps and dipoles as results: of one instant, and through a response."""

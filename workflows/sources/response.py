@@ -1,0 +1,34 @@
+"""An averaged beat or an evoked response, with what maps it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from isofield.processing.sensors.layout import Layout
+from isofield.processing.sources.localiser import Instant, Localiser
+from isofield.processing.types import Array
+
+NO_GEOMETRY = "No map: there is no sensor geometry."
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    title: str
+    times_s: Array
+    """From R, or from the stimulus."""
+    values: Array
+    """[channels, samples], in the channels' SI units."""
+    layout: Layout
+    """Its channels."""
+    localiser: Localiser | None
+    start_s: float
+    marks: dict[str, float] = field(default_factory=dict)
+    no_map: str = NO_GEOMETRY
+    noise: Array | None = None
+    """One draw of the noise that is left in `values`, where that is known."""
+    spans: dict[str, tuple[float, float]] = field(default_factory=dict)
+    landmark: str = ""
+
+    def instant(self, time_s: float) -> Instant | None:
+        sample = self.values[:, np.argmin(np.abs(self.times_s - time_s))]
+        return self.localiser.at(sample) if self.localiser else None
