@@ -4,12 +4,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from isofield.app.results.cardiac.analysis import analyse_recording
-from isofield.app.results.cardiac.summary import cardiac_json
 from isofield.devices.simulator.model import SimulatorSettings, simulate_file
 from isofield.recordings import open_recording
-from isofield.recordings.cleaning import fitted_pipeline
-from isofield.workflows.files.cleaning import default_steps
+from isofield.workflows.cardiac.analysis import analyse
 
 
 def main() -> None:
@@ -20,10 +17,9 @@ def main() -> None:
             for _ in range(3):
                 began = time.perf_counter()
                 with open_recording(path) as recording:
-                    pipeline = fitted_pipeline(recording, default_steps(recording))
-                    found = cardiac_json(analyse_recording(recording, pipeline))
+                    heart = analyse(recording)
                 times.append(time.perf_counter() - began)
-            beats = found["beats"]["averaged"]
+            beats = heart.beats.averaged
             print(f"  {room:<9}{min(times):5.2f} s, slowest {max(times):.2f} s; {beats} beats")
 
 

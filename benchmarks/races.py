@@ -17,11 +17,9 @@ from helmet import MEG, RATE_HZ, helmet
 from PySide6.QtWidgets import QApplication
 
 from isofield.processing import Pipeline
-from isofield.processing.evoked import Epoching
 from isofield.processing.spans import join
-from isofield.processing.types import no_progress
 from isofield.recordings import open_recording
-from isofield.workflows.evoked.averaging import find_responses
+from isofield.workflows.evoked.averaging import average
 from isofield.workflows.evoked.model import FitOptions, prepare
 
 PLAIN = "origin_mm=0,13,-6 regularize=none"
@@ -127,7 +125,7 @@ def dipoles(_: Path) -> Race:
     centre, instants = np.array([0, 0, 0.04]), slice(150, 250)
     with open_recording(MEG / "test-ave.fif.gz") as recording:
         layout = recording.layout
-        response = find_responses(recording, Pipeline([], layout), Epoching(), no_progress)[3]
+        response = average(recording).responses[3]
 
     def ours() -> list[Any]:
         prepared = prepare(response, layout, FitOptions(sphere=centre, noise=MEG / "test-cov.fif"))

@@ -67,7 +67,7 @@ def clinician(window: MainWindow, shoot: Shoot, home: Path) -> None:
 def researcher(window: MainWindow, shoot: Shoot) -> None:
     for prefix, name in (("ctf", "somMDYO-18av.ds"), ("meg", "test-ave.fif.gz")):
         window.files.open(MEG / name)
-        wait_for(lambda: not window.files.lane.is_busy)
+        wait_for(lambda: not window.files.saving.is_busy)
         wait_for(lambda: window.review.document.now.findings)
         window.review.document.choose_condition(window.review.response.choice.count() - 1)
         every_tab(window, prefix, shoot)

@@ -9,7 +9,7 @@ from isofield.processing.sensors.placement import LANDMARKS
 from isofield.recordings.header import Header
 from isofield.recordings.library.index import ScanRow
 from isofield.recordings.recording import Recording
-from isofield.workflows.files.description import CalibrationUsed, Description, HistoryEntry
+from isofield.workflows.files.description import CalibrationUsed, Description, PastAction
 
 _ACTIONS = {
     "record": "Recorded",
@@ -93,7 +93,7 @@ def recording_rows(info: Description) -> Rows:
     return [row for row in rows if row[1]]
 
 
-def history_rows(entries: Iterable[HistoryEntry]) -> list[list[str]]:
+def history_rows(entries: Iterable[PastAction]) -> list[list[str]]:
     """Return rows of time, action, version and detail."""
     rows = []
     for entry in entries:

@@ -22,6 +22,7 @@ class Evoked:
     """One condition's response, [channels, samples] at `times_s`, averaged over `count` trials.
 
     `covariance` is that of all channels in the baselines of single trials, where those are known.
+    `operator` is the mean of the trials' own, which takes the place of the layout's.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Evoked:
     count: int
     rejected: int = 0
     covariance: Array | None = None
+    operator: Array | None = None
 
     @property
     def baseline(self) -> Array:
@@ -127,6 +129,8 @@ class EventAverager:
         self._limits = np.array(limits)
         self._recent, self._seen = np.empty((len(layout.channels), 0)), 0
         self._waiting: list[Event] = []
+        self.accepted: dict[str, list[int]] = {}
+        """The sample of each event that was averaged, by its condition."""
         self._sums: dict[str, Array] = {}
         self._counts, self.rejected = Counter[str](), Counter[str]()
         self._products, self._baseline_samples = np.zeros((len(layout.channels),) * 2), 0
@@ -146,16 +150,18 @@ class EventAverager:
             first, stop = at + self._first, at + self._last + 1
             if first >= start and (name in self._sums or len(self._sums) < _MOST_CONDITIONS):
                 marked = any(a < stop and b > first for a, b in self._spoilt)
-                self._add(name, data[:, first - start : stop - start], marked)
+                self._add((at, name), data[:, first - start : stop - start], marked)
         return self._counts.total() > before
 
-    def _add(self, name: str, epoch: Array, marked: bool) -> None:
+    def _add(self, event: Event, epoch: Array, marked: bool) -> None:
+        at, name = event
         whole = np.isfinite(epoch[self._needed]).all()
         if marked or not whole or (np.ptp(epoch, axis=1) > self._limits).any():
             self.rejected[name] += 1
             return
         self._sums[name] = self._sums.get(name, 0) + epoch
         self._counts[name] += 1
+        self.accepted.setdefault(name, []).append(at)
         if (baseline := np.nan_to_num(epoch[:, self._times_s < 1e-9])).shape[1] > 1:
             baseline -= baseline.mean(1, keepdims=True)
             self._products += baseline @ baseline.T

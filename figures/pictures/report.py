@@ -172,8 +172,8 @@ def _measures(page: Page, heart: HeartResult) -> None:
             page.text(x + 61, y, limits + " outside" * bool(verdict), **style)
     page.y += (max(half, len(rows) - half) + 1.4) * LINE
     sources: dict[str, list[str]] = {}
-    for key, limits in heart.ranges.items():
-        sources.setdefault(limits.source, []).append(MEASURES[key].label)
+    for key, judged in heart.ranges.items():
+        sources.setdefault(judged.source, []).append(MEASURES[key].label)
     notes = [f"Range of {', '.join(labels)}: {source}." for source, labels in sources.items()]
     page.paragraphs(["A dash marks what could not be measured; see the notes.", *notes], _BOTTOM)
 

@@ -18,7 +18,7 @@ from isofield.processing.sensors.units import display_unit
 from isofield.processing.sources.localiser import Localiser
 from isofield.processing.sources.maps import round_up
 from isofield.processing.types import Array
-from isofield.recordings.cleaning import cleaned_page, cleaned_span
+from isofield.recordings.cleaning.running import cleaned_page, cleaned_span
 from isofield.recordings.recording import Recording
 
 

@@ -7,7 +7,7 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.steps.operators import cropped
 from isofield.processing.types import Progress, no_progress
-from isofield.recordings.cleaning import cleaned
+from isofield.recordings.cleaning.lazy import cleaned
 from isofield.recordings.edits import Edits
 from isofield.recordings.exports.anonymous import deidentified
 from isofield.recordings.exports.csv_files import write_csv

@@ -59,7 +59,7 @@ def test_clinician_records_in_the_ward_until_it_is_enough_and_prints(
     until(lambda: window.review.report.isVisible() and window.review.report.isEnabled())
     report = saved("report.pdf", lambda: click(window.review.report))
     text = " ".join(page.extract_text() for page in pypdf.PdfReader(report).pages)
-    found = window.review.document.now.findings.json
+    found = window.review.document.now.findings.heart.to_dict()
     assert found["beats"]["averaged"] >= 30 and found["heart_rate_bpm"] == pytest.approx(90, abs=3)
     assert "Ada Example" in text and f"{found['intervals_ms']['qt']:.0f} ms" in text
 

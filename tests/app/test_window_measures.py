@@ -54,10 +54,10 @@ def test_dragged_marker_is_saved_moves_the_measures_and_can_be_undone(
 
 def test_ticking_a_group_takes_its_beats_into_the_average(window, heart, until):
     beats = window.review.beats.beats
-    found = window.review.document.now.findings.json["beats"]
+    found = window.review.document.now.findings.heart.to_dict()["beats"]
     beats.topLevelItem(1).setCheckState(0, Qt.CheckState.Checked)
     more = found["averaged"] + found["groups"][1]["found"]
-    until(lambda: window.review.document.now.findings.json["beats"]["averaged"] == more)
+    until(lambda: window.review.document.now.findings.heart.to_dict()["beats"]["averaged"] == more)
 
 
 def test_range_that_is_typed_in_flags_its_measure_and_reaches_the_report(
@@ -79,13 +79,13 @@ def test_range_that_is_typed_in_flags_its_measure_and_reaches_the_report(
 
 def test_placement_editor_moves_the_dipole_and_is_saved(window, heart, until, dialog, cli):
     document = window.review.document
-    before = document.now.findings.json["peaks"]["r"]["dipole"]["position_mm"]
+    before = document.now.findings.heart.to_dict()["peaks"]["r"]["dipole"]["position_mm"]
     window.choices.place()
     editor = dialog(PlacementDialog)
     editor.chest["left_mm"].setValue(30)
     click(editor.ok)
     until(lambda: document.now.findings and not document.saver.lane.is_busy)
-    after = document.now.findings.json["peaks"]["r"]["dipole"]
+    after = document.now.findings.heart.to_dict()["peaks"]["r"]["dipole"]
     assert after["position_mm"][0] == pytest.approx(before[0] + 30, abs=0.2)
     assert cli.json("analyse", heart)["peaks"]["r"]["dipole"] == after
 

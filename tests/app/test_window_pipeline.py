@@ -10,6 +10,11 @@ from support.clicking import click
 from support.signals import through
 
 
+def running_steps(review):
+    pipeline = review.document.now.pipeline
+    return pipeline and pipeline.steps
+
+
 def test_steps_are_added_tuned_reordered_switched_and_saved(window, until, cli, tmp_path):
     simulate_file(tmp_path / "a.h5", SimulatorSettings(environment="ward", rate=500), 8)
     window.files.open(tmp_path / "a.h5")
@@ -29,15 +34,14 @@ def test_steps_are_added_tuned_reordered_switched_and_saved(window, until, cli, 
     editor.fields["hz"].editingFinished.emit()
     click(editor.up)
     editor.list.item(1).setCheckState(Qt.CheckState.Unchecked)
-    until(lambda: review.document.now.pipeline.steps == ["notch hz=60 harmonics=4"])
+    until(lambda: running_steps(review) == ["notch hz=60 harmonics=4"])
     until(lambda: panel.view.comparison.reduction_db < 1)
 
     panel.save("mine")
     until(lambda: window.record.views.cleaning.box.findText("mine") >= 0)
-    assert (
-        cli.json("clean", tmp_path / "a.h5", tmp_path / "b.h5", "--pipeline", "mine")["steps"]
-        == review.document.now.pipeline.steps
-    )
+    assert cli.json("clean", tmp_path / "a.h5", tmp_path / "b.h5", "--pipeline", "mine")[
+        "steps"
+    ] == running_steps(review)
 
 
 def test_live_panel_compares_and_repairs_are_marked_on_the_traces(window, until):

@@ -23,9 +23,10 @@ def heart(window, until, tmp_path):
 
 
 def test_window_shows_what_the_command_line_prints(window, heart, cli):
-    printed, panel = cli.json("analyse", heart), window.review.response
-    assert panel.measures.rows == beat_rows(printed)
-    assert panel.at_cursor.rows[-4:] == dipole_rows(printed["peaks"]["r"]["dipole"])
+    shown, panel = window.review.document.now.findings.heart, window.review.response
+    assert shown.to_dict() == cli.json("analyse", heart)
+    assert panel.measures.rows == beat_rows(shown)
+    assert panel.at_cursor.rows[-4:] == dipole_rows(shown.peaks.r.dipole)
 
 
 def test_map_and_dipole_follow_the_cursor(window, heart, until, qtbot):

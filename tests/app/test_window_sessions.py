@@ -54,10 +54,10 @@ def test_new_session_takes_the_next_scans_and_can_be_found_and_annotated(
 def test_open_scan_is_deleted_only_after_asking_and_comes_back(window, until, dialog, scan):
     window.browser.tree.itemActivated.emit(window.browser.tree.currentItem(), 0)
     until(lambda: window.review.document.now.recording)
-    window.browser.housekeeping.delete_selected()
+    window.housekeeping.delete_selected()
     answer(dialog(QMessageBox), "Cancel")
     assert scan.exists()
-    window.browser.housekeeping.delete_selected()
+    window.housekeeping.delete_selected()
     answer(dialog(QMessageBox), "Delete")
     until(window.notice.isVisible)
     assert not scan.exists() and window.review.document.now.recording is None
@@ -66,7 +66,7 @@ def test_open_scan_is_deleted_only_after_asking_and_comes_back(window, until, di
 
 
 def test_scan_is_moved_to_another_subject(window, until, dialog, scan):
-    window.browser.housekeeping.move_selected()
+    window.housekeeping.move_selected()
     form = dialog(MoveDialog)
     assert form.list.count() == 1
     form.list.setCurrentRow(0)
@@ -80,12 +80,12 @@ def test_scan_is_moved_to_another_subject(window, until, dialog, scan):
 def test_backup_brings_back_a_session(window, until, dialog, scan, tmp_path, monkeypatch):
     for name in ("getSaveFileName", "getOpenFileName"):
         monkeypatch.setattr(QFileDialog, name, lambda *_: (str(tmp_path / "a.zip"), ""))
-    window.browser.housekeeping.back_up()
+    window.housekeeping.back_up()
     window.browser.tree.select(scan.parent.name)
-    window.browser.housekeeping.delete_selected()
+    window.housekeeping.delete_selected()
     answer(dialog(QMessageBox), "Delete")
     until(lambda: listed(window) == ["Subject B"])
-    window.browser.housekeeping.restore()
+    window.housekeeping.restore()
     until(lambda: len(listed(window)) == 2 and scan.exists())
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from isofield.app.results.cardiac.summary import beats_json
 from isofield.processing.cardiac.beats.tracker import BeatTracker
+from isofield.workflows.cardiac.summary import beat_summary
 from support.signals import analysed, angle_between, plain_layout, simulated, unmatched
 
 
@@ -24,7 +24,7 @@ from support.signals import analysed, angle_between, plain_layout, simulated, un
 )
 def test_simulated_heart_is_found_without_an_ecg(settings):
     samples, layout, truth = simulated(20, **settings)
-    result, true = beats_json(analysed(samples, layout)), truth["peaks"]["r"]
+    result, true = beat_summary(analysed(samples, layout)).to_dict(), truth["peaks"]["r"]
     assert unmatched(truth["beat_times_s"], result["beats"]["times_s"]) == (0, 0)
     assert result["heart_rate_bpm"] == pytest.approx(truth["heart_rate_bpm"], abs=0.2)
     assert angle_between(result["peaks"]["r"]["map_angle_deg"], true["map_angle_deg"]) < 6
@@ -114,7 +114,7 @@ def test_live_tracking_finds_the_beats_of_the_file():
 
 def test_induction_coils_are_measured_on_the_rising_slopes():
     samples, layout, truth = simulated(15, array="hex37")
-    result = beats_json(analysed(samples, layout))
+    result = beat_summary(analysed(samples, layout)).to_dict()
     assert result["domain"] == "dB/dt"
     assert "moment_nam_per_s" in result["peaks"]["r"]["dipole"]
     assert -0.015 < np.mean(np.subtract(result["beats"]["times_s"], truth["beat_times_s"])) < -0.005

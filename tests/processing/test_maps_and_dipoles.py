@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from isofield.app.results.summary import instant_json
 from isofield.processing import Channel, Layout, Pipeline
 from isofield.processing.sensors.array import SensorArray
 from isofield.processing.sensors.coils import make_sensor
@@ -11,6 +10,7 @@ from isofield.processing.sensors.layout import MEASURING
 from isofield.processing.sensors.presets import preset_layout
 from isofield.processing.sources.localiser import Localiser
 from isofield.processing.sources.model import default_conductor
+from isofield.workflows.sources.instants import instant_summary
 from support.signals import angle_between, normal_field, through
 
 
@@ -34,7 +34,9 @@ def current(angle_deg):
 @given(st.floats(-180, 180), st.floats(0.05, 0.1), st.floats(-0.02, 0.02), st.floats(-0.02, 0.02))
 def test_map_and_dipole_of_a_textbook_field(angle, depth, x, y):
     position = np.array([x, y, -depth])
-    found = instant_json(LOCALISER.at(normal_field(POINTS, position, current(angle))), LAYOUT)
+    found = instant_summary(
+        LOCALISER.at(normal_field(POINTS, position, current(angle))), LAYOUT
+    ).to_dict()
     assert angle_between(found["map_angle_deg"], angle - 90) < 0.5
     assert angle_between(found["current_angle_deg"], angle) < 3
     assert found["pole_distance_mm"] == pytest.approx(1e3 * np.sqrt(2) * depth, rel=0.01)
@@ -56,7 +58,7 @@ def test_map_of_two_sources_is_true_between_the_sensors():
 def test_pole_beyond_the_array_gives_no_angle():
     instant = LOCALISER.at(normal_field(POINTS, (0, 0.1, -0.08), current(0)))
     assert [pole.on_edge for pole in instant.map.poles] == [True, False]
-    assert instant_json(instant, LAYOUT)["map_angle_deg"] is None
+    assert instant_summary(instant, LAYOUT).to_dict()["map_angle_deg"] is None
 
 
 @pytest.mark.parametrize("order", [1, 2])

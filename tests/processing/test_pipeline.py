@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from isofield.processing import IsofieldError, Pipeline
 from isofield.processing.sensors.presets import preset_layout
 from isofield.processing.steps.spec import StepSpec, specs_from_json, specs_to_json
-from isofield.recordings.cleaning import cleaned_span
+from isofield.recordings.cleaning.running import cleaned_span
 from support.signals import in_memory, plain_layout, rms, simulated, through
 
 PIPELINES = [

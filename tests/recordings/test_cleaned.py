@@ -11,7 +11,7 @@ import pytest
 
 from isofield.processing import IsofieldError, Pipeline
 from isofield.recordings import Recording, from_mne, open_recording, to_mne
-from isofield.recordings.cleaning import cleaned
+from isofield.recordings.cleaning.lazy import cleaned
 from isofield.recordings.header import Header
 from isofield.recordings.native.journal import Journal
 from isofield.recordings.native.recovery import recover

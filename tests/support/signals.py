@@ -5,8 +5,6 @@ from pathlib import Path
 import numpy as np
 import scipy.signal
 
-from isofield.app.results.cardiac.analysis import analyse_recording
-from isofield.app.results.cardiac.summary import cardiac_json
 from isofield.devices.simulator.model import Simulation, SimulatorSettings
 from isofield.processing import Channel, Layout
 from isofield.processing.sensors.array import SensorArray
@@ -14,9 +12,9 @@ from isofield.processing.sensors.presets import preset_layout
 from isofield.processing.sources.forward import Sphere
 from isofield.processing.steps.spec import StepSpec
 from isofield.recordings import Recording
-from isofield.recordings.cleaning import fitted_pipeline
+from isofield.recordings.cleaning.running import fitted_pipeline
 from isofield.recordings.header import Header
-from isofield.workflows.cardiac.tracking import CardiacOptions
+from isofield.workflows.cardiac.analysis import analyse
 
 
 def plain_layout(channels, rate_hz=1000.0, kind="mag"):
@@ -29,9 +27,7 @@ def in_memory(samples, layout):
 
 
 def analysed(samples, layout, steps=("auto",)):
-    recording = in_memory(samples, layout)
-    pipeline = fitted_pipeline(recording, [StepSpec.parse(step) for step in steps])
-    return analyse_recording(recording, pipeline).analysis
+    return analyse(in_memory(samples, layout), step=steps, ranges={}).cardiac.analysis
 
 
 def cleaned(samples, layout, *steps):
@@ -130,6 +126,4 @@ def under(array, moment, noise=0.0, rate_hz=500.0, position=(0.01, -0.01, -0.08)
 
 def finding(samples, layout, steps=("auto",), **options):
     """Return the JSON of `analyse`."""
-    recording = in_memory(samples, layout)
-    pipeline = fitted_pipeline(recording, [StepSpec.parse(step) for step in steps])
-    return cardiac_json(analyse_recording(recording, pipeline, CardiacOptions(**options)))
+    return analyse(in_memory(samples, layout), step=steps, ranges={}, **options).to_dict()

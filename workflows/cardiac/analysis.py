@@ -13,7 +13,7 @@ from isofield.processing.sensors.placement import Placement
 from isofield.processing.settings import make_settings, option
 from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Array, Progress, no_progress
-from isofield.recordings.cleaning import fitted_pipeline
+from isofield.recordings.cleaning.running import fitted_pipeline
 from isofield.recordings.edits import Edits
 from isofield.recordings.ranges import Range, load_ranges
 from isofield.recordings.recording import Recording

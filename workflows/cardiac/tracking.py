@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from isofield.processing.cardiac.analysis import (
     CardiacAnalysis,
     Measuring,
     analyse_beats,
     localiser_for,
 )
-from isofield.processing.cardiac.beats.tracker import Beats, BeatTracker
+from isofield.processing.cardiac.beats.tracker import Beats, BeatState, BeatTracker
 from isofield.processing.cardiac.corrections import Corrections
 from isofield.processing.cardiac.positions import Station, merge_stations, shifted
 from isofield.processing.cardiac.repolarisation import Repolarisation, measure_repolarisation
@@ -23,7 +25,12 @@ from isofield.processing.sources.localiser import Localiser
 from isofield.processing.sources.model import chest_under
 from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Progress, no_progress, part_of
-from isofield.recordings.cleaning import as_annotations, cleaned_blocks, fitted_pipeline
+from isofield.recordings.cleaning.running import (
+    as_annotations,
+    cleaned_blocks,
+    fitted_pipeline,
+    mean_layout,
+)
 from isofield.recordings.edits import Edits
 from isofield.recordings.grid import grid_spans
 from isofield.recordings.recording import Recording
@@ -109,8 +116,10 @@ def _stations(
                 tracker.feed(block)
                 del block  # or it is held while the next is worked out
             tracker.finish()
-        moved = layout if offset is None else shifted(layout, offset)
-        stations.append(Station(name, tracker.beats(), moved))
+        beats = tracker.beats()
+        averaged = np.round(beats.times_s[beats.states == BeatState.AVERAGED] * rate).astype(int)
+        own = replace(layout, operator=mean_layout(recording, running, averaged).operator)
+        stations.append(Station(name, beats, own if offset is None else shifted(own, offset)))
     marks = header.annotations + as_annotations(running.take_marks(), rate)
     return stations, sum(mark.duration_s for mark in marks if mark.text == UNRELIABLE)
 

@@ -4,7 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -30,12 +30,15 @@ from isofield.processing.sensors.units import parse_unit
 from isofield.processing.settings import make_settings, option
 from isofield.processing.spans import join
 from isofield.processing.steps.gaps import longest_span
+from isofield.processing.steps.operators import OperatorSpan
 from isofield.processing.types import Progress, no_progress, part_of
-from isofield.recordings.cleaning import cleaned_blocks, cleaned_span, learning_sample
+from isofield.recordings.cleaning.files import learning_sample
+from isofield.recordings.cleaning.running import cleaned_blocks, mean_layout
 from isofield.recordings.header import Condition, Header, with_history
-from isofield.recordings.native.writing import write_hdf5
+from isofield.recordings.metadata import Action
 from isofield.recordings.output import check_output
 from isofield.recordings.recording import Recording
+from isofield.recordings.storage.writing import write_hdf5
 from isofield.workflows.files.cleaning import CleaningSettings
 from isofield.workflows.keywords import keywords_of
 from isofield.workflows.results import BEHIND, Result
@@ -162,7 +165,12 @@ def _header_of(recording: Recording, pipeline: Pipeline, responses: Sequence[Evo
     header = Header.in_si(
         pipeline.layout, conditions=conditions, metadata=recording.header.metadata
     )
-    return with_history(header, "average", source=recording.identity, steps=pipeline.steps)
+    operators = [one.operator for one in responses if one.operator is not None]
+    if any(operator is not pipeline.layout.operator for operator in operators):
+        starts = (condition.start for condition in conditions)
+        header = replace(header, samples=ends[-1])
+        header = header.with_operators(tuple(map(OperatorSpan, starts, operators)))
+    return with_history(header, Action.AVERAGE, source=recording.identity, steps=pipeline.steps)
 
 
 def parse_limits(text: str) -> dict[str, float]:
@@ -215,30 +223,37 @@ def find_responses(
     """Return the file's stored responses, or else the averages around its events."""
     rate = recording.sampling_rate_hz
     if conditions := recording.header.conditions:
-        return [
-            Evoked(
-                c.name,
-                c.first_time_s + np.arange(c.stop - c.start) / rate,
-                cleaned_span(recording, pipeline, c.start, c.stop),
-                c.averaged,
-            ).without_baseline()
-            for c in [c for c in conditions if c.averaged] or conditions
-        ]
+        stored = [c for c in conditions if c.averaged] or conditions
+        return [_stored_response(recording, pipeline, condition) for condition in stored]
     if not events:
         return []
     spoilt = [(round(a * rate), round(b * rate)) for a, b in recording.header.spoilt_s]
     averager = EventAverager(pipeline.layout, epoching, spoilt)
     averager.expect(events)
-    for block in cleaned_blocks(
-        recording, pipeline.fork(remask=False), part_of(progress, _EVENT_SEARCH, 1)
-    ):
+    running = pipeline.fork(remask=False)
+    for block in cleaned_blocks(recording, running, part_of(progress, _EVENT_SEARCH, 1)):
         averager.feed(block)
     if not averager.responses() and (rejected := averager.rejected.total()):
         raise IsofieldError(f"all {rejected} epochs were rejected")
-    return averager.responses()
+    return [
+        replace(one, operator=mean_layout(recording, running, averager.accepted[one.name]).operator)
+        for one in averager.responses()
+    ]
 
 
 def epoch_keywords(epoching: Epoching) -> dict[str, Any]:
     """Return the keywords with which `average` cuts these epochs."""
     span_ms = epoching.start_s * 1e3, epoching.stop_s * 1e3
     return {"events": epoching.events, "epoch_ms": span_ms, "reject": dict(epoching.reject)}
+
+
+def _stored_response(recording: Recording, pipeline: Pipeline, condition: Condition) -> Evoked:
+    running, span = pipeline.fork(), (condition.start, condition.stop)
+    values = join(list(cleaned_blocks(recording, running, spans=[span])))
+    return Evoked(
+        condition.name,
+        condition.first_time_s + np.arange(values.shape[1]) / recording.sampling_rate_hz,
+        values,
+        condition.averaged,
+        operator=mean_layout(recording, running, np.arange(*span)).operator,
+    ).without_baseline()

@@ -13,7 +13,7 @@ from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.sensors.placement import Placement
 from isofield.processing.settings import make_settings, option
 from isofield.processing.types import Array, Progress, no_progress
-from isofield.recordings.cleaning import cleaned_span
+from isofield.recordings.cleaning.running import cleaned_span
 from isofield.recordings.recording import Recording
 from isofield.workflows.evoked.averaging import AverageSettings, average, epoch_keywords
 from isofield.workflows.evoked.model import FitOptions, Prepared, evoked_response, prepare

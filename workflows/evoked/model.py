@@ -61,6 +61,8 @@ def prepare(
     layout = replace(
         options.placement.applied(layout) if options.placement else layout, body="head"
     )
+    if evoked.operator is not None:
+        layout = replace(layout, operator=evoked.operator)
     rows = layout.pick(MEASURING, placed=True)
     flat = rows[np.ptp(evoked.values[rows], axis=1) == 0]
     warnings = []

@@ -10,7 +10,7 @@ from isofield.processing.evoked import shrunk
 from isofield.processing.sensors.layout import MAGNETIC, MEASURING, Layout
 from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Array
-from isofield.recordings.cleaning import cleaned_blocks, fitted_pipeline
+from isofield.recordings.cleaning.running import cleaned_blocks, fitted_pipeline
 from isofield.recordings.formats import open_with
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.vendors.fif import holds_covariance, read_covariance

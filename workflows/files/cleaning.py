@@ -11,7 +11,8 @@ from isofield.processing.noise.comparison import reduction_db
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.settings import make_settings, option
 from isofield.processing.steps.spec import StepSpec
-from isofield.recordings.cleaning import cleaned, fitted_pipeline
+from isofield.recordings.cleaning.lazy import cleaned
+from isofield.recordings.cleaning.running import fitted_pipeline
 from isofield.recordings.pipelines import find_pipeline
 from isofield.recordings.recording import Recording
 from isofield.workflows.keywords import keywords_of

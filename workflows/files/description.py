@@ -43,7 +43,7 @@ class CalibrationUsed(Result):
 
 
 @dataclass(frozen=True, eq=False)
-class HistoryEntry(Result):
+class PastAction(Result):
     action: str | None
     time: str | None
     isofield: str | None
@@ -74,7 +74,7 @@ class Description(Result):
     calibration: CalibrationUsed | None
     simulated: bool
     cleaned: bool
-    history: tuple[HistoryEntry, ...]
+    history: tuple[PastAction, ...]
     """What was done to it, oldest first."""
     warnings: tuple[str, ...]
     truth: Mapping[str, Any] | None
@@ -93,11 +93,11 @@ def _texts(value: Any) -> tuple[str, ...]:
     return tuple(map(str, value)) if isinstance(value, list) else ()
 
 
-def _history_entry(entry: Mapping[str, Any]) -> HistoryEntry:
+def _history_entry(entry: Mapping[str, Any]) -> PastAction:
     """Another program may have written the entry, so none of its types is trusted."""
     source, span = entry.get("source"), entry.get("span_s")
     action, when, version = (str(entry.get(k, "")) or None for k in ("action", "time", "isofield"))
-    return HistoryEntry(
+    return PastAction(
         action,
         when,
         version,
@@ -108,7 +108,7 @@ def _history_entry(entry: Mapping[str, Any]) -> HistoryEntry:
     )
 
 
-def history_of(header: Header) -> tuple[HistoryEntry, ...]:
+def history_of(header: Header) -> tuple[PastAction, ...]:
     return tuple(map(_history_entry, header.metadata.get("history", [])))
 
 

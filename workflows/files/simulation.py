@@ -7,6 +7,7 @@ from typing import Any
 
 from isofield.devices.simulator.model import SimulatorSettings, simulate_file
 from isofield.processing.cardiac.positions import Grid
+from isofield.processing.errors import IsofieldError
 from isofield.processing.settings import make_settings, option
 from isofield.processing.types import Progress, no_progress
 from isofield.workflows.files.description import Description, describe_header
@@ -17,6 +18,11 @@ from isofield.workflows.keywords import keywords_of
 class SimulationSettings(SimulatorSettings):
     seconds: float = option(30.0, "Length (s)", help="how long, at each place", metavar="S")
     grid: str = option("", "Grid", help="move the array over a grid", metavar="6x6@40")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.seconds <= 0:
+            raise IsofieldError(f"seconds must be above zero, not {self.seconds:g}")
 
 
 @keywords_of(SimulationSettings)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from isofield.processing.quality import assess, cardiac_verdict, plain_verdict
 from isofield.processing.types import Progress, no_progress
-from isofield.recordings.cleaning import learning_sample
+from isofield.recordings.cleaning.files import learning_sample
 from isofield.recordings.recording import Recording
 from isofield.workflows.cardiac.analysis import analyse
 from isofield.workflows.cardiac.result import HeartResult

@@ -14,7 +14,7 @@ from isofield.processing.sensors.units import display_unit
 from isofield.processing.settings import make_settings, option
 from isofield.processing.signals.spectrum import power_spectrum
 from isofield.processing.types import Array, Progress, no_progress
-from isofield.recordings.cleaning import cleaned_span
+from isofield.recordings.cleaning.running import cleaned_span
 from isofield.recordings.recording import Recording
 from isofield.workflows.files.cleaning import CleaningSettings
 from isofield.workflows.keywords import keywords_of

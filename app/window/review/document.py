@@ -16,7 +16,7 @@ from isofield.processing.cardiac.corrections import Corrections
 from isofield.processing.errors import IsofieldError
 from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Progress
-from isofield.recordings.cleaning import fitted_pipeline
+from isofield.recordings.cleaning.running import fitted_pipeline
 from isofield.recordings.edits import Edits
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
