@@ -6,7 +6,28 @@ Each is imported when it is first used, so that a script pays only for the jobs 
 import importlib
 from typing import Any
 
-_HOMES = {'analyse': 'cardiac.analysis', 'analyse_many': 'cardiac.batch', 'annotate': 'files.editing', 'apply_calibration': 'calibration.storing', 'average': 'evoked.averaging', 'calibrate': 'calibration.running', 'clean': 'files.cleaning', 'compare': 'cardiac.comparison', 'compare_calibrations': 'calibration.history', 'describe': 'files.description', 'design': 'gradiometers', 'export': 'files.exporting', 'fit_dipoles': 'evoked.fitting', 'list_calibrations': 'calibration.history', 'quality': 'signals.checking', 'restore_calibration': 'calibration.history', 'save_calibration': 'calibration.storing', 'save_schedule': 'calibration.running', 'simulate': 'files.simulation', 'spectrum': 'signals.spectra'}
+_HOMES = {
+    "analyse": "cardiac.analysis",
+    "analyse_many": "cardiac.batch",
+    "annotate": "files.editing",
+    "apply_calibration": "calibration.storing",
+    "average": "evoked.averaging",
+    "calibrate": "calibration.running",
+    "clean": "files.cleaning",
+    "compare": "cardiac.comparison",
+    "compare_calibrations": "calibration.history",
+    "describe": "files.description",
+    "design": "gradiometers",
+    "export": "files.exporting",
+    "fit_dipoles": "evoked.fitting",
+    "list_calibrations": "calibration.history",
+    "quality": "signals.checking",
+    "restore_calibration": "calibration.history",
+    "save_calibration": "calibration.storing",
+    "save_schedule": "calibration.running",
+    "simulate": "files.simulation",
+    "spectrum": "signals.spectra",
+}
 """The module of each public name."""
 
 __all__ = list(_HOMES)

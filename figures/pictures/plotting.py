@@ -6,19 +6,23 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from isofield.figures.calibration.views import calibration_figure
 from isofield.figures.cardiac.comparison import comparison_panels
 from isofield.figures.cardiac.views import peak_maps
 from isofield.figures.charts import Panel
 from isofield.figures.descriptions import labelled
+from isofield.figures.design import design_figure
 from isofield.figures.pictures.canvas import panel_figure
 from isofield.figures.responses.course import course_view
 from isofield.figures.responses.views import evoked_view, view_of
 from isofield.figures.signals.spectra import spectrum_charts
 from isofield.processing.errors import IsofieldError
+from isofield.workflows.calibration.result import CalibrationResult
 from isofield.workflows.cardiac.comparison import HeartComparison
 from isofield.workflows.cardiac.result import HeartResult
 from isofield.workflows.evoked.averaging import Averages
 from isofield.workflows.evoked.fitting import Fit
+from isofield.workflows.gradiometers import Design
 from isofield.workflows.results import Result
 from isofield.workflows.signals.spectra import Spectra
 
@@ -71,6 +75,10 @@ def _fit(fit: Fit) -> Picture:
 @picture_of.register
 def _spectra(spectra: Spectra) -> Picture:
     return _title(spectra.file, spectra.simulated), [*spectrum_charts(spectra)]
+
+
+picture_of.register(CalibrationResult, calibration_figure)
+picture_of.register(Design, design_figure)
 
 
 def plot(result: Result) -> Figure:

@@ -157,11 +157,10 @@ def test_dialog_offers_the_datasets(window, dialog, until, tmp_path):
 
 
 def test_every_real_recording_opens(window, until, data):
-    found = [
-        path for path in recordings_under(data) if "ludb" not in path.parts or path.stem == "1"
-    ]
+    first_of = {"ludb": "1", "mitdb": "106", "qtdb": "sel31", "fetal": "a01"}
+    found = [p for p in recordings_under(data) if first_of.get(p.parent.name, p.stem) == p.stem]
     paths = [path for path in found if path.name != "ct_sparse.fif"]
-    assert len(paths) == 19
+    assert len(paths) == 22
     browser, document = window.review.browser, window.review.document
     for path in paths:
         window.files.open(path)

@@ -1,1 +1,0 @@
-"""The results that the window and the command line share, and their forms for people."""
