@@ -98,6 +98,8 @@ def _convert(value: Any, hint: Any) -> Any:
         return value if isinstance(value, ready) else _convert(value, options[0])
     if origin is tuple:
         items = re.findall(r"[^,]+", value) if isinstance(value, str) else value
+        if isinstance(items, int | float):
+            items = [items]
         if ... not in options and len(items) != len(options):
             raise ValueError(value)
         return tuple(_convert(item, options[0]) for item in items)

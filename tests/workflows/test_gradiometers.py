@@ -115,7 +115,7 @@ def test_python_and_the_command_give_one_design(cli):
     words = ("--turns", "2,-3,2,-1", "--length-mm", 200, "--depth-mm", "30,60")
     assert found.to_dict() == cli.json("design", *words)
     assert found.array.length_mm == found.to_dict()["array"]["length_mm"]
-    assert design().to_dict() == cli.json("design")
+    assert design(depth_mm=30).to_dict() == cli.json("design", "--depth-mm", 30)
 
 
 def test_second_order_pass_band_is_that_of_a_squared_sine():

@@ -3,7 +3,7 @@ import pytest
 
 from isofield.processing.sensors.presets import preset_layout
 from isofield.workflows import calibrate
-from support.coils import swept
+from support.coils import loop_bz, swept
 from support.signals import write_table
 
 SOURCE = ("--source-diameter-mm", 290, "--source-turns", 1, "--current-ma", 8)
@@ -229,4 +229,20 @@ def test_channel_in_tesla_gets_a_gain_that_undoes_the_simulators_error():
     before, after = found.hidden_errors.gain_percent
     gains = np.array([channel.gain for channel in found.channels])
     assert before == pytest.approx(100 * np.abs(gains / gains.mean() - 1).max(), abs=0.5)
+    assert gains == pytest.approx([change["gain"] for change in found.changes.values()], rel=1e-5)
     assert after < 0.5 < before and found.channels[0].tesla_per_volt is None
+
+
+def test_uncertainty_includes_a_millimetres_error_in_a_sensors_place(tmp_path):
+    places = np.linspace(-0.6, 0.6, 121)
+
+    def tesla(x):
+        return 0.008 * loop_bz(np.column_stack([x + 0 * places, 0 * places, -places]), 0.145)
+
+    read, aside = tesla(0.09), tesla(0.089)
+    write_table(tmp_path / "a.csv", ["z_mm", "A"], np.column_stack([1e3 * places, read / 2e-8]))
+    (tmp_path / "g.csv").write_text("name,x_mm,y_mm,z_mm,nx,ny,nz\nA,90,0,0,0,0,1")
+    source = {"source_diameter_mm": 290, "current_ma": 8, "source_percent": 0}
+    found = calibrate("gain", tmp_path / "a.csv", geometry=tmp_path / "g.csv", **source)
+    percent = 100 * abs(aside @ read / (read @ read) - 1)
+    assert found.uncertainty_percent == pytest.approx(percent, rel=0.01)

@@ -150,7 +150,7 @@ def test_uncertainties_of_a_pose_are_the_scatter_of_repeated_fits(tmp_path):
     ):
         scatter = np.sqrt((error**2).sum() / len(error) / axes)
         stated = column(channels, f"uncertainty_{unit}").mean() / deviations
-        assert 0.85 < stated / scatter < 1.4, unit
+        assert 0.95 < stated / scatter < 1.4, unit
 
 
 def test_track_scatters_as_it_states_and_a_turned_sensor_gets_its_new_direction(tmp_path):
@@ -164,6 +164,7 @@ def test_track_scatters_as_it_states_and_a_turned_sensor_gets_its_new_direction(
     tones = np.cos(2 * np.pi * np.outer(np.arange(24 * rate) / rate, [b.hz for b in bursts]))
     fields = 1e12 * tones @ array.fields(*coils)
     array.directions[12:15] = Rotation.from_euler("x", 5, degrees=True).apply(np.eye(3))
+    array.positions = array.nominal + np.outer(np.arange(27) // 3 == 4, (0.001, 0, 0))
     fields[22 * rate :] = 1e12 * tones[22 * rate :] @ array.fields(*coils)
     fields[rate // 2 :] += array.random.normal(0, 0.01, fields[rate // 2 :].shape)
     found = calibrate(
@@ -175,4 +176,4 @@ def test_track_scatters_as_it_states_and_a_turned_sensor_gets_its_new_direction(
     assert (slip.cell, slip.time_s, found.poor) == ("S4X", 22.25, False)
     assert slip.turn_deg == pytest.approx(5, abs=0.1)
     assert found.changes["S4Y"]["direction"] == pytest.approx(array.directions[13], abs=0.002)
-    assert found.changes["S4Y"]["position"] == pytest.approx(array.nominal[13], abs=3e-4)
+    assert found.changes["S4Y"]["position"] == pytest.approx(array.positions[13], abs=3e-4)
