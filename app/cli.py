@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from isofield import resources
-from isofield.app.arguments.parser import command_parser, window_parser
+from isofield.app.commands.parser import command_parser, window_parser
 from isofield.app.commands.registry import COMMANDS, Command, command_named
 
 _WINDOW = Command("window", "open the window")

@@ -94,7 +94,7 @@ def open_with(path: Path, options: ImportOptions) -> Recording:
             if not recording.samples:
                 raise IsofieldError(f"{path.name}: the recording holds no samples")
             check_limits(path, len(recording.channels), recording.sampling_rate_hz)
-            as_read = recording.header
+            as_read, recording.opened_as = recording.header, path
             recording = recording.with_header(*complete(as_read, options, path.name))
             return with_stored_edits(recording, as_read)
         except BaseException:
@@ -148,7 +148,7 @@ def open_recording(
     mains_hz: float | None = None,
     dataset: str | None = None,
 ) -> Recording:
-    """Open a recording in any supported format. The options are those of the command line."""
+    """Open a recording in any supported format, with the [import options](importing.md)."""
     table = None if geometry is None else os.fspath(geometry)
     leads = tuple(ecg.split(",") if isinstance(ecg, str) else ecg)
     return open_with(

@@ -48,6 +48,8 @@ class Recording:
         warnings: Sequence[str] = (),
     ) -> None:
         self.path, self.source = path, SampleSource(path.name, read_stored, close)
+        self.opened_as = path
+        """The name that it was asked for by, such as a folder that holds `path`."""
         self._header, self._warnings = header, tuple(warnings)
 
     def with_header(self, header: Header, warnings: Sequence[str] = ()) -> Self:

@@ -1,13 +1,16 @@
 """The public names, and the files that users have stored, must outlive every change."""
 
 import re
+import runpy
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from isofield import processing, recordings
+from isofield import figures, processing, recordings, workflows
 from isofield.devices.setup import load_setup
 from isofield.processing.calibration.excitation import Burst
 from isofield.processing.cardiac.corrections import Corrections
@@ -30,7 +33,38 @@ def test_api_page_lists_exactly_the_public_names():
     assert set(re.findall(r"^### `(\w+)`", API, re.MULTILINE)) == {
         *processing.__all__,
         *recordings.__all__,
+        *workflows.__all__,
+        *figures.__all__,
     }
+
+
+def test_api_page_is_what_the_docstrings_give():
+    page = runpy.run_path(ROOT / "docs" / "reference.py")["page"]()
+    assert page == API, "run `python docs/reference.py`"
+
+
+@pytest.mark.parametrize(
+    ("name", "printed", "written"),
+    [
+        ("heart", r"R dipole at \(", "heart.pdf"),
+        ("evoked", r"Event 2: \(.*, 9\d\.\d+ %", "dipoles-2.png"),
+        ("cohort", "3 of 3 files were read, and 3 have a QTc", "cohort.csv"),
+    ],
+)
+def test_example_script_runs(tmp_path, monkeypatch, capsys, name, printed, written):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", [name])
+    runpy.run_path(ROOT / "docs" / "examples" / f"{name}.py", run_name="__main__")
+    assert re.search(printed, capsys.readouterr().out)
+    assert (tmp_path / written).stat().st_size > 500
+
+
+def test_python_api_imports_no_qt():
+    script = (
+        "import sys; from isofield.workflows import *; from isofield.figures import *; "
+        "assert 'matplotlib' in sys.modules and not {'PySide6', 'pyqtgraph'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

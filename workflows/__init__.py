@@ -9,7 +9,7 @@ from typing import Any
 _HOMES = {
     "analyse": "cardiac.analysis",
     "analyse_many": "cardiac.batch",
-    "annotate": "files.editing",
+    "annotate": "editing",
     "apply_calibration": "calibration.storing",
     "average": "evoked.averaging",
     "calibrate": "calibration.running",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from isofield.figures.cardiac.views import beat_view
 from isofield.figures.charts import Chart, Panel, many_lines
 from isofield.figures.maps import MapDrawing, draw_instant
-from isofield.figures.signals.traces import butterfly
+from isofield.figures.traces import butterfly
 from isofield.processing.sources.localiser import Instant
 from isofield.workflows.cardiac.comparison import HeartComparison
 from isofield.workflows.cardiac.tracking import Measured

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from isofield.figures.maps import MapDrawing, draw_instant
-from isofield.figures.signals.traces import COLUMNS, Sweep, Traces, baselines_and_sizes
+from isofield.figures.traces import COLUMNS, Sweep, Traces, baselines_and_sizes
 from isofield.processing.cardiac.analysis import localiser_for
 from isofield.processing.types import Array
 from isofield.workflows.live.cleaner import LiveCleaner, Run

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, fields
 
 from isofield.figures.charts import Chart, many_lines
 from isofield.figures.maps import MapDrawing, draw_instant
-from isofield.figures.signals.traces import butterfly
 from isofield.figures.text import NOT_MEASURED, Rows, quantity
+from isofield.figures.traces import butterfly
 from isofield.processing.cardiac.corrections import MARKERS
 from isofield.processing.evoked import Evoked
 from isofield.processing.sensors.layout import Layout

@@ -8,7 +8,7 @@ import numpy as np
 
 from isofield.figures.charts import Chart, many_lines
 from isofield.figures.responses.views import ResponseView
-from isofield.figures.signals.traces import COLUMNS, Traces, baselines_and_sizes, to_columns
+from isofield.figures.traces import COLUMNS, Traces, baselines_and_sizes, to_columns
 from isofield.processing.cardiac.analysis import localiser_for
 from isofield.processing.errors import IsofieldError
 from isofield.processing.noise.comparison import Comparison, compare

@@ -243,3 +243,11 @@ def test_sessions_from_the_command_line(cli, tmp_path):
     assert [(s["id"], s["scans"]) for s in cli.json("sessions", "list", "refiled")["sessions"]] == [
         (right, 1)
     ]
+
+
+def test_fault_in_the_quality_display_does_not_end_the_recording(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("isofield.workflows.live.monitor.LiveMonitor.poll", lambda _: 1 / 0)
+    words = ("--device", "sim:hex7", "--seconds", 1, "--quality", "--json")
+    outcome = cli("record", tmp_path / "a.h5", *words)
+    assert outcome.status == 0 and "the recording goes on" in outcome.err
+    assert json.loads(outcome.out)["samples"] == 1000

@@ -102,3 +102,20 @@ def test_too_few_sensors_give_a_reason_and_no_number():
 def test_missing_field_gives_no_map_and_no_dipole():
     instant = LOCALISER.at(np.full(len(POINTS), np.nan))
     assert (instant.map, instant.dipole, instant.reason) == (None, None, "samples are missing here")
+
+
+def test_pole_ratio_is_the_outward_pole_over_the_inward_one():
+    def field(points):
+        return normal_field(points, (0, 0, -0.08), current(0)) + 2e-11
+
+    line = field(np.column_stack([np.zeros(999), np.linspace(-0.12, 0.12, 999), np.zeros(999)]))
+    found = instant_summary(LOCALISER.map(field(POINTS)), LAYOUT)
+    assert line.max() > -1.9 * line.min()
+    assert found.pole_ratio == pytest.approx(line.max() / -line.min(), rel=0.05)
+
+
+def test_goodness_is_the_share_of_the_power_that_the_dipole_explains():
+    field = normal_field(POINTS, (0, 0, -0.08), current(0))
+    chequers = (-1.0) ** np.arange(len(POINTS))  # no deep source makes this, nor any part of it
+    found = LOCALISER.at(field + 0.2 * np.linalg.norm(field) * chequers / 7)
+    assert instant_summary(found, LAYOUT).dipole.gof_percent == pytest.approx(100 / 1.04, abs=0.05)

@@ -1,6 +1,6 @@
 import numpy as np
 
-from isofield.figures.signals.traces import COLUMNS, Sweep, Traces, to_columns
+from isofield.figures.traces import COLUMNS, Sweep, Traces, to_columns
 from isofield.widgets.traces import raster
 from isofield.widgets.traces.view import TraceView
 from support.signals import plain_layout

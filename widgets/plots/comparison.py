@@ -4,7 +4,7 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtWidgets import QWidget
 
-from isofield.figures.signals.traces import to_columns
+from isofield.figures.traces import to_columns
 from isofield.processing.noise.comparison import Comparison
 from isofield.processing.sensors.layout import SIGNAL
 from isofield.processing.sensors.units import display_unit

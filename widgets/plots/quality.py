@@ -6,7 +6,7 @@ import numpy as np
 import pyqtgraph as pg
 
 from isofield.figures.maps import channel_places
-from isofield.figures.signals.traces import butterfly
+from isofield.figures.traces import butterfly
 from isofield.processing.quality import GOOD, Quality
 from isofield.processing.sensors.layout import Layout
 from isofield.widgets.parts import label

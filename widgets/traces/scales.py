@@ -4,7 +4,7 @@ import numpy as np
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QToolButton, QWidget
 
-from isofield.figures.signals.traces import Traces
+from isofield.figures.traces import Traces
 from isofield.processing.sensors.layout import SIGNAL
 from isofield.processing.sensors.units import display_unit
 from isofield.processing.sources.maps import round_up

@@ -9,7 +9,7 @@ from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QScrollBar, QSizePolicy, QWidget
 
-from isofield.figures.signals.traces import Traces
+from isofield.figures.traces import Traces
 from isofield.processing.sensors.layout import MEASURING, Channel, Layout
 from isofield.processing.sources.maps import round_up
 from isofield.processing.types import Array

@@ -184,7 +184,7 @@ class HeartMeasures(BeatSummary, _Scan):
 
 @dataclass(frozen=True, eq=False)
 class HeartResult(HeartMeasures):
-    """The measures of a heart, and the arrays behind them."""
+    """All that `HeartMeasures` has, and the arrays behind it."""
 
     average: Response | None = field(repr=False, metadata=BEHIND)
     """The averaged beat, or None where there is none."""

@@ -192,7 +192,7 @@ def heart_of(
         between = abs(turn_deg(qrs.map_angle_deg, st_t.map_angle_deg))
     beat = averaged_beat(result.analysis, result.localiser, tracked.landmark)
     heart = HeartResult(
-        file=str(recording.path),
+        file=str(recording.opened_as),
         simulated=header.is_simulated,
         **vars(beat_summary(result.analysis)),
         integrals=Integrals(qrs, st_t),

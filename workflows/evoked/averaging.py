@@ -127,7 +127,7 @@ def average(recording: Recording, *, progress: Progress = no_progress, **options
     if events and responses:
         warnings += interference_warnings(recording, pipeline, responses)
     return Averages(
-        str(recording.path),
+        str(recording.opened_as),
         tuple(Stimulus(at, at / rate, name) for at, name in events),
         conditions,
         tuple(warnings),

@@ -108,7 +108,7 @@ def fit_dipoles(recording: Recording, *, progress: Progress = no_progress, **opt
     if None in dipoles:
         warnings.append("no dipole where the field is zero or missing")
     return Fit(
-        file=str(recording.path),
+        file=str(recording.opened_as),
         simulated=recording.header.is_simulated,
         condition=evoked.name,
         trials=evoked.count,

@@ -137,4 +137,4 @@ def describe_header(path: Path, header: Header, warnings: Sequence[str] = ()) ->
 
 def describe(recording: Recording) -> Description:
     """Return what `isofield info` says of a recording."""
-    return describe_header(recording.path, recording.header, recording.warnings)
+    return describe_header(recording.opened_as, recording.header, recording.warnings)

@@ -68,5 +68,5 @@ def export(
         written.append(str(entry))
         warnings += more
     return Exported(
-        str(recording.path), tuple(written), view.samples, tuple(dict.fromkeys(warnings))
+        str(recording.opened_as), tuple(written), view.samples, tuple(dict.fromkeys(warnings))
     )

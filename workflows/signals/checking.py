@@ -53,7 +53,7 @@ def quality(recording: Recording, *, progress: Progress = no_progress) -> ScanQu
         verdict = cardiac_verdict(checked, heart.cardiac.analysis, recording.duration_s)
     states = checked.states if checked else {}
     return ScanQuality(
-        file=str(recording.path),
+        file=str(recording.opened_as),
         heart_rate_bpm=heart.heart_rate_bpm if heart else None,
         good_beats=heart.beats.averaged if heart else None,
         snr=heart.magnetic_qrs.snr if heart else None,

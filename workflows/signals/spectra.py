@@ -146,7 +146,7 @@ def find_spectra(
     raw, density = np.split(factor * np.sqrt(total / counts.sum()), 2)
     same_unit = recording.channels[rows[0]].unit == layout.channels[rows[0]].unit
     return Spectra(
-        file=str(recording.path),
+        file=str(recording.opened_as),
         channels=tuple(layout.channels[row].name for row in rows),
         unit=f"{unit}/√Hz",
         frequencies_hz=tuple(frequencies.tolist()),

@@ -26,7 +26,7 @@ class DipoleSummary(Result):
     gof_percent: float | None
     """Goodness of fit."""
     confidence_mm: float | None
-    """The radius of the 95 % region."""
+    """The longest half-axis of the position's 95 % region."""
     per_second: bool = field(metadata=BEHIND)
 
     def absent_keys(self) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from isofield.app.commands.console import as_lines, opened, progress_line, show
 from isofield.figures.descriptions import describe_placement
 from isofield.recordings.output import check_output
 from isofield.recordings.placement import write_placement
-from isofield.workflows.files.editing import EditSettings, annotate
+from isofield.workflows.editing import EditSettings, annotate
 
 
 def add_arguments(parser: Parser) -> None:

@@ -108,7 +108,7 @@ def annotate(recording: Recording, *, progress: Progress = no_progress, **option
         save_edits(recording, edits, progress)
         recording.take_header(edits.applied(recording.header))
     return Edited(
-        str(recording.path),
+        str(recording.opened_as),
         placement_json(edits.placement),
         asdict(edits.corrections),
         tuple(sorted(edits.bad)),
