@@ -13,8 +13,11 @@ from isofield.processing.types import Array
 
 ANNOTATIONS = "annotations"
 _MOST_CONDITIONS = 64
+"""Bounds the memory where a counter is mistaken for a trigger."""
 _FEWEST_BASELINE_SAMPLES = 10
+"""A variance from fewer is off by half or more."""
 _LEAST_SHRINKAGE = 0.05
+"""Keeps the covariance invertible where cleaning has lowered its rank."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ from typing import Any
 import platformdirs
 
 from isofield.processing.errors import IsofieldError
+from isofield.recordings.decoding import read_text
 from isofield.recordings.output import describe_os_error, whole_file
-from isofield.recordings.tables.text import read_text
 
 
 def home() -> Path:

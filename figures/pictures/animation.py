@@ -15,6 +15,7 @@ from isofield.processing.types import Progress, no_progress
 from isofield.recordings.output import whole_file
 
 _MOST_FRAMES, _FRAME_MS = 80, 80
+"""About six seconds a loop, in a file small enough to mail."""
 
 
 def save_animation(

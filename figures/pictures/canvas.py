@@ -22,6 +22,7 @@ from isofield.recordings.output import check_output, whole_file
 COLOURS = resources.load_json("themes.json")["light"]
 _MAPS = resources.load_json("maps.json")
 _MOST_NAMES = 40
+"""More channel names than this overlap on an axis."""
 _FORMATS = ("png", "svg", "pdf")
 _SETTINGS: Any = {"text.parse_math": False, "text.usetex": False, "pdf.fonttype": 42}
 

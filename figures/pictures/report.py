@@ -22,7 +22,7 @@ from isofield.figures.responses.course import course_view
 from isofield.figures.text import Rows, quantity
 from isofield.processing.cardiac.corrections import MARKERS, TRIGGERS
 from isofield.processing.errors import IsofieldError
-from isofield.processing.quality import cardiac_verdict
+from isofield.processing.quality import Level, cardiac_verdict
 from isofield.recordings.header import Header
 from isofield.recordings.output import whole_file
 from isofield.workflows.cardiac.measures import MEASURES
@@ -109,7 +109,7 @@ def _scan_rows(heart: HeartResult) -> Rows:
     quality = f"{beats.averaged} of {beats.found} beats averaged"
     if heart.magnetic_qrs.present:
         quality += f"; QRS {quantity(heart.magnetic_qrs.snr)} × the noise"
-    enough = cardiac_verdict(None, result.analysis, 0).level == "enough"
+    enough = cardiac_verdict(None, result.analysis, 0).level is Level.ENOUGH
     quality += "." if enough else ". Short or noisy for a full scan."
     return [
         ("File", Path(heart.file).name),

@@ -12,12 +12,12 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Channel, Layout
 from isofield.processing.types import Array
 from isofield.recordings.channels import check_limits, kind_from_name, surveyed
+from isofield.recordings.decoding import read_text
 from isofield.recordings.header import Header
 from isofield.recordings.metadata import Metadata
 from isofield.recordings.names import unique_names
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
-from isofield.recordings.tables.text import read_text
 
 _VOLTS_PER_TESLA = 2.7e9
 _EPOCH = datetime(1904, 1, 1, tzinfo=UTC)

@@ -7,7 +7,7 @@ import pyqtgraph as pg
 
 from isofield.figures.maps import channel_places
 from isofield.figures.traces import butterfly
-from isofield.processing.quality import GOOD, Quality
+from isofield.processing.quality import ChannelState, Quality
 from isofield.processing.sensors.layout import Layout
 from isofield.widgets.parts import label
 from isofield.widgets.plots.plot import Plot, pen
@@ -15,7 +15,7 @@ from isofield.widgets.theme import colour
 
 # A state has its own shape as well as a colour, for those who cannot tell red from green.
 _LOOKS = {
-    GOOD: ("o", "●", "good"),
+    ChannelState.GOOD: ("o", "●", "good"),
     "flat": ("s", "■", "danger"),
     "saturated": ("t1", "▲", "danger"),
     "noisy": ("x", "✕", "danger"),
@@ -59,7 +59,7 @@ class ArrayView(Plot):
         brushes = {state: pg.mkBrush(colour(look[2])) for state, look in _LOOKS.items()}
         self._spots.setData(
             pos=self._places,
-            size=np.where([state == GOOD for state in states], 0.8 * sizes, 0.85),
+            size=np.where([state == ChannelState.GOOD for state in states], 0.8 * sizes, 0.85),
             symbol=[_LOOKS[state][0] for state in states],
             brush=[brushes[state] for state in states],
             data=[

@@ -12,7 +12,15 @@ from isofield.processing.cardiac.analysis import (
 )
 from isofield.processing.cardiac.beats.tracker import BeatTracker
 from isofield.processing.evoked import EventAverager, Evoked, TriggerReader, trigger_row
-from isofield.processing.quality import Quality, Verdict, assess, cardiac_verdict, plain_verdict
+from isofield.processing.quality import (
+    ChannelState,
+    Level,
+    Quality,
+    Verdict,
+    assess,
+    cardiac_verdict,
+    plain_verdict,
+)
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sources.localiser import Localiser
 from isofield.workflows.cardiac.tracking import harmful_high_pass
@@ -106,7 +114,7 @@ class LiveMonitor:
         self._checked, self._restart, self._empty_room = 0.0, False, False
         self._learnt_with: set[int] | None = None
         self._differing, self._relearn_at = 0, math.inf
-        self.status = Status(Verdict("wait", "Waiting for samples."))
+        self.status = Status(Verdict(Level.WAIT, "Waiting for samples."))
 
     def restart(self, empty_room: bool = False) -> None:
         """Count and average afresh, as when a recording starts."""
@@ -146,7 +154,7 @@ class LiveMonitor:
         mended = {
             row
             for row, state in self._quality.states.items()
-            if state == "good" and run.layout.channels[row].bad
+            if state == ChannelState.GOOD and run.layout.channels[row].bad
         }
         self._differing = self._differing + 1 if unheeded or mended else 0
         automatic = any(spec.name == "auto" for spec in self._cleaner.specs)
