@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QApplication
 from isofield.devices.simulator.model import SimulatorSettings, simulate_file
 from isofield.recordings.library.index import Index
 from isofield.recordings.library.library import Library
-from isofield.recordings.library.session import Subject
+from isofield.recordings.subjects.session import Subject
 
 SESSIONS, SCANS = 2500, 4
 

@@ -16,7 +16,7 @@ from PySide6.QtWidgets import QFileDialog, QWidget
 from isofield.app.window.main import MainWindow
 from isofield.devices.setup import Setup
 from isofield.recordings.header import Annotation
-from isofield.recordings.library.session import Subject
+from isofield.recordings.subjects.session import Subject
 from isofield.widgets.review.export_dialog import ExportDialog
 
 ROOT = Path(__file__).resolve().parents[1]

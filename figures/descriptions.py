@@ -66,6 +66,7 @@ def describe_scan(scan: ScanRow) -> str:
         clock(scan.duration_s),
         "empty room" if scan.empty_room else "",
         "simulated" if scan.simulated else "",
+        f"⚠ {scan.problem}" if scan.problem else "",
     ]
     return " · ".join(filter(None, parts))
 

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatch
+from functools import partial
 from pathlib import Path
 
 from isofield.processing.errors import IsofieldError
@@ -11,10 +12,12 @@ from isofield.recordings.channels import check_limits
 from isofield.recordings.completion import complete
 from isofield.recordings.edits import with_stored_edits
 from isofield.recordings.labs import cerca, foreign_hdf5, lvm, matlab, numpy_files, tdms, xdf
+from isofield.recordings.library.current import with_current_subject
 from isofield.recordings.native import hdf5
 from isofield.recordings.options import FolderError, GeometryOnlyError, ImportOptions
 from isofield.recordings.output import describe_os_error
 from isofield.recordings.recording import Recording
+from isofield.recordings.subjects.patients import session_beside, with_session
 from isofield.recordings.tables import samples
 from isofield.recordings.tables.geometry import is_geometry
 from isofield.recordings.vendors import bids, ctf, fif, physionet, systems
@@ -96,6 +99,9 @@ def open_with(path: Path, options: ImportOptions) -> Recording:
             check_limits(path, len(recording.channels), recording.sampling_rate_hz)
             as_read, recording.opened_as = recording.header, path
             recording = recording.with_header(*complete(as_read, options, path.name))
+            filed = with_session(recording.header, session_beside(path, as_read.metadata))
+            recording = recording.with_header(filed)
+            recording.find_subject = partial(with_current_subject, path.absolute())
             return with_stored_edits(recording, as_read)
         except BaseException:
             recording.close()

@@ -76,3 +76,14 @@ class Metadata(TypedDict, total=False):
 def only(metadata: Metadata, keys: Collection[str]) -> Metadata:
     """Return a copy with just these keys."""
     return cast(Metadata, {key: value for key, value in metadata.items() if key in keys})
+
+
+def lineage(metadata: Metadata) -> list[str]:
+    """Return a recording's id, then those of the files that it was made from, back to the scan."""
+    ids = [metadata.get("id")]
+    for entry in reversed(metadata.get("history", [])):
+        if entry.get("action") == Action.RECORD:  # a replay keeps the history of another scan
+            break
+        if isinstance(source := entry.get("source"), dict):
+            ids.append(source.get("id"))
+    return [str(one) for one in ids if one]

@@ -51,12 +51,18 @@ class Recording:
         self.opened_as = path
         """The name that it was asked for by, such as a folder that holds `path`."""
         self._header, self._warnings = header, tuple(warnings)
+        self.find_subject: Callable[[Header], Header] = lambda header: header
+        """Gives a header the subject that the recording's session has now."""
 
     def with_header(self, header: Header, warnings: Sequence[str] = ()) -> Self:
         """Return the same samples under another header, with more warnings. Both close as one."""
         twin = copy.copy(self)
         vars(twin).update(_header=header, _warnings=(*self._warnings, *warnings))
         return twin
+
+    def with_current_subject(self) -> Self:
+        """Return the same samples under their subject, who may have been corrected meanwhile."""
+        return self.with_header(self.find_subject(self._header))
 
     def take_header(self, header: Header) -> None:
         """Follow edits that were just saved, so that the caller's handle is not out of date."""
@@ -156,9 +162,8 @@ class Recording:
         return self._write(path, overwrite, progress or no_progress)
 
     def _write(self, path: Path, overwrite: bool, progress: Progress) -> Header:
-        header = with_history(
-            self._header, Action.IMPORT, source=self.identity, warnings=self.warnings
-        )
+        header = self.find_subject(self._header)
+        header = with_history(header, Action.IMPORT, source=self.identity, warnings=self.warnings)
         return write_hdf5(path, header, self.stored_blocks(progress), overwrite)
 
     @property

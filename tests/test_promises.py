@@ -17,11 +17,11 @@ from isofield.processing.cardiac.corrections import Corrections
 from isofield.processing.sensors.calibration import Trim
 from isofield.recordings.calibrations import read_calibration
 from isofield.recordings.edits import Edits
-from isofield.recordings.library.session import Subject, read_session
 from isofield.recordings.native.recovery import recover
 from isofield.recordings.pipelines import read_pipeline
 from isofield.recordings.placement import read_placement
 from isofield.recordings.ranges import Range, load_ranges
+from isofield.recordings.subjects.session import Subject, read_session
 from isofield.recordings.tables.readings import read_schedule
 
 ROOT = Path(__file__).parents[1]

@@ -24,6 +24,7 @@ from isofield.processing.cardiac.corrections import MARKERS, TRIGGERS
 from isofield.processing.errors import IsofieldError
 from isofield.processing.quality import Level, cardiac_verdict
 from isofield.recordings.header import Header
+from isofield.recordings.library.current import checked_for_report
 from isofield.recordings.output import whole_file
 from isofield.workflows.cardiac.measures import MEASURES
 from isofield.workflows.cardiac.result import HeartResult
@@ -47,6 +48,7 @@ def save_report(
         )
     path, header, result = Path(path), heart.header, heart.cardiac
     canvas.check_picture(path, overwrite, ("pdf",))
+    header, warnings = checked_for_report(Path(heart.file), header)
     subject, scan = _subject_rows(header), _scan_rows(heart)
     with canvas.plain_text(7.6):
         pages = [Page()]
@@ -70,7 +72,9 @@ def save_report(
             for page in pages:
                 pdf.savefig(page.figure)
     unprinted = [label for label, value in subject + scan if lacks_a_font(value)]
-    return [f"No installed font has all of the {label.lower()}'s letters." for label in unprinted]
+    return warnings + [
+        f"No installed font has all of the {label.lower()}'s letters." for label in unprinted
+    ]
 
 
 def _title(page: Page, header: Header) -> None:

@@ -65,6 +65,7 @@ class _Cleaned(Recording):
         self._is_settled = False
         header = _cleaned_header(raw, pipeline)
         super().__init__(raw.path, header, _piece_reader(raw, pipeline), warnings=raw.warnings)
+        self.find_subject = raw.find_subject
 
     def blocks(self) -> Iterator[Array]:
         return self._stream(no_progress)
@@ -116,7 +117,7 @@ class _Cleaned(Recording):
 
         # float32 rounds no more than a source of that type, or a narrower one, already has.
         dtype = np.promote_types(self._raw.header.dtype, np.float32)
-        header = replace(self.header, dtype=dtype)
+        header = replace(self.find_subject(self.header), dtype=dtype)
         return write_hdf5(path, header, self.stored_blocks(progress), overwrite, completed)
 
 

@@ -60,7 +60,7 @@ def prepared(
     )
     if pipeline is not None and pipeline.steps:
         recording = cleaned(recording, pipeline)
-    recording = recording.settled(progress, (start, stop))
+    recording = recording.settled(progress, (start, stop)).with_current_subject()
     header = recording.header
     details = HistoryEntry(source=recording.identity)
     if (start, stop) != (0, recording.samples):

@@ -13,9 +13,9 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress, no_progress
 from isofield.recordings.home import private_folder
 from isofield.recordings.library.library import Library
-from isofield.recordings.library.session import SESSION_FILE, read_session
 from isofield.recordings.native.journal import SUFFIX, is_being_written, unused_name
 from isofield.recordings.output import whole_file
+from isofield.recordings.subjects.session import SESSION_FILE, read_session
 
 
 class _Copier:

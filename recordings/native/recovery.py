@@ -21,6 +21,7 @@ from isofield.recordings.native.hdf5 import open_hdf5
 from isofield.recordings.native.journal import Journal, header_from, journal_of, read_records
 from isofield.recordings.output import describe_os_error, remove_partial_files
 from isofield.recordings.storage.writing import write_hdf5
+from isofield.recordings.subjects.patients import session_beside, with_session
 
 _BATCH_BYTES = 1 << 22
 
@@ -91,6 +92,7 @@ def _convert(
     with file:
         header = _survey(file, path)
         if header is not None and not _is_saved(output, header):
+            header = with_session(header, session_beside(path, header.metadata))
             header = write_hdf5(output, header, _blocks(file, path, header, progress), overwrite)
         if os.name == "nt":  # elsewhere the lock is kept until the journal is gone
             file.close()

@@ -2,7 +2,7 @@ import pytest
 from PySide6.QtWidgets import QFileDialog, QMessageBox
 
 from isofield.devices.simulator.model import SimulatorSettings, simulate_file
-from isofield.recordings.library.session import Subject
+from isofield.recordings.subjects.session import Subject
 from isofield.widgets.sessions.dialogs import MoveDialog, SessionDialog
 from support.clicking import answer, click
 

@@ -13,11 +13,11 @@ from isofield.processing import IsofieldError
 from isofield.recordings import open_recording
 from isofield.recordings.calibrations import read_calibration
 from isofield.recordings.completion import load_geometry
-from isofield.recordings.library.session import read_session
 from isofield.recordings.native.recovery import recover
 from isofield.recordings.pipelines import read_pipeline
 from isofield.recordings.placement import read_placement
 from isofield.recordings.ranges import load_ranges
+from isofield.recordings.subjects.session import read_session
 from isofield.recordings.tables.readings import read_schedule
 from isofield.recordings.vendors.neuromag import read_fine_calibration
 from support.lab_files import MAKERS, lab_file

@@ -11,9 +11,9 @@ from isofield.recordings.header import Header
 from isofield.recordings.library import backup, trash
 from isofield.recordings.library.index import Index
 from isofield.recordings.library.library import Library
-from isofield.recordings.library.session import Subject
 from isofield.recordings.native.journal import Journal
 from isofield.recordings.native.recovery import finish
+from isofield.recordings.subjects.session import Subject
 from support.signals import plain_layout
 
 SAMPLES = np.random.default_rng(0).normal(size=(500, 2))

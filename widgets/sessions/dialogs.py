@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QPlainTex
 
 from isofield.processing.errors import IsofieldError
 from isofield.recordings.library.index import SessionRow
-from isofield.recordings.library.session import SEXES, Session, Subject
+from isofield.recordings.subjects.session import SEXES, Session, Subject
 from isofield.widgets.dialogs import FormDialog
 from isofield.widgets.forms import form_layout
 from isofield.widgets.parts import combo, label

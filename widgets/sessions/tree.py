@@ -64,9 +64,10 @@ class SessionTree(QTreeWidget):
     def add_sessions(self, rows: Sequence[SessionRow]) -> None:
         for found in rows:
             scans = f"{found.scans} scan{'' if found.scans == 1 else 's'}"
-            item = self._items[found.id] = QTreeWidgetItem(
-                [f"{found.subject}\n{found.created[:10]}, {scans}"]
-            )
+            lines = [found.subject, f"{found.created[:10]}, {scans}"]
+            if found.problem:
+                lines.append(f"⚠ {found.problem.rpartition('.h5: ')[2]}")
+            item = self._items[found.id] = QTreeWidgetItem(["\n".join(lines)])
             item.setData(0, _ROW, found)
             item.setToolTip(
                 0, _tip(found.subject, found.id, found.device, found.notes[:300], found.problem)

@@ -15,6 +15,7 @@ from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.cleaning.running import fitted_pipeline
 from isofield.recordings.edits import Edits
+from isofield.recordings.library.current import of_two_patients
 from isofield.recordings.ranges import Range, load_ranges
 from isofield.recordings.recording import Recording
 from isofield.workflows.cardiac.result import HeartResult
@@ -80,6 +81,10 @@ def analyse(
         raise IsofieldError("expected a recording from open_recording, or several")
     if placement and len(given) > 1:
         raise IsofieldError("--trans would put every position in one place; use `edit` on each")
+    if len(given) > 1 and (pair := of_two_patients([(one.path, one.header) for one in given])):
+        raise IsofieldError(
+            f"{pair[0]} and {pair[1]} are scans of different patients, and cannot be merged"
+        )
     recordings = _on_grid([one.settled() for one in given], settings.grid)
     scans = [(one, settings.cleaning_of(one)) for one in recordings]
     chest_z = None if settings.chest_mm is None else settings.chest_mm * 1e-3

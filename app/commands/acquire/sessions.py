@@ -14,7 +14,7 @@ from isofield.processing.types import Progress
 from isofield.recordings.library import backup, trash
 from isofield.recordings.library.index import Index
 from isofield.recordings.library.library import Library
-from isofield.recordings.library.session import Subject
+from isofield.recordings.subjects.session import Subject
 from isofield.workflows.results import Json
 
 Outcome = tuple[Json, list[str]]

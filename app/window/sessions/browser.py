@@ -13,7 +13,7 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress
 from isofield.recordings.library.index import Index, ScanRow, SessionRow
 from isofield.recordings.library.library import Library
-from isofield.recordings.library.session import Session, Subject
+from isofield.recordings.subjects.session import Session, Subject
 from isofield.widgets.parts import button, column, label, menu_button, row
 from isofield.widgets.sessions.dialogs import SessionDialog
 from isofield.widgets.sessions.tree import SessionTree

@@ -15,7 +15,7 @@ from isofield.figures.findings import Findings
 from isofield.widgets.parts import Card, Line, button, column, combo, row, splitter
 from isofield.widgets.plots.chart import PanelGrid
 from isofield.widgets.sheet import Sheet
-from isofield.workflows.cardiac.comparison import compare
+from isofield.workflows.cardiac.comparison import TWO_PATIENTS, compare
 from isofield.workflows.cardiac.result import HeartResult
 from isofield.workflows.review import analyse_file
 
@@ -88,14 +88,16 @@ class ComparePage(Page):
             self.table.show_rows([], [])
             return
         name = labelled(Path(first.file).name, first.simulated)
-        self.name.setText(f"First: {name}. Second: the open recording.")
+        found = compare(first, second)
+        warning = f" ⚠ {TWO_PATIENTS}" if TWO_PATIENTS in found.warnings else ""
+        self.name.setText(f"First: {name}. Second: the open recording.{warning}")
         pair = compare_maps(first.cardiac, second.cardiac, self.part.currentData())
         titles = zip(("First", "Second", "Second less first"), vars(pair).values(), strict=True)
         self.maps.show_panels(
             [(title, drawing) for title, drawing in titles if drawing], "No such map."
         )
         self.beats.show_panels(compare_beats(first.cardiac, second.cardiac))
-        rows = comparison_table(compare(first, second))
+        rows = comparison_table(found)
         self.table.show_rows(["Measure", "First", "Second", "Difference"], rows, (1, 2, 3))
 
     def figure(self) -> list[Panel]:

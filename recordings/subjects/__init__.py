@@ -1,0 +1,1 @@
+"""Who a recording is of: subjects, their sessions, and whether two are one person."""
