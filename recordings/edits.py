@@ -91,7 +91,8 @@ def with_stored_edits(recording: Recording, as_read: Header) -> Recording:
             placement if placement.made_from else Edits.of(header).placement,
             frozenset(map(str, content["bad"])),
             tuple(
-                Annotation(float(a), float(b), str(text)) for a, b, text in content["annotations"]
+                Annotation(float(a), float(b), str(text), tuple(rows))
+                for a, b, text, *rows in content["annotations"]
             ),
         )
     except (KeyError, TypeError, ValueError):
@@ -113,7 +114,7 @@ def save_edits(recording: Recording, edits: Edits, progress: Progress = no_progr
         "corrections": asdict(edits.corrections),
         "placement": placement_json(edits.placement),
         "bad": sorted(edits.bad),
-        "annotations": [[a.start_s, a.duration_s, a.text] for a in edits.annotations],
+        "annotations": [[a.start_s, a.duration_s, a.text, *a.channels] for a in edits.annotations],
     }
     write_json(_sidecar(recording.path), _FORMAT, _VERSION, content)
 

@@ -1,8 +1,10 @@
 """Everything about a recording but its samples."""
 
 import uuid
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from itertools import pairwise
 from typing import Any, Unpack
 
 import numpy as np
@@ -16,6 +18,9 @@ from isofield.recordings.metadata import Action, HistoryEntry, Metadata, only
 
 _VALUES_IN_CACHE = 80_000
 
+JOIN = "EDGE boundary"
+"""The annotation where two pieces were laid end to end, spelt as MNE-Python spells it."""
+
 Gap = tuple[int, int]
 """The first missing sample, and the first one after it that is not."""
 
@@ -25,6 +30,16 @@ class Annotation:
     start_s: float
     duration_s: float
     text: str
+    channels: tuple[int, ...] = ()
+    """The rows of the channels that it is about. With none, it is about all."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "channels", tuple(map(int, self.channels)))  # JSON gives a list
+
+    @property
+    def is_join(self) -> bool:
+        """Whether the samples after this instant do not continue those before it."""
+        return self.text.startswith("EDGE") or self.text.casefold() in ("edge", JOIN.casefold())
 
     @property
     def spoils(self) -> bool:
@@ -36,7 +51,8 @@ class Annotation:
 class Condition:
     """An evoked response, stored as the samples `start` to `stop` of the recording.
 
-    One with no trials `averaged` is an estimate of the noise, and no response.
+    One with no trials `averaged` is an estimate of the noise, and no response. In a file of
+    epochs each has one, and those of a condition share its name.
     """
 
     name: str
@@ -83,6 +99,20 @@ class Header:
         )
 
     @property
+    def joins(self) -> list[int]:
+        """The samples, in order, that do not continue the one before. No filter may cross one."""
+        rate = self.layout.sampling_rate_hz
+        marked = {round(a.start_s * rate) for a in self.annotations if a.is_join}
+        starts = marked | {condition.start for condition in self.conditions}
+        return sorted(at for at in starts if 0 < at < self.samples)
+
+    @property
+    def holds_epochs(self) -> bool:
+        """Whether the conditions are single trials, which are yet to be averaged by name."""
+        names = {condition.name for condition in self.conditions}
+        return len(names) < len(self.conditions) and all(c.averaged == 1 for c in self.conditions)
+
+    @property
     def spoilt_s(self) -> list[tuple[float, float]]:
         return [(a.start_s, a.start_s + a.duration_s) for a in self.annotations if a.spoils]
 
@@ -116,6 +146,12 @@ def with_history(header: Header, done: Action, **details: Unpack[HistoryEntry]) 
     entry = HistoryEntry(action=done.value, time=now, isofield=resources.version()) | details
     history = [*header.metadata.get("history", []), entry]
     return header.with_metadata(id=str(uuid.uuid4()), history=history)
+
+
+def split_at(joins: list[int], start: int, stop: int) -> list[tuple[int, int]]:
+    """Return the pieces into which these joins, which are in order, cut a span."""
+    inside = joins[bisect_right(joins, start) : bisect_left(joins, stop)]
+    return list(pairwise([start, *inside, stop]))
 
 
 def merge_gaps(gaps: list[Gap]) -> tuple[Gap, ...]:

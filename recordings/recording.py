@@ -15,18 +15,13 @@ from isofield.processing.sensors.layout import Channel, Layout
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.header import Header, with_history
 from isofield.recordings.metadata import Action, Source
+from isofield.recordings.names import check_native_name
 from isofield.recordings.output import check_output
 from isofield.recordings.source import SampleSource
 from isofield.recordings.storage.writing import write_hdf5
 
 BLOCK_VALUES = 1_200_000
 """Ten megabytes of float64: large enough that the cost of a read is in the samples."""
-
-_OTHER_ENDINGS = (
-    *(".fif", ".fif.gz", ".ds", ".sqd", ".con", ".edf", ".bdf", ".hea", ".dat", ".bin", ".cmeg"),
-    *(".csv", ".tsv", ".txt", ".lvm", ".tdms", ".xdf", ".mat", ".npy", ".npz"),
-)
-"""An Isofield file under one of these names would mislead whoever opens it."""
 
 
 class Recording:
@@ -153,11 +148,7 @@ class Recording:
         done, from 0 to 1, and cancels by raising. For other formats, use `export`.
         """
         path = Path(path)
-        if path.name.lower().endswith(_OTHER_ENDINGS):
-            raise IsofieldError(
-                f"{path}: this writes an Isofield file, so end the name in .h5; "
-                "use export for .fif and .csv"
-            )
+        check_native_name(path)
         check_output(path, overwrite, self.path)
         return self._write(path, overwrite, progress or no_progress)
 

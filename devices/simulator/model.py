@@ -36,6 +36,7 @@ from isofield.recordings.metadata import (
     DeviceDetails,
     Metadata,
 )
+from isofield.recordings.names import check_native_name
 from isofield.recordings.storage.writing import write_hdf5
 
 SUBJECTS = {
@@ -218,6 +219,7 @@ def simulate_file(
     grid: Grid | None = None,
 ) -> Header:
     """Write a simulated recording with its ground truth; on a grid, `seconds` at each position."""
+    check_native_name(path)
     if not 1 <= seconds * settings.rate < 1e12:
         raise IsofieldError(f"cannot simulate {seconds:g} seconds")
     offsets = np.zeros((1, 3)) if grid is None else grid.offsets

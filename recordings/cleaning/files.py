@@ -11,6 +11,7 @@ from isofield.processing.steps.step import Files
 from isofield.processing.types import Array
 from isofield.recordings.calibrations import find_calibration
 from isofield.recordings.formats import open_with
+from isofield.recordings.header import split_at
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
 from isofield.recordings.vendors.neuromag import read_crosstalk, read_fine_calibration
@@ -36,6 +37,9 @@ def learning_sample(recording: Recording) -> Array:
         edges[::2], edges[1::2], strict=True
     )
     start, stop = max(spans, key=lambda span: span[1] - span[0])
+    unbroken = max(split_at(header.joins, start, stop), key=lambda span: span[1] - span[0])
+    if unbroken[1] - unbroken[0] >= _SHORTEST_LEARNING_S * rate:
+        start, stop = unbroken
     first = start + max(0, (stop - start - most) // 2)
     return recording.read(first, min(stop, first + most))
 

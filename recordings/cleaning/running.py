@@ -15,7 +15,7 @@ from isofield.processing.steps.spec import StepSpec
 from isofield.processing.steps.step import Mark
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.cleaning.files import learning_sample
-from isofield.recordings.header import Annotation, Header
+from isofield.recordings.header import Annotation, Header, split_at
 from isofield.recordings.recording import BLOCK_VALUES, Recording
 
 
@@ -53,12 +53,13 @@ def cleaned_blocks(
     spans: Sequence[tuple[int, int]] = (),
     values: int = BLOCK_VALUES // 2,
 ) -> Iterator[Array]:
-    """Yield these spans or else the whole recording. Each evoked response is cleaned on its own.
+    """Yield these spans or else the whole recording. Each side of a join is cleaned on its own.
 
     A block has about this many `values`: few, since the window cleans a page beside an analysis.
     """
     conditions = [(c.start, c.stop) for c in recording.header.conditions]
-    for part in spans or conditions or [(0, recording.samples)]:
+    joins, wanted = recording.header.joins, spans or conditions or [(0, recording.samples)]
+    for part in (piece for span in wanted for piece in split_at(joins, *span)):
         pipeline.start_at(part[0])
         for start, stop in recording.spans(*part, values):
             progress(start / recording.samples)
@@ -75,12 +76,9 @@ def parts_around(
     first, last = max(0, start - margin), min(recording.samples, stop + margin)
     # Steps that work in windows count them from the start of the unbroken span.
     starts = [end for begin, end in header.gaps if end - begin > longest_bridged(rate) or not begin]
-    origin = max(
-        (at for at in starts + [c.start for c in header.conditions] if at <= first), default=0
-    )
+    origin = max((at for at in starts + header.joins if at <= first), default=0)
     first -= (first - origin) % pipeline.period
-    breaks = [c.start for c in header.conditions if first < c.start < last]
-    return list(zip([first, *breaks], [*breaks, last], strict=True))
+    return split_at(header.joins, first, last)
 
 
 def cleaned_page(

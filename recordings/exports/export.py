@@ -12,8 +12,9 @@ from isofield.recordings.edits import Edits
 from isofield.recordings.exports.anonymous import deidentified
 from isofield.recordings.exports.csv_files import write_csv
 from isofield.recordings.exports.fif_files import write_fif
-from isofield.recordings.header import Annotation, Header, merge_gaps, with_history
+from isofield.recordings.header import Header, merge_gaps, with_history
 from isofield.recordings.metadata import Action, HistoryEntry
+from isofield.recordings.names import check_native_name
 from isofield.recordings.recording import Recording
 from isofield.recordings.storage.writing import write_hdf5
 
@@ -29,7 +30,9 @@ def _cropped(header: Header, start: int, stop: int) -> Header:
     rate, edits = header.layout.sampling_rate_hz, Edits.of(header)
     first_s, last_s = start / rate, stop / rate
     annotations = tuple(
-        Annotation(begin - first_s, min(a.start_s + a.duration_s, last_s) - begin, a.text)
+        replace(
+            a, start_s=begin - first_s, duration_s=min(a.start_s + a.duration_s, last_s) - begin
+        )
         for a in header.annotations
         if (begin := max(a.start_s, first_s)) < last_s and a.start_s + a.duration_s >= first_s
     )
@@ -107,3 +110,11 @@ def write_export(
         if path.name.lower().endswith(ending):
             return write(recording.settled(), path, overwrite, progress)
     raise IsofieldError(f"{path}: the name must end in .fif, .csv or .h5")
+
+
+def write_by_name(recording: Recording, path: Path, overwrite: bool) -> list[str]:
+    """As `write_export`, but a name that promises no format gives an Isofield file."""
+    if path.name.lower().endswith(tuple(_WRITERS)):
+        return write_export(recording, path, overwrite)
+    check_native_name(path)
+    return _write_native(recording, path, overwrite, no_progress)

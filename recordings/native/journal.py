@@ -25,6 +25,7 @@ from isofield.processing.types import Array
 from isofield.recordings.header import Annotation, Header
 from isofield.recordings.home import note_journal
 from isofield.recordings.locks import try_lock
+from isofield.recordings.names import check_native_name
 from isofield.recordings.output import check_output, describe_os_error, sync_file, sync_folder
 from isofield.recordings.storage.schema import check_version, read_header, write_header
 
@@ -139,6 +140,7 @@ def recordable_s(folder: Path, header: Header, recorded: int = 0) -> float:
 
 def check_free(output: Path, overwrite: bool) -> None:
     """Refuse a name that a finished, a running or an interrupted recording has."""
+    check_native_name(output)
     if journal_of(output).exists():
         if is_being_written(journal_of(output)):
             raise IsofieldError(f"{output}: another Isofield is recording to it")

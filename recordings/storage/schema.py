@@ -65,6 +65,8 @@ def write_header(file: h5py.File, header: Header) -> None:
     _put_table(file, "operators", header.operators, "start", "matrix")
     file["gaps"] = np.array(header.gaps, np.int64).reshape(-1, 2)
     _put_table(file, "annotations", header.annotations, "start_s", "duration_s", "text")
+    if pairs := [(n, row) for n, a in enumerate(header.annotations) for row in a.channels]:
+        file["annotations/channels"] = np.array(pairs, np.int64)
     fields = ("name", "start", "stop", "first_time_s", "averaged")
     _put_table(file, "conditions", header.conditions, *fields)
     if layout.calibration is not None:
@@ -101,6 +103,18 @@ def _sensors(file: h5py.File) -> dict[int, Sensor]:
         parts = (points[i], normals[i], weights[i])
         sensors[channel] = Sensor(position, normal, tangent, *parts, coil, cell)
     return sensors
+
+
+def _annotations(file: h5py.File) -> tuple[Annotation, ...]:
+    listed = _rows(file, "annotations", "start_s", "duration_s", "text")
+    channels: list[list[int]] = [[] for _ in listed]
+    if "annotations/channels" in file:
+        for number, row in _values(file, "annotations/channels"):
+            channels[number].append(row)
+    return tuple(
+        Annotation(start_s, duration_s, text, tuple(rows))
+        for (start_s, duration_s, text), rows in zip(listed, channels, strict=True)
+    )
 
 
 def _operators(file: h5py.File, channels: int) -> tuple[OperatorSpan, ...]:
@@ -170,7 +184,7 @@ def read_header(file: h5py.File) -> Header:
         scale,
         len(data),
         tuple(map(tuple, _values(file, "gaps"))) if "gaps" in file else (),
-        tuple(Annotation(*a) for a in _rows(file, "annotations", "start_s", "duration_s", "text")),
+        _annotations(file),
         tuple(Condition(*condition) for condition in conditions),
         metadata,
         _operators(file, len(channels)),

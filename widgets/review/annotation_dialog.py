@@ -14,7 +14,7 @@ class AnnotationDialog(FormDialog):
     submitted = Signal(object)
 
     def __init__(self, parent: QWidget, annotation: Annotation, duration_s: float) -> None:
-        self.text = QLineEdit(annotation.text)
+        self.text, self._channels = QLineEdit(annotation.text), annotation.channels
         self.start, self.length = (
             number_box(s, 0, duration_s, "s", 3)
             for s in (annotation.start_s, annotation.duration_s)
@@ -29,5 +29,7 @@ class AnnotationDialog(FormDialog):
     def submit(self) -> None:
         if not (text := self.text.text().strip()):
             raise IsofieldError("an annotation needs a text")
-        self.submitted.emit(Annotation(self.start.value(), self.length.value(), text))
+        self.submitted.emit(
+            Annotation(self.start.value(), self.length.value(), text, self._channels)
+        )
         self.accept()

@@ -34,11 +34,12 @@ from isofield.processing.steps.operators import OperatorSpan
 from isofield.processing.types import Progress, no_progress, part_of
 from isofield.recordings.cleaning.files import learning_sample
 from isofield.recordings.cleaning.running import cleaned_blocks, mean_layout
+from isofield.recordings.exports.export import write_by_name
 from isofield.recordings.header import Condition, Header, with_history
 from isofield.recordings.metadata import Action
 from isofield.recordings.output import check_output
 from isofield.recordings.recording import Recording
-from isofield.recordings.storage.writing import write_hdf5
+from isofield.workflows.evoked.stored_epochs import average_by_name
 from isofield.workflows.files.cleaning import CleaningSettings
 from isofield.workflows.keywords import keywords_of
 from isofield.workflows.results import BEHIND, Result
@@ -96,14 +97,21 @@ class Averages(Result):
     """Each has a `name`, `times_s`, and `values` as [channels, samples] in SI units."""
     header: Header = field(repr=False, metadata=BEHIND)
 
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the averages as a recording, in which each is a condition."""
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> list[str]:
+        """Write the averages as a recording, in which each is a condition.
+
+        A name that ends in `.fif` gives MNE's evoked responses, and one in `.csv` a table. The
+        warnings that are returned name whatever those cannot hold.
+        """
         check_output(Path(path), overwrite, Path(self.file))
         if not self.responses:
             raise IsofieldError(
                 f"{Path(self.file).name}: it has no event with a whole epoch around it"
             )
-        write_hdf5(Path(path), self.header, (one.values.T for one in self.responses), overwrite)
+        stored = np.concatenate([one.values.T for one in self.responses])
+        header = replace(self.header, samples=len(stored))
+        averages = Recording(Path(self.file), header, lambda start, stop: stored[start:stop])
+        return write_by_name(averages, Path(path), overwrite)
 
 
 @keywords_of(AverageSettings)
@@ -224,7 +232,10 @@ def find_responses(
     rate = recording.sampling_rate_hz
     if conditions := recording.header.conditions:
         stored = [c for c in conditions if c.averaged] or conditions
-        return [_stored_response(recording, pipeline, condition) for condition in stored]
+        responses = (_stored_response(recording, pipeline, condition) for condition in stored)
+        if recording.header.holds_epochs:
+            return average_by_name(responses, pipeline.layout, epoching.reject)
+        return list(responses)
     if not events:
         return []
     spoilt = [(round(a * rate), round(b * rate)) for a, b in recording.header.spoilt_s]

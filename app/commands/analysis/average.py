@@ -1,6 +1,7 @@
 """`isofield average`"""
 
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from isofield.app.arguments.common import Parser
@@ -12,7 +13,9 @@ from isofield.workflows.evoked.averaging import AverageSettings, average
 
 def add_arguments(parser: Parser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE")
-    parser.add_argument("output", nargs="?", type=Path, metavar="OUT.h5")
+    parser.add_argument(
+        "output", nargs="?", type=Path, metavar="OUT", help="ends in .h5, .fif or .csv"
+    )
     add_settings(parser, AverageSettings)
 
 
@@ -22,7 +25,8 @@ def run(arguments: Namespace) -> int:
     with opened(arguments.file, arguments) as recording, progress_line("Averaging") as progress:
         found = average(recording, progress=progress, **given(arguments, AverageSettings))
     if arguments.output:
-        found.save(arguments.output, overwrite=arguments.overwrite)
+        lost = found.save(arguments.output, overwrite=arguments.overwrite)
+        found = replace(found, warnings=(*found.warnings, *lost))
     rows = [
         (c.name, f"{c.averaged} of {c.events or c.averaged} averaged") for c in found.conditions
     ]

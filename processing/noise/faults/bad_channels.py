@@ -7,7 +7,7 @@ import numpy as np
 
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.noise.faults.covariance import leave_one_out_residual
-from isofield.processing.sensors.layout import MAGNETIC, Layout
+from isofield.processing.sensors.layout import MAGNETIC, Channel, Layout
 from isofield.processing.signals.spectrum import mains_share, power_spectrum
 from isofield.processing.steps.step import Step
 from isofield.processing.types import Array
@@ -79,20 +79,38 @@ def find_bad_channels(sample: Array, layout: Layout) -> dict[int, Fault]:
                 bad |= dict.fromkeys(group[clipped].tolist(), Fault.SATURATED)
             live = ~flat & ~clipped
             if FEWEST_TO_COMPARE <= live.sum() < sample.shape[1] / 1.5:
-                faults = _lone_noise(signals[live, -_COMPARED_SAMPLES:], span[live], layout)
+                coils = np.array([_coil_of(layout.channels[row]) for row in group[live]])
+                faults = _lone_noise(signals[live, -_COMPARED_SAMPLES:], span[live], coils, layout)
                 bad |= {int(group[live][index]): fault for index, fault in faults.items()}
         bad |= dict.fromkeys(group[flat].tolist(), Fault.FLAT)
     return dict(sorted(bad.items()))
 
 
-def _lone_noise(signals: Array, span: Array, layout: Layout) -> dict[int, Fault]:
+def _coil_of(channel: Channel) -> str:
+    return channel.sensor.coil if channel.sensor else ""
+
+
+def _usual_noise(noise: Array, coils: Array) -> Array:
+    """Return the median and the upper quartile of the noise in each channel's own type of coil.
+
+    They are NaN where there are too few of a type. A channel of unknown type is compared with all.
+    """
+    usual = np.full((2, len(noise)), np.nan)
+    for coil in set(coils.tolist()):
+        peers = noise[coils == coil] if coil else noise
+        if len(peers) >= FEWEST_TO_COMPARE:
+            usual[:, coils == coil] = np.percentile(peers, [50, 75])[:, None]
+    return usual
+
+
+def _lone_noise(signals: Array, span: Array, coils: Array, layout: Layout) -> dict[int, Fault]:
     """What the other channels share is a field, however strong. The rest is the sensor's own."""
     steps = np.diff(signals)
     residual = leave_one_out_residual(steps @ steps.T)
     thinned = steps[:, :: 1 + steps.shape[1] // 500]
     # Medians, so that a channel is not given up for a few spikes or jumps.
     noise, size = (np.median(np.abs(x), axis=1) for x in (residual @ thinned, thinned))
-    usual, high = np.percentile(noise, [50, 75])
+    usual, high = _usual_noise(noise, coils)
     faults = dict.fromkeys(np.flatnonzero(span < _QUIETER * usual).tolist(), Fault.FLAT)
     for index in np.flatnonzero((noise > _NOISIER * high) & (noise > _UNEXPLAINED * size)).tolist():
         spectrum = power_spectrum(residual[[index]] @ steps, layout.sampling_rate_hz, 1.0)
