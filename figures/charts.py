@@ -32,7 +32,10 @@ class Image:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """`shape` is `free`, or `equal` for a drawing to scale. `log` has the axes that are so."""
+    """`shape` is `free`, `equal` for a drawing to scale, or `bare` for one without axes.
+
+    `log` has the axes that are logarithmic.
+    """
 
     title: str
     x_label: str
@@ -47,6 +50,8 @@ class Chart:
     image: Image | None = None
     rows: tuple[str, ...] = ()
     """Names in place of the y axis's numbers, at 0, -1, -2 and so on."""
+    texts: tuple[tuple[float, float, str], ...] = ()
+    """Small labels, each with the place of its top left corner."""
 
 
 Panel = Chart | tuple[str, MapDrawing]

@@ -7,7 +7,7 @@ from isofield.figures.text import Rows, clock
 from isofield.processing.errors import name_some
 from isofield.processing.sensors.placement import LANDMARKS
 from isofield.recordings.header import Header
-from isofield.recordings.library.index import ScanRow
+from isofield.recordings.library.rows import ScanRow
 from isofield.recordings.recording import Recording
 from isofield.workflows.files.description import CalibrationUsed, Description, PastAction
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from isofield.figures.outlines import Box, Surround, around_chest, around_head
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sensors.units import display_unit
 from isofield.processing.sources.forward import Conductor, Sphere
@@ -33,6 +34,7 @@ class MapDrawing:
     arrows: Array
     poles: dict[str, Array]
     dipole: Array
+    surround: Surround
 
 
 def _joined(lines: list[Array]) -> Array:
@@ -54,6 +56,16 @@ def _flatten(points: Array, conductor: Conductor, sensors: Array) -> Array:
     return unroll(
         points - conductor.centre, np.linalg.norm(sensors - conductor.centre, axis=1).mean()
     )
+
+
+def _surround(box: Box, outline: Array, model: SourceModel) -> Surround:
+    layout, conductor = model.layout, model.conductor
+    if layout.frame == "chest":
+        return around_chest(box, layout.landmark)
+    if layout.frame == "head" and isinstance(conductor, Sphere):
+        radius = np.linalg.norm(model.array.positions - conductor.centre, axis=1).mean()
+        return around_head(outline, 1e3 * radius * np.pi / 2)
+    return Surround(_BREAK[:0], box)  # with no placement, nobody knows where the nose is
 
 
 def draw_instant(
@@ -79,9 +91,10 @@ def draw_instant(
     corner = np.array([field.x[0], field.y[0]]) - pixel / 2
     size = pixel * (len(field.x), len(field.y))
     poles = zip("+−", field.poles, strict=True)
+    box = tuple(1e3 * np.concatenate([corner, size]))
     return MapDrawing(
         field.values * factor,
-        tuple(1e3 * np.concatenate([corner, size])),
+        box,
         step,
         limit,
         unit,
@@ -95,6 +108,7 @@ def draw_instant(
         ),
         {sign: 1e3 * pole.xy for sign, pole in poles if visible and not pole.on_edge},
         arrow,
+        _surround(box, 1e3 * field.outline, model),
     )
 
 
@@ -114,10 +128,10 @@ def draw_values(
     return drawing and replace(drawing, unit=unit, arrows=_BREAK[:0], poles={})
 
 
-def channel_places(layout: Layout, rows: Array) -> Array:
+def channel_places(layout: Layout, rows: Array, ring: float = 0.26) -> Array:
     """Return [rows, 2] places for a picture of the array, in units of the spacing between cells.
 
-    Channels that share a place stand in a ring around it, and those without one in rows below.
+    Channels that share a place stand in a `ring` around it, and those without one in rows below.
     """
     places = np.full((len(rows), 2), np.nan)
     placed = np.array([layout.channels[row].sensor is not None for row in rows], bool)
@@ -131,7 +145,7 @@ def channel_places(layout: Layout, rows: Array) -> Array:
         for members in (np.flatnonzero(cell == one) for one in np.unique(cell)):
             turns = 2 * np.pi * np.arange(len(members)) / len(members)
             xy[members] += (
-                0.26 * (len(members) > 1) * np.column_stack([np.sin(turns), np.cos(turns)])
+                ring * (len(members) > 1) * np.column_stack([np.sin(turns), np.cos(turns)])
             )
         places[placed] = xy
     rest = np.flatnonzero(np.isnan(places[:, 0]))

@@ -104,7 +104,7 @@ class Verdict:
     text: str
 
 
-def _channel_advice(quality: Quality | None) -> tuple[str, bool]:
+def channel_advice(quality: Quality | None) -> tuple[str, bool]:
     """Return which channels to check, and whether they are so many that the scan is in doubt."""
     if quality is None or not (faulty := quality.faulty):
         return "", False
@@ -119,7 +119,7 @@ def cardiac_verdict(
     quality: Quality | None, analysis: CardiacAnalysis | None, seconds: float
 ) -> Verdict:
     """Judge `seconds` of a heart scan."""
-    advice, serious = _channel_advice(quality)
+    advice, serious = channel_advice(quality)
     if serious:
         return Verdict(Level.CHECK, f"Too many channels are faulty. {advice}")
     level, text = _judge_beats(analysis, seconds)
@@ -170,7 +170,7 @@ def _judge_beats(analysis: CardiacAnalysis | None, seconds: float) -> tuple[Leve
 
 def plain_verdict(quality: Quality | None, trials: int | None = None) -> Verdict:
     """Judge a head scan or an empty room. `trials` is the fewest that any condition has."""
-    advice, serious = _channel_advice(quality)
+    advice, serious = channel_advice(quality)
     if serious:
         return Verdict(Level.CHECK, f"Too many channels are faulty. {advice}")
     if trials is not None and trials >= ENOUGH_TRIALS:

@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QPushButton, QWidget
 from isofield.widgets.parts import button, column, label, row
 
 _CHOICES = {
+    "patient": ("New patient", "Enter a name and a number, and go on to record a scan."),
     "simulator": (
         "Try the simulator",
         "Watch a simulated heart live, with its map and its dipole.",
@@ -48,7 +49,7 @@ class Welcome(QWidget):
         choice = button("", lambda: self.chosen.emit(key))
         choice.setObjectName("choice")
         choice.setAccessibleName(title)
-        choice.setFixedSize(235, 110)
+        choice.setFixedSize(225, 115)
         choice.setCursor(Qt.CursorShape.PointingHandCursor)
         choice.setLayout(
             column(label(title, "heading"), label(text, "muted", wrap=True), None, margin=16)

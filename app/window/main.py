@@ -11,6 +11,7 @@ from isofield import resources
 from isofield.app.window.memory import Collector, share_one_heap
 from isofield.app.window.menus import build_menus
 from isofield.app.window.notices import JobBar, Notice
+from isofield.app.window.patient import OnePatient
 from isofield.app.window.pipeline_panel import PipelinePanel
 from isofield.app.window.record.workspace import RecordWorkspace
 from isofield.app.window.recovery import Recovery
@@ -52,6 +53,7 @@ class MainWindow(QMainWindow):
         self.browser, self.welcome, self.notice = SessionBrowser(library), Welcome(), Notice()
         self.housekeeping = Housekeeping(self.browser)
         self.record, self.review = RecordWorkspace(self.browser.new_scan), ReviewWorkspace()
+        self.patient = OnePatient(self.browser, self.record, self.review)
         self.files = Files(self, self.review)
         self.recovery = Recovery(self, library, self.record.saving)
         self.outputs = Outputs(self.files, self.review)
@@ -94,7 +96,7 @@ class MainWindow(QMainWindow):
             self.pages.addWidget(page)
         self.tabs.addTab("Calibrate")
         self.tabs.currentChanged.connect(self._turn_to)
-        top = row(self.tabs, None, self.jobs)
+        top = row(self.tabs, self.patient.banner, None, self.jobs)
         notices = column(self.recovery.notice, self.notice)
         for strip in (top, notices):
             strip.setContentsMargins(6, 0, 6, 0)
@@ -130,7 +132,7 @@ class MainWindow(QMainWindow):
         )
         self.browser.open_requested.connect(self.files.open)
         self.browser.releasing.connect(self.review.release)
-        self.browser.current_changed.connect(self.record.scan.show_subject)
+        self.browser.session_made.connect(lambda: self.show_page(self.record))
         self.browser.is_recording = lambda: self.record.is_recording
         self.record.saved.connect(self._announce)
         self.record.unsaved.connect(self.recovery.look)
@@ -152,6 +154,7 @@ class MainWindow(QMainWindow):
 
     def _turn_to(self, index: int) -> None:
         self.pages.setCurrentWidget(self.pages.widget(index) or self.calibrate)
+        self.patient.set_reviewing(self.pages.currentWidget() is self.review)
 
     def show_page(self, page: QWidget) -> None:
         self.tabs.setCurrentIndex(self.pages.indexOf(page))
@@ -176,6 +179,9 @@ class MainWindow(QMainWindow):
         apply_theme(self.theme)
 
     def _begin(self, choice: str) -> None:
+        if choice == "patient":
+            self.browser.new_session()
+            return
         if choice == "open":
             self.files.choose_and_open()
             return
@@ -238,7 +244,6 @@ class MainWindow(QMainWindow):
             self.restoreGeometry(state)
         self._restore_splitters(self)
         self.files.folder = str(self._settings.value("folder", ""))
-        self.record.scan.show_subject("")
 
     def changeEvent(self, event: QEvent) -> None:
         activated = event.type() == QEvent.Type.ActivationChange and self.isActiveWindow()

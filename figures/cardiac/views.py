@@ -25,7 +25,11 @@ def beat_view(
     analysis: CardiacAnalysis, localiser: Localiser | None, landmark: str = ""
 ) -> ResponseView | None:
     beat = averaged_beat(analysis, localiser, landmark)
-    return view_of(beat, beat_rows(beat_summary(analysis))) if beat else None
+    if beat is None:
+        return None
+    t_peak = analysis.peaks.get("t")
+    view = view_of(beat, beat_rows(beat_summary(analysis)))
+    return replace(view, t_peak_s=t_peak.time_s if t_peak else None)
 
 
 def beat_views(result: Measured) -> list[ResponseView]:

@@ -40,6 +40,11 @@ class FrameMaker:
         self._cleaner, self.seconds = cleaner, seconds
         self._run: Run | None = None
         self.frame: Frame | None = None
+        self._restart = False
+
+    def restart(self) -> None:
+        """Begin a blank sweep, as for another patient."""
+        self._restart = True
 
     def _begin(self, run: Run) -> None:
         layout = run.layout
@@ -56,6 +61,8 @@ class FrameMaker:
     def poll(self) -> None:
         fresh = False
         for block in self._cleaner.poll():
+            if self._restart:
+                self._restart, self._run = False, None
             if self._cleaner.run is not self._run or self._sweep.seconds != self.seconds:
                 self._begin(self._cleaner.run)
                 fresh = False

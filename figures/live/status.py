@@ -10,7 +10,7 @@ from isofield.figures.responses.views import (
     evoked_view,
 )
 from isofield.figures.text import quantity
-from isofield.processing.quality import Quality, Verdict
+from isofield.processing.quality import Level, Quality, Verdict, channel_advice
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.workflows.live.monitor import LiveAverage, LiveMonitor, Status
 from isofield.workflows.sources.response import NO_GEOMETRY
@@ -25,6 +25,16 @@ class StatusView:
     response: ResponseView | None = None
     instant: InstantView | None = None
     figures: dict[str, str] = field(default_factory=dict)
+    restarts: int = 0
+
+    @property
+    def preview(self) -> Verdict:
+        """The verdict while nothing is saved. It neither says "enough" nor counts down to that."""
+        if self.verdict.level is Level.CHECK:
+            return self.verdict
+        ready = "The signal is there. Press Record to start the scan."
+        text = ready if self.response else "Nothing is saved until you press Record."
+        return Verdict(Level.WAIT, f"{text} {channel_advice(self.quality)[0]}".strip())
 
 
 def status_figures(status: Status) -> dict[str, str]:
@@ -63,7 +73,9 @@ class StatusMaker:
         elif not len(status.layout.pick(MEASURING, placed=True)):
             instant = InstantView(None, [], NO_GEOMETRY)
         figures = status_figures(status)
-        self.view = StatusView(status.verdict, status.quality, self._response, instant, figures)
+        self.view = StatusView(
+            status.verdict, status.quality, self._response, instant, figures, status.restarts
+        )
 
     def _draw(self, average: LiveAverage | None, layout: Layout) -> None:
         self._response = self._instant = None

@@ -104,7 +104,13 @@ def draw_chart(axes: Axes, chart: Chart) -> None:
             handletextpad=0.2,
             borderaxespad=0,
         )
+    for x, y, text in chart.texts:
+        axes.text(x, y, "", size="x-small", color=COLOURS["muted"], va="top").set(
+            **in_its_font(text)
+        )
     axes.spines[["top", "right"]].set_visible(False)
+    if chart.shape == "bare":
+        axes.set_axis_off()
 
 
 def draw_map(axes: Axes, drawing: MapDrawing, title: str) -> None:
@@ -129,12 +135,41 @@ def draw_map(axes: Axes, drawing: MapDrawing, title: str) -> None:
     for sign, (x, y) in drawing.poles.items():
         ring = {"boxstyle": "circle,pad=0.1", "facecolor": "white", "linewidth": 0.5}
         axes.text(x, y, sign, ha="center", va="center", bbox=ring)
-    scale = axes.inset_axes((1.04, 0.1, 0.045, 0.8))
+    scale = axes.inset_axes((1.05, 0.12, 0.035, 0.76))
     axes.figure.colorbar(image, scale, label=f"{drawing.unit}, contours every {drawing.step:g}")
     axes.set_title("", size="medium").set(**in_its_font(title))
-    axes.set_xlabel(_MAPS["views"][drawing.frame].replace(": ", " (mm):\n"), size="small")
+    _draw_surround(axes, drawing)
+
+
+def _draw_surround(axes: Axes, drawing: MapDrawing) -> None:
+    """Draw the body, name its sides, and give the scale and the key."""
+    surround, small = drawing.surround, {"size": "small", "color": COLOURS["muted"]}
+    left, bottom, width, height = surround.view
+    axes.plot(*surround.lines.T, color=COLOURS["faint"], linewidth=1)
     axes.set(xlim=(left, left + width), ylim=(bottom, bottom + height))
-    axes.spines[:].set_visible(False)
+    axes.set_axis_off()
+
+    def note(text: str, at: tuple[float, float], shift: tuple[float, float], **style: Any) -> None:
+        style = small | {"ha": "center", "va": "center"} | style
+        axes.annotate(text, at, shift, "axes fraction", "offset fontsize", **style)
+
+    places = (
+        ((0, 0.4), (-0.3, 0)),
+        ((1, 0.4), (0.3, 0)),
+        ((0.5, 1), (0, -0.6)),
+        ((0.5, 0), (0, -0.8)),
+    )
+    for text, (at, shift) in zip(surround.sides, places, strict=True):
+        note(text, at, shift)
+    if surround.scale_bar:
+        ends = left + np.array([0, surround.scale_bar])
+        axes.plot(ends, [bottom - 0.01 * height] * 2, color=small["color"], clip_on=False)
+        note(f"{surround.scale_bar / 10:g} cm", (surround.scale_bar / width / 2, 0), (0, -1.1))
+    note(_MAPS["views"][drawing.frame], (0.5, 0), (0, -2.3))
+    if len(drawing.arrows):
+        note("→ pseudo-current", (0.5, 0), (-0.5, -3.6), ha="right", color=COLOURS["text"])
+    if len(drawing.dipole):
+        note("→ dipole", (0.5, 0), (1, -3.6), ha="left", color=COLOURS["good"], weight="bold")
 
 
 def draw_panel(axes: Axes, panel: Panel) -> None:

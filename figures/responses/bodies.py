@@ -7,14 +7,12 @@ import numpy as np
 
 from isofield import resources
 from isofield.figures.charts import Chart, Series
+from isofield.figures.outlines import CIRCLE, LIFT, smoothed, torso
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sources.dipoles import Dipole
 from isofield.processing.sources.forward import Conductor, HalfSpace, Sphere
 from isofield.processing.types import Array
 
-_LIFT = np.full((1, 2), np.nan)
-_TURN = np.linspace(0, 2 * np.pi, 61)
-_CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
 _ARROW_MM = 35.0
 
 
@@ -26,27 +24,18 @@ class _View:
     outline: Array
 
 
-def _rounded(corners: list[list[float]]) -> Array:
-    """Cut the corners of a line three times over, which makes a curve of it."""
-    line = np.array(corners, float)
-    for _ in range(3):
-        cut = line[:-1, None] + np.diff(line, axis=0)[:, None] * [[0.25], [0.75]]
-        line = np.concatenate([line[:1], cut.reshape(-1, 2), line[-1:]])
-    return line
-
-
 def _torso(chest: HalfSpace, landmark: str) -> list[_View]:
     shapes = resources.load_json("outlines.json")
     up, skin = -shapes["landmarks_y"].get(landmark, 0), 1e3 * chest.surface_z
 
     def mirrored(name: str) -> Array:
-        half = _rounded(shapes[name])
-        return np.concatenate([half, _LIFT, half * (-1, 1)])
+        half = smoothed(shapes[name])
+        return np.concatenate([half, LIFT, half * (-1, 1)])
 
     left, head, front = "x, to the left (mm)", "y, to the head (mm)", "z, forward (mm)"
-    side = np.add(_rounded(shapes["torso_side"]), (skin, up))
+    side = np.add(smoothed(shapes["torso_side"]), (skin, up))
     return [
-        _View("From the front", (0, 1), (left, head), np.add(mirrored("torso_front"), (0, up))),
+        _View("From the front", (0, 1), (left, head), torso("torso_front", landmark)),
         _View("From the right", (2, 1), (front, head), side),
         _View("From the feet", (0, 2), (left, front), np.add(mirrored("torso_across"), (0, skin))),
     ]
@@ -56,12 +45,12 @@ def _head(head: Sphere, layout: Layout) -> list[_View]:
     centre, radius = 1e3 * head.centre, 1e3 * min(head.radius, 0.095)
     if layout.head_shape is not None and layout.frame == "head":
         radius = 1e3 * float(np.median(np.linalg.norm(layout.head_shape - head.centre, axis=1)))
-    ear = 0.09 * _CIRCLE * (0.6, 2)
-    ears = np.concatenate([ear + np.array([1.05, 0]), _LIFT, ear - np.array([1.05, 0])])
+    ear = 0.09 * CIRCLE * (0.6, 2)
+    ears = np.concatenate([ear + np.array([1.05, 0]), LIFT, ear - np.array([1.05, 0])])
     features = {
-        (0, 1): np.concatenate([ears, _LIFT, [[-0.13, 0.99], [0, 1.16], [0.13, 0.99]]]),
+        (0, 1): np.concatenate([ears, LIFT, [[-0.13, 0.99], [0, 1.16], [0.13, 0.99]]]),
         (1, 2): np.array([[0.96, -0.28], [1.08, -0.62], [0.78, -0.63]]),
-        (0, 2): np.concatenate([ear + np.array([0.98, -0.4]), _LIFT, ear - np.array([0.98, 0.4])]),
+        (0, 2): np.concatenate([ear + np.array([0.98, -0.4]), LIFT, ear - np.array([0.98, 0.4])]),
     }
     known = layout.frame == "head"
     names = ("x, to the right", "y, forward", "z, up") if known else ("x", "y", "z")
@@ -71,8 +60,7 @@ def _head(head: Sphere, layout: Layout) -> list[_View]:
             title,
             axes,
             (f"{names[axes[0]]} (mm)", f"{names[axes[1]]} (mm)"),
-            centre[list(axes)]
-            + radius * np.concatenate([_CIRCLE, _LIFT, more if known else _LIFT]),
+            centre[list(axes)] + radius * np.concatenate([CIRCLE, LIFT, more if known else LIFT]),
         )
         for title, (axes, more) in zip(titles, features.items(), strict=True)
     ]
@@ -115,7 +103,7 @@ def body_charts(
             side = barb[::-1] * (0.5, -0.5)
             arrow = np.array([here, tip, tip - barb + side, tip, tip - barb - side])
             x, y = np.concatenate(
-                [arrow, _LIFT, here + 1e3 * min(current.confidence, 0.1) * _CIRCLE]
+                [arrow, LIFT, here + 1e3 * min(current.confidence, 0.1) * CIRCLE]
             ).T
             series.append(Series(x, y, colour="good"))
         charts.append(Chart(view.title, *view.labels, tuple(series), "equal"))

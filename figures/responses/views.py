@@ -37,6 +37,7 @@ class ResponseView(Response):
     """A response with the `rows` of text that stand beside it."""
 
     rows: Rows = field(default_factory=list)
+    t_peak_s: float | None = None
 
     def curves(self) -> tuple[Array, str]:
         return butterfly(self.values, self.layout)

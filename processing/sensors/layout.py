@@ -71,6 +71,8 @@ class Layout:
     """The lower edge of the pass band, or None where nothing slow is known to be cut."""
     low_pass_hz: float | None = None
     """The upper edge of the pass band, or None where it may reach half the sampling rate."""
+    landmark: str = ""
+    """The point of the chest at the frame's origin, where a placement has named one."""
 
     @property
     def names(self) -> list[str]:

@@ -36,7 +36,8 @@ class Placement:
         return 0.0 if "stand_off_mm" in self.made_from else None
 
     def applied(self, layout: Layout) -> Layout:
-        return replace(layout, placement=self.transform, body=self.body or layout.body)
+        body, landmark = self.body or layout.body, str(self.made_from.get("landmark", ""))
+        return replace(layout, placement=self.transform, body=body, landmark=landmark)
 
 
 def on_chest(

@@ -40,11 +40,11 @@ def test_clinician_records_in_the_ward_until_it_is_enough_and_prints(
     window, until, dialog, saved, qtbot
 ):
     record = window.record
-    choose(window, "New session…")
+    click(window.welcome.buttons["patient"])
     qtbot.keyClicks((asking := dialog(SessionDialog)).name, "Ada Example")
     click(asking.ok)
     until(lambda: window.browser.current)
-    window.show_page(record)
+    assert record.isVisible() and window.patient.banner.name.text() == "Ada Example"
     record.device.use(Setup("sim", {"environment": "ward", "bpm": 90}))
     click(record.device.start)
     until(record.scan.record.isEnabled)
@@ -54,7 +54,7 @@ def test_clinician_records_in_the_ward_until_it_is_enough_and_prints(
     )
     click(record.scan.record)
     until(window.notice.isVisible)
-    click(record.device.start)
+    click(record.bar.stop)
     click(window.notice.buttons[0])
     until(lambda: window.review.report.isVisible() and window.review.report.isEnabled())
     report = saved("report.pdf", lambda: click(window.review.report))

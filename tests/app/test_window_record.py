@@ -42,7 +42,7 @@ def test_start_record_stop_review(window, until, qtbot):
     assert views.beat_map.drawing.dipole.size and "Keep going" in views.verdict.message.text()
     assert "/min" in views.figures.text()
     click(record.scan.record)
-    click(record.device.start)
+    click(record.bar.stop)
     until(lambda: record.stream is None and window.notice.isVisible())
 
     click(window.notice.buttons[0])

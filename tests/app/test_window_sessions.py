@@ -38,7 +38,7 @@ def test_new_session_takes_the_next_scans_and_can_be_found_and_annotated(
     assert "year-month-day" in form.problem.message.text()
     form.born.setText("1970-12-31")
     click(form.ok)
-    until(lambda: window.record.scan.subject.text() == "<i>Subject C" and len(listed(window)) == 3)
+    until(lambda: window.patient.banner.name.text() == "<i>Subject C" and len(listed(window)) == 3)
     assert browser.new_scan(False)[1]["subject"]["born"] == "1970-12-31"
 
     browser.tree.select(scan.parent.name)
@@ -48,7 +48,7 @@ def test_new_session_takes_the_next_scans_and_can_be_found_and_annotated(
     click(form.ok)
     browser.search.setText("exercise")
     until(lambda: listed(window) == ["Subject A"])
-    assert window.record.scan.subject.text() == "<i>Subject C"
+    assert window.patient.banner.name.text() == "Subject A"
 
 
 def test_open_scan_is_deleted_only_after_asking_and_comes_back(window, until, dialog, scan):

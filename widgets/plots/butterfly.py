@@ -12,6 +12,16 @@ from isofield.processing.types import Array
 from isofield.widgets.plots.plot import Plot, marker_line, pen
 from isofield.widgets.theme import colour
 
+_LABEL_PLACES = {
+    "p_onset": (0.04, False),
+    "p_end": (0.13, True),
+    "qrs_onset": (0.96, True),
+    "qrs_end": (0.96, False),
+    "t_onset": (0.13, False),
+    "t_end": (0.04, False),
+}
+"""Each label's height, and whether it is left of its line. None overlap in a narrow plot."""
+
 
 class ButterflyView(Plot):
     """Click, drag or use the arrow keys to move the cursor. Times are in seconds."""
@@ -50,10 +60,8 @@ class ButterflyView(Plot):
         """Return a marker's line, which may be dragged as far as its neighbours."""
         times = [1e3 * at for at in self._marks.values()]
         index = list(self._marks).index(name)
-        height = (0.96 if name.startswith("qrs") else 0.04) + 0.07 * (name in ("p_end", "t_onset"))
-        line = marker_line(
-            times[index], MARKERS[name], "muted", height, left=name.endswith("onset")
-        )
+        height, left = _LABEL_PLACES[name]
+        line = marker_line(times[index], MARKERS[name], "muted", height, left=left)
         if self._movable:
             limits = [self._times_ms[0] - 2, *times, self._times_ms[-1] + 2]
             line.setMovable(True)
@@ -82,9 +90,12 @@ class ButterflyView(Plot):
         self.show_plot()
         self.restyle()
 
+    def place_cursor(self, time_s: float) -> None:
+        self._cursor.setValue(self._times_ms[np.abs(self._times_ms - 1e3 * time_s).argmin()])
+
     def move_cursor(self, time_s: float) -> None:
         """Put the cursor on the nearest sample, and say so."""
-        self._cursor.setValue(self._times_ms[np.abs(self._times_ms - 1e3 * time_s).argmin()])
+        self.place_cursor(time_s)
         self.cursor_moved.emit(self.cursor_s)
 
     def _follow_mouse(self, event: Any, axis: int | None = None) -> None:

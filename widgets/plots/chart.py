@@ -40,6 +40,8 @@ class ChartView(Plot):
         self.name_axis("bottom", chart.x_label)
         self.name_axis("left", chart.y_label)
         self.item.setAspectLocked(chart.shape == "equal")
+        for side in ("left", "bottom"):
+            self.item.showAxis(side, chart.shape != "bare")
         points = [self._scaled(series) for series in chart.series]
         ranges = []
         for axis, reach in enumerate((chart.x_reach, chart.y_reach)):
@@ -80,13 +82,17 @@ class ChartView(Plot):
                 )
             else:
                 style = Qt.PenStyle.DashLine if series.style == "dashes" else Qt.PenStyle.SolidLine
-                line = pen(series.colour, style, 150 if np.isnan(y).sum() > 20 else 255)
+                overlaid = np.isnan(y).sum() > 20 and chart.shape != "bare"
+                line = pen(series.colour, style, 150 if overlaid else 255)
                 item = pg.PlotCurveItem(x, y, pen=line, connect="finite", antialias=len(x) < 60_000)
             items.append(item)
             if series.label:
                 sign = {"dots": "●", "dashes": "- -", "line": "━"}[series.style]
                 tint = colour(series.colour).name()
                 keys.append(f'<font color="{tint}">{sign}</font>&nbsp;{html.escape(series.label)}')
+        for left, top, text in chart.texts:
+            items.append(pg.TextItem(text, colour("muted"), anchor=(0, 0.15)))
+            items[-1].setPos(left, top)
         self._legend.setText(" &nbsp; ".join(keys))
         self._legend.setVisible(bool(keys))
         marks = ((np.log10(at) if "x" in chart.log else at, text) for at, text in chart.marks)

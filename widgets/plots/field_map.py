@@ -2,20 +2,32 @@
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QPointF, QRectF, QSize, Qt
-from PySide6.QtGui import QColor, QImage, QPainter, QPainterPath, QPaintEvent, QPen, QPolygonF
+from PySide6.QtCore import QPointF, QRectF, QSize, QSizeF, Qt
+from PySide6.QtGui import (
+    QColor,
+    QImage,
+    QPainter,
+    QPainterPath,
+    QPaintEvent,
+    QPen,
+    QPolygonF,
+    QTransform,
+)
 from PySide6.QtWidgets import QWidget
 
 from isofield import resources
 from isofield.figures.maps import MapDrawing
+from isofield.figures.outlines import Surround
 from isofield.processing.types import Array
 from isofield.widgets.plots.plot import Plot
 from isofield.widgets.theme import colour
 
 _STYLE = resources.load_json("maps.json")
 _COLOURS = pg.ColorMap(None, _STYLE["colours"]).getLookupTable(nPts=255, alpha=False).copy()
-_SIDES = {"chest": ("R", "L"), "head": ("L", "R"), "array": ("", "")}
 _VIEWS = {"chest": "from the front", "head": "from above, nose up", "array": "array frame"}
+_LETTER_PX = 10
+_CURRENT, _DIPOLE = "→ current", "→ dipole"
+_DIPOLE_COLOUR = "#0b8a43"
 _CENTRED = Qt.AlignmentFlag.AlignCenter
 
 
@@ -52,7 +64,7 @@ class _MapItem(pg.GraphicsObject):
     def boundingRect(self) -> QRectF:
         if self.drawing is None:
             return QRectF()
-        box = QRectF(*self.drawing.box)
+        box = QRectF(*self.drawing.surround.view)
         return box.adjusted(-box.width(), -box.height(), box.width(), box.height())
 
     def paint(self, painter: QPainter, *_: object) -> None:
@@ -69,6 +81,13 @@ class _MapItem(pg.GraphicsObject):
         image = QImage(self._pixels.data, width, height, 3 * width, QImage.Format.Format_RGB888)
         painter.drawImage(QRectF(*drawing.box), image)
         painter.restore()
+        painter.save()
+        painter.setClipRect(
+            QRectF(*drawing.surround.view).adjusted(-2, -2, 2, 2), Qt.ClipOperation.IntersectClip
+        )
+        painter.setPen(_pen(colour("faint").name(), 1 if self.compact else 1.5))
+        painter.drawPath(_path(drawing.surround.lines))
+        painter.restore()
         for path, line in (
             (_path(drawing.contours), _pen("#20242a70", 1)),
             (_path(drawing.zero_line), _pen("#20242ab0", 1, Qt.PenStyle.DashLine)),
@@ -79,30 +98,49 @@ class _MapItem(pg.GraphicsObject):
             painter.drawPath(path)
         painter.setPen(_pen("#3a424e", 1.5 if self.compact else 3))
         painter.drawPoints(QPolygonF([QPointF(x, y) for x, y in drawing.sensors]))
-        for line in (_pen("#ffffff", 6), _pen("#0b8a43", 3.5)):
+        for line in (_pen("#ffffff", 6), _pen(_DIPOLE_COLOUR, 3.5)):
             painter.setPen(line)
             painter.drawPath(_path(drawing.dipole))
-        if not self.compact:
-            self._paint_labels(painter, drawing)
-
-    @staticmethod
-    def _paint_labels(painter: QPainter, drawing: MapDrawing) -> None:
-        to_screen, box = painter.transform(), QRectF(*drawing.box)
+        to_screen = painter.transform()
         painter.resetTransform()
+        if not self.compact:
+            _paint_poles(painter, to_screen, drawing)
+        _paint_bearings(painter, to_screen, drawing.surround)
 
-        def around(x: float, y: float, shift: float = 0) -> QRectF:
-            centre = to_screen.map(QPointF(x, y))
-            return QRectF(centre.x() - 7 + shift, centre.y() - 7, 14, 14)
 
-        painter.setBrush(QColor("#ffffff"))
-        painter.setPen(QColor("#14181e"))
-        for sign, (x, y) in drawing.poles.items():
-            painter.drawEllipse(around(x, y))
-            painter.drawText(around(x, y), _CENTRED, sign)
-        painter.setPen(colour("muted"))
-        left, right = _SIDES[drawing.frame]
-        painter.drawText(around(box.left(), box.center().y(), -9), _CENTRED, left)
-        painter.drawText(around(box.right(), box.center().y(), 9), _CENTRED, right)
+def _paint_poles(painter: QPainter, to_screen: QTransform, drawing: MapDrawing) -> None:
+    painter.setBrush(QColor("#ffffff"))
+    painter.setPen(QColor("#14181e"))
+    for sign, (x, y) in drawing.poles.items():
+        ring = QRectF(to_screen.map(QPointF(x, y)) - QPointF(6, 6), QSizeF(12, 12))
+        painter.drawEllipse(ring)
+        painter.drawText(ring.adjusted(-2, -3, 2, 2), _CENTRED, sign)
+
+
+def _paint_bearings(painter: QPainter, to_screen: QTransform, surround: Surround) -> None:
+    """Name the sides, and draw the scale."""
+    font, flag = painter.font(), Qt.AlignmentFlag
+    font.setPointSizeF(0.85 * font.pointSizeF())
+    painter.setFont(font)
+    painter.setPen(colour("muted"))
+    line = painter.fontMetrics().height()
+    view = to_screen.mapRect(QRectF(*surround.view))
+    whole = view.adjusted(-_LETTER_PX, -3, _LETTER_PX, line)
+    places = (
+        flag.AlignLeft | flag.AlignVCenter,
+        flag.AlignRight | flag.AlignVCenter,
+        flag.AlignTop | flag.AlignHCenter,
+        flag.AlignBottom | flag.AlignHCenter,
+    )
+    for text, place in zip(surround.sides, places, strict=True):
+        painter.drawText(whole, place, text)
+    if surround.scale_bar:
+        length, y = surround.scale_bar * to_screen.m11(), view.bottom() + line / 2 + 1
+        painter.fillRect(QRectF(whole.left(), y - 1, length, 2), colour("muted"))
+        text = f"{surround.scale_bar / 10:g} cm"
+        painter.drawText(
+            whole.adjusted(length + 3, 0, 0, 0), flag.AlignBottom | flag.AlignLeft, text
+        )
 
 
 class _Legend(QWidget):
@@ -133,12 +171,32 @@ class _Legend(QWidget):
                 _COLOURS.data, len(_COLOURS), 1, 3 * len(_COLOURS), QImage.Format.Format_RGB888
             )
             painter.drawImage(QRectF(left + ends[0], 3, length, line - 6), scale)
-            caption = f"Step {drawing.step:g} {drawing.unit}, {_VIEWS[drawing.frame]}"
-            painter.drawText(QRectF(0, line, self.width(), line), _CENTRED, caption)
+            self._paint_key(painter, drawing)
+
+    def _paint_key(self, painter: QPainter, drawing: MapDrawing) -> None:
+        font = painter.font()
+        font.setPointSizeF(0.9 * font.pointSizeF())
+        painter.setFont(font)
+        step, advance = (
+            f"Step {drawing.step:g} {drawing.unit}",
+            painter.fontMetrics().horizontalAdvance,
+        )
+        parts = [(f"{step}, {_VIEWS[drawing.frame]}", colour("muted"))]
+        if len(drawing.arrows):
+            parts.append((_CURRENT, colour("text")))
+        if len(drawing.dipole):
+            parts.append((_DIPOLE, colour("good")))
+        if sum(advance(f"{text}  ") for text, _ in parts) > self.width():
+            parts[0] = step, colour("muted")  # the sides are named in the picture too
+        x = (self.width() - sum(advance(f"{text}  ") for text, _ in parts) + advance("  ")) / 2
+        for text, tint in parts:
+            painter.setPen(tint)
+            painter.drawText(QPointF(x, self.height() - 4), text)
+            x += advance(f"{text}  ")
 
 
 class FieldMapView(Plot):
-    """A `compact` map has only its contour step for a legend, and no arrows or letters."""
+    """A `compact` map has only its contour step for a legend, and no arrows or poles."""
 
     def __init__(self, empty_text: str, *, compact: bool = False) -> None:
         super().__init__(empty_text, axes=())
@@ -162,7 +220,10 @@ class FieldMapView(Plot):
             self._legend.drawing = drawing
             self._legend.update()
             self.show_plot()
-            if before is None or (before.box, before.frame) != (drawing.box, drawing.frame):
+            if before is None or (before.surround.view, before.frame) != (
+                drawing.surround.view,
+                drawing.frame,
+            ):
                 self._frame()
                 self.setToolTip(
                     f"{_STYLE['views'][drawing.frame]}.\n"
@@ -171,9 +232,16 @@ class FieldMapView(Plot):
                 )
 
     def _frame(self) -> None:
+        """Take in the body, with room beside and below it for the letters."""
         if self._map.drawing is not None:
-            box = QRectF(*self._map.drawing.box)
-            side = (
-                box.width() * 18 * (not self._map.compact) / max(60, self.item.vb.width() - 36)
-            )  # room for R and L
-            self.item.setRange(box.adjusted(-side, 0, side, 0), padding=0.02)
+            surround, room = self._map.drawing.surround, self.item.vb
+            view, below = (
+                QRectF(*surround.view),
+                self.fontMetrics().height() if surround.sides[3] else 0,
+            )
+            mm_per_px = max(
+                view.width() / max(30, room.width() - 2 * _LETTER_PX),
+                view.height() / max(30, room.height() - below),
+            )
+            side = _LETTER_PX * mm_per_px
+            self.item.setRange(view.adjusted(-side, -below * mm_per_px, side, 0), padding=0.01)

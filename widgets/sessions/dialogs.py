@@ -1,12 +1,12 @@
 """A session's subject and notes, and the choice of another session."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QPlainTextEdit, QWidget
 
 from isofield.processing.errors import IsofieldError
-from isofield.recordings.library.index import SessionRow
+from isofield.recordings.library.rows import SessionRow
 from isofield.recordings.subjects.session import SEXES, Session, Subject
 from isofield.widgets.dialogs import FormDialog
 from isofield.widgets.forms import form_layout
@@ -14,11 +14,20 @@ from isofield.widgets.parts import combo, label
 
 
 class SessionDialog(FormDialog):
-    """Emits the subject and the notes, for a new session or an existing one."""
+    """Emits the subject and the notes, for a new session or an existing one.
+
+    `conflicts` finds the sessions that use a subject's number for someone else.
+    """
 
     submitted = Signal(object, str)
 
-    def __init__(self, parent: QWidget, session: Session | None) -> None:
+    def __init__(
+        self,
+        parent: QWidget,
+        session: Session | None,
+        conflicts: Callable[[Subject], Sequence[SessionRow]],
+    ) -> None:
+        self._conflicts, self._questioned = conflicts, Subject()
         subject = session.subject if session else Subject()
         self.name, self.code, self.born = (
             QLineEdit(t) for t in (subject.name, subject.code, subject.born)
@@ -30,7 +39,7 @@ class SessionDialog(FormDialog):
         form = form_layout()
         for text, field in (
             ("Name", self.name),
-            ("Subject number", self.code),
+            ("Patient number", self.code),
             ("Date of birth", self.born),
             ("Sex", self.sex),
             ("Notes", self.notes),
@@ -42,13 +51,20 @@ class SessionDialog(FormDialog):
             )
             log.setReadOnly(True)
             form.addRow("Log", log)
-        title, accept = (f"Session {session.id}", "Save") if session else ("New session", "Create")
+        title, accept = (f"Session {session.id}", "Save") if session else ("New patient", "Create")
         super().__init__(parent, title, accept, form)
         self.resize(520, 0)
 
     def submit(self) -> None:
-        texts = (field.text().strip() for field in (self.name, self.code, self.born))
-        self.submitted.emit(Subject(*texts, self.sex.currentData()), self.notes.toPlainText())  # type: ignore[call-arg]
+        name, code, born = (field.text().strip() for field in (self.name, self.code, self.born))
+        subject = Subject(name, code, born, self.sex.currentData())
+        if subject != self._questioned and (others := self._conflicts(subject)):
+            self._questioned, other = subject, others[0].patient
+            whose = f"{other.name or 'a patient with no name'}, born {other.born or 'not given'}"
+            advice = f"Correct it, or press {self.ok.text()} again to use it anyway."
+            self.problem.say(f"The number {code} is in use for {whose}. {advice}", "warning")
+            return
+        self.submitted.emit(subject, self.notes.toPlainText())
         self.accept()
 
 

@@ -3,10 +3,10 @@
 import html
 from collections.abc import Sequence
 
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import QTreeWidget, QTreeWidgetItem
 
-from isofield.recordings.library.index import ScanRow, SessionRow
+from isofield.recordings.library.rows import ScanRow, SessionRow
 
 _ROW = Qt.ItemDataRole.UserRole
 
@@ -42,24 +42,34 @@ class SessionTree(QTreeWidget):
         return next((item.data(0, _ROW) for item in self.selectedItems()), None)
 
     def show_sessions(self, rows: Sequence[SessionRow], current: str | None) -> None:
-        """Replace the list, keeping what is open, selected and in view. `current` is in bold."""
+        """Replace the list, keeping what is open, selected and in view."""
         opened = {key for key, item in self._items.items() if item.isExpanded()} | {current}
         selected, place = self.selected(), self.verticalScrollBar().value()
-        self.clear()
+        with QSignalBlocker(self.selectionModel()):
+            self.clear()
         self._items = {}
         self.add_sessions(rows)
         for key, item in self._items.items():
-            if key == current:
-                font = item.font(0)
-                font.setBold(True)
-                item.setFont(0, font)
             item.setExpanded(key in opened)
-        if isinstance(selected, SessionRow):
-            self.select(selected.id)
-        elif selected is not None:
+        if isinstance(selected, ScanRow) and selected.session == current:
             self.select(selected.session, selected.name)
+        self.mark_current(current)
         self.doItemsLayout()
         self.verticalScrollBar().setValue(place)
+
+    def mark_current(self, current: str | None) -> None:
+        """Let this session, or one of its scans, be the only thing that is highlighted."""
+        for key, item in self._items.items():
+            font = item.font(0)
+            font.setBold(key == current)
+            item.setFont(0, font)
+        chosen = self.selected()
+        if (
+            chosen is None
+            or (chosen.session if isinstance(chosen, ScanRow) else chosen.id) != current
+        ):
+            self.clearSelection()
+            self.select(current or "")
 
     def add_sessions(self, rows: Sequence[SessionRow]) -> None:
         for found in rows:

@@ -65,6 +65,8 @@ class Run:
     ring: Ring
     pipeline: Pipeline | None
     message: str
+    origin: int = 0
+    """The number in the stream of the first sample in `ring`."""
     marks: deque[tuple[float, str]] = field(default_factory=lambda: deque(maxlen=100))
     """The steps' latest repairs and warnings, placed in samples of the stream."""
 
@@ -96,6 +98,11 @@ class LiveCleaner:
     def position(self) -> int:
         """The number in the stream of the next cleaned sample."""
         return (self._stream.end or 0) - self._waiting
+
+    @property
+    def received(self) -> int:
+        """The number in the stream of the next raw sample."""
+        return self._stream.end or 0
 
     def recent(self, seconds: float) -> Array:
         """Return the latest unbroken raw samples, in SI units."""
@@ -135,7 +142,8 @@ class LiveCleaner:
         self._uncleaned, self._pairs = Fifo(), deque()
         layout = pipeline.layout if pipeline else self._header.layout
         burst = 2 * pipeline.period if pipeline else 0
-        return Run(layout, Ring(round(HISTORY_S * self._rate) + burst + 1), pipeline, message)
+        ring = Ring(round(HISTORY_S * self._rate) + burst + 1)
+        return Run(layout, ring, pipeline, message, self.received - self._held)
 
     def _adopt(self) -> bool:
         """Start the chosen pipeline if it has enough to learn from, and return whether it did."""

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from isofield.processing.cardiac.analysis import (
     CardiacAnalysis,
@@ -55,13 +55,15 @@ class Status:
     average: LiveAverage | None = None
     trials: int = 0
     empty_room: bool = False
+    restarts: int = 0
+    """How many restarts of the monitor this follows."""
 
 
 class _Averages:
     """The beats or the trials of one run since the last restart."""
 
-    def __init__(self, run: Run) -> None:
-        self.run, layout = run, run.layout
+    def __init__(self, run: Run, first: int) -> None:
+        self.run, layout, self._unwanted = run, run.layout, first - run.origin
         self._stream = Continuous(run.ring, round(3 * layout.sampling_rate_hz))
         self.seconds, self.trials = 0.0, 0
         self.latest: LiveAverage | None = None
@@ -77,8 +79,13 @@ class _Averages:
     def poll(self) -> bool:
         layout, sink, changed = self.run.layout, self._tracker or self._events, False
         for piece in self._stream.take():
+            # Cleaning lags, so samples from before the restart are still on their way.
+            if (wanted := (self._stream.end or 0) - self._unwanted) <= 0:
+                continue
             for block in (
-                blank(len(layout.channels), piece) if isinstance(piece, int) else [piece.T]
+                blank(len(layout.channels), piece)
+                if isinstance(piece, int)
+                else [piece[-wanted:].T]
             ):
                 self.seconds += block.shape[1] / layout.sampling_rate_hz
                 if self._events is not None:
@@ -111,14 +118,16 @@ class LiveMonitor:
         self._cleaner, self._raw_layout = cleaner, raw_layout
         self._averages: _Averages | None = None
         self._quality: Quality | None = None
-        self._checked, self._restart, self._empty_room = 0.0, False, False
+        self._checked, self._empty_room = 0.0, False
+        self.restarts = self._heeded = self._first = 0
         self._learnt_with: set[int] | None = None
         self._differing, self._relearn_at = 0, math.inf
         self.status = Status(Verdict(Level.WAIT, "Waiting for samples."))
 
     def restart(self, empty_room: bool = False) -> None:
         """Count and average afresh, as when a recording starts."""
-        self._restart, self._empty_room = True, empty_room
+        self._first, self._empty_room = self._cleaner.received, empty_room
+        self.restarts += 1
 
     def relearn_soon(self) -> None:
         """Fit the cleaning again once the last seconds hold only the changed surroundings."""
@@ -129,11 +138,12 @@ class LiveMonitor:
             self._relearn_at = math.inf
             self._cleaner.choose(self._cleaner.specs)
         run = self._cleaner.run
-        changed = self._restart or self._averages is None or self._averages.run is not run
+        restarts = self.restarts
+        changed = (
+            restarts != self._heeded or self._averages is None or self._averages.run is not run
+        )
         if changed:
-            if self._restart:
-                run.ring.take()
-            self._restart, self._averages = False, _Averages(run)
+            self._heeded, self._averages = restarts, _Averages(run, self._first)
         assert self._averages is not None
         changed |= self._averages.poll()
         if time.monotonic() - self._checked > _QUALITY_EVERY_S:
@@ -143,7 +153,7 @@ class LiveMonitor:
             )
             self._relearn_if_channels_changed(run)
         if changed:
-            self.status = self._judge(self._averages)
+            self.status = replace(self._judge(self._averages), restarts=restarts)
 
     def _relearn_if_channels_changed(self, run: Run) -> None:
         """A channel that fails in mid-scan would bend every map until `auto` leaves it out."""

@@ -21,6 +21,7 @@ class DeviceColumn(QWidget):
     start_requested = Signal()
     settings_changed = Signal()
     action_requested = Signal(str)
+    state_shown = Signal(str, str)
 
     def __init__(self) -> None:
         super().__init__()
@@ -67,6 +68,7 @@ class DeviceColumn(QWidget):
     def show_state(self, text: str, role: str = "muted") -> None:
         self.state.setText(text)
         set_role(self.state, role)
+        self.state_shown.emit(text, role)
 
     def set_running(self, running: bool) -> None:
         self.start.setText("Stop" if running else "Start")

@@ -3,15 +3,29 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
+from isofield.figures.cleaning import in_plain_words
 from isofield.figures.live.frames import Frame
 from isofield.figures.live.status import StatusView
 from isofield.figures.responses.views import InstantView
 from isofield.figures.text import NOT_MEASURED
-from isofield.widgets.parts import Banner, Card, Line, Table, column, combo, holder, row, splitter
+from isofield.processing.quality import Verdict
+from isofield.widgets.parts import (
+    Banner,
+    Card,
+    Line,
+    Table,
+    column,
+    combo,
+    holder,
+    label,
+    row,
+    splitter,
+)
 from isofield.widgets.plots.butterfly import ButterflyView
 from isofield.widgets.plots.field_map import FieldMapView
 from isofield.widgets.plots.quality import ArrayView, SpectrumView
 from isofield.widgets.settings.cleaning_choice import CleaningChoice
+from isofield.widgets.theme import set_role
 from isofield.widgets.traces.view import TraceView
 
 _IDLE = "Pick a device and press Start."
@@ -38,7 +52,7 @@ class LiveViews(QWidget):
         which.currentIndexChanged.connect(checks.setCurrentIndex)
         self._traces_card = Card("Traces", self.traces, *self.traces.controls)
         self._beat_card = Card("Average", self.beat)
-        beat_map = column(self.beat_map, self.dipole)
+        beat_map = row(self.beat_map, column(None, self.dipole, None))
         beat_map.setStretch(0, 1)
         self._beat_map_card = Card("Map of the average", holder(beat_map))
         horizontal = Qt.Orientation.Horizontal
@@ -48,13 +62,16 @@ class LiveViews(QWidget):
         bottom = splitter(
             "live-bottom",
             horizontal,
-            (self._beat_card, 38),
-            (self._beat_map_card, 31),
-            (Card("Quality", checks, which), 31),
+            (self._beat_card, 34),
+            (self._beat_map_card, 42),
+            (Card("Quality", checks, which), 24),
         )
         rows = splitter("live-rows", Qt.Orientation.Vertical, (top, 52), (bottom, 48))
-        above = row(self.verdict, self.cleaning)
-        above.setStretch(0, 1)
+        self.mode = label(role="preview")
+        self.mode.setObjectName("mode")
+        self.mode.hide()
+        above = row(self.mode, self.verdict, self.cleaning)
+        above.setStretch(1, 1)
         above.setAlignment(self.cleaning, Qt.AlignmentFlag.AlignRight)
         layout = column(above, rows)
         layout.setStretch(1, 1)
@@ -62,9 +79,15 @@ class LiveViews(QWidget):
         self._frame: Frame | None = None
         self._status: StatusView | None = None
 
-    def clear(self) -> None:
-        self._frame = self._status = None
-        self.traces.show_nothing("Waiting for samples.")
+    def show_mode(self, streaming: bool, recording: bool) -> None:
+        self.mode.setVisible(streaming)
+        self.mode.setText("● RECORDING" if recording else "PREVIEW, not saved")
+        set_role(self.mode, "recording" if recording else "preview")
+        set_role(self._traces_card, "recording" if recording else "")
+
+    def clear(self, streaming: bool = True) -> None:
+        """Blank the plots. What they showed last is not drawn again."""
+        self.traces.show_nothing("Waiting for samples." if streaming else _IDLE)
         for view in (self.map, self.beat, self.beat_map, self.array, self.spectrum):
             view.show_nothing("")
         self.dipole.show_rows([])
@@ -89,10 +112,13 @@ class LiveViews(QWidget):
             self._traces_card.title.setText("Simulated traces" if simulated else "Traces")
             pipeline, text = frame.run.pipeline, frame.run.message
             if pipeline is not None:
-                steps = "; ".join(pipeline.steps) or "no cleaning"
-                text = f"Delay {pipeline.latency_s:.2f} s: {steps}"
+                text = (
+                    f"Delay {pipeline.latency_s:.2f} s. Cleaning: {in_plain_words(pipeline.steps)}"
+                )
             self.traces.note.setText(text)
-            self.traces.note.setToolTip("\n".join([text, *(pipeline.notes if pipeline else [])]))
+            self.traces.note.setToolTip(
+                "\n".join([text, *(pipeline.steps + pipeline.notes if pipeline else [])])
+            )
 
     def show_status(self, status: StatusView) -> None:
         if status is self._status:
@@ -124,5 +150,5 @@ class LiveViews(QWidget):
         self.dipole.show_rows(rows if any(value != NOT_MEASURED for _, value in rows) else [])
         self.beat_map.setToolTip(instant.reason or self.map.toolTip())
 
-    def show_verdict(self, status: StatusView) -> None:
-        self.verdict.say(status.verdict.text, _VERDICT_ROLES[status.verdict.level])
+    def show_verdict(self, verdict: Verdict) -> None:
+        self.verdict.say(verdict.text, _VERDICT_ROLES[verdict.level])

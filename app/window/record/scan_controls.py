@@ -1,15 +1,21 @@
 """The Record button, and what decides the scan that it starts."""
 
+import math
+import time
+
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QCheckBox, QLineEdit, QSpinBox, QWidget
+from PySide6.QtWidgets import QApplication, QCheckBox, QLineEdit, QSpinBox, QWidget
 
 from isofield.devices.recorder import Recorder
 from isofield.figures.text import clock, lasting
 from isofield.widgets.forms import TypedChoice
-from isofield.widgets.parts import Line, button, column, row
+from isofield.widgets.parts import Line, button, row
 from isofield.widgets.theme import set_role
 
 _LOW_DISK_S = 600
+"""The longest usual scan."""
+_SLOW_CLICK_MS = 400
+"""Added to the system's double-click time, for a slow hand. No useful scan is that short."""
 
 
 class ScanControls(QWidget):
@@ -18,7 +24,6 @@ class ScanControls(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.subject = Line(role="heading")
         self.length = QSpinBox()
         self.length.setRange(0, 86_400)
         self.length.setSingleStep(30)
@@ -33,25 +38,24 @@ class ScanControls(QWidget):
         self.marker.setPlaceholderText("Marker text")
         self.marker.returnPressed.connect(self.mark)
         self.mark_button = button("Mark (M)", self.mark, tip="Keys 1 to 9 set numbered markers")
-        self.record = button(
-            "Record", self.toggled.emit, "record", "Start or stop recording (Ctrl+R)"
-        )
+        self.record = button("Record", self._clicked, "record", "Start or stop recording (Ctrl+R)")
+        self.record.setMinimumWidth(11 * self.fontMetrics().height())
+        self._clicked_at = -math.inf
         self.progress = Line(role="muted")
-        self.setLayout(
-            column(
-                self.subject,
-                row(self.length, self.empty_room),
-                self.grid,
-                row(self.marker, self.mark_button),
-                self.record,
-                self.progress,
-            )
-        )
+        self.marker.setMaximumWidth(10 * self.fontMetrics().height())
+        self._before = self.length, self.empty_room, self.grid
+        self._during = self.marker, self.mark_button
+        self.setLayout(row(self.record, *self._before, *self._during, self.progress))
         self.show_state(False, False, None)
 
-    def show_subject(self, subject: str) -> None:
-        self.subject.setText(subject or "No session: Record makes one")
-        set_role(self.subject, "heading" if subject else "muted")
+    def _clicked(self) -> None:
+        """The second click of a double click must not undo the first."""
+        if (
+            1e3 * (time.monotonic() - self._clicked_at)
+            > QApplication.doubleClickInterval() + _SLOW_CLICK_MS
+        ):
+            self._clicked_at = time.monotonic()
+            self.toggled.emit()
 
     def mark(self) -> None:
         self.marked.emit(self.marker.text().strip() or "Marker")
@@ -59,9 +63,9 @@ class ScanControls(QWidget):
     def show_state(self, streaming: bool, recording: bool, recorder: Recorder | None) -> None:
         self.record.setEnabled(streaming or recording)
         self.record.setText("■  Stop recording" if recording else "●  Record")
-        self.mark_button.setEnabled(recording)
-        for control in (self.length, self.empty_room, self.grid):
-            control.setEnabled(not recording)
+        set_role(self.record, "stop" if recording else "record")
+        for control in (*self._before, *self._during):
+            control.setVisible(recording == (control in self._during))
         if recorder is not None:
             planned = f" of {clock(recorder.plan.seconds)}" if recorder.plan.seconds else ""
             self.show_progress(

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from isofield.app.window.workers import LiveWorker
 from isofield.devices.setup import Setup
 from isofield.figures.live.frames import FrameMaker
-from isofield.figures.live.status import StatusMaker
+from isofield.figures.live.status import StatusMaker, StatusView
 from isofield.processing.steps.spec import StepSpec
 from isofield.workflows.live.cleaner import LiveCleaner
 from isofield.workflows.live.monitor import LiveMonitor
@@ -34,6 +34,14 @@ class LiveStream(QObject):
     @property
     def is_stopping(self) -> bool:
         return self.acquisition.device.stopping.is_set()
+
+    @property
+    def current_status(self) -> StatusView | None:
+        """The newest status, unless it still counts what came before the monitor's restart."""
+        if self.status is None or self.monitor is None:
+            return None
+        view = self.status.view
+        return view if view.restarts == self.monitor.restarts else None
 
     def advance(self, specs: Sequence[StepSpec], seconds: float) -> bool:
         """Start the workers once the stream is known. Return whether anything still runs."""

@@ -10,6 +10,7 @@ from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QWidget
 
 from isofield.app.window.pipeline_panel import Cleaned
+from isofield.app.window.record.device_bar import DeviceBar
 from isofield.app.window.record.device_column import DeviceColumn
 from isofield.app.window.record.grid_panel import GridPanel
 from isofield.app.window.record.live_views import LiveViews
@@ -28,7 +29,7 @@ from isofield.recordings.home import home
 from isofield.recordings.native.journal import recordable_s
 from isofield.recordings.native.recovery import Saved, finish
 from isofield.widgets.dialogs import confirm, sentence
-from isofield.widgets.parts import Card, column, holder, row
+from isofield.widgets.parts import Card, column, row
 from isofield.workflows.files.description import calibration_used
 
 _FRAME_MS = 22
@@ -55,14 +56,11 @@ class RecordWorkspace(QWidget):
         self._texts_at, self._lent, self._restart = 0.0, False, False
         self.saving = Lane(self, cancellable=False)
         self.device, self.scan, self.views = DeviceColumn(), ScanControls(), LiveViews()
-        left = column(Card("Device", self.device), Card("Scan", self.scan))
-        left.setStretch(0, 1)
-        side = holder(left)
-        side.setFixedWidth(round(19.5 * self.fontMetrics().height()))
-        self.guide = GridPanel()
-        right = column(self.guide, self.views)
+        self.bar, self.guide, self._form = DeviceBar(), GridPanel(), Card("Device", self.device)
+        self._form.setFixedWidth(round(19.5 * self.fontMetrics().height()))
+        right = column(self.guide, self.views, row(self.scan, None, self.bar))
         right.setStretch(1, 1)
-        layout = row(side, right, margin=6)
+        layout = row(self._form, right, margin=6)
         layout.setStretch(1, 1)
         self.setLayout(layout)
 
@@ -71,6 +69,10 @@ class RecordWorkspace(QWidget):
         self.device.action_requested.connect(
             lambda name: self.stream and self.stream.acquisition.device.request(name)
         )
+        self.device.state_shown.connect(self.bar.show_state)
+        self.bar.stop_requested.connect(self.toggle_device)
+        self.bar.unfold.toggled.connect(self._fold)
+        self._fold()
         self.scan.toggled.connect(self.toggle_recording)
         self.scan.marked.connect(self.mark)
         self.views.cleaning.changed.connect(self._choose_steps)
@@ -92,6 +94,23 @@ class RecordWorkspace(QWidget):
     @property
     def is_recording(self) -> bool:
         return self._plan is not None
+
+    def _fold(self) -> None:
+        """Once samples flow, the form makes room for them, unless it is asked for."""
+        flowing = self.stream is not None and self.stream.frames is not None
+        folded = flowing and not self.bar.unfold.isChecked()
+        self._form.setVisible(not folded)
+        self.bar.setVisible(flowing)
+        self.bar.show_folded(folded)
+        self.views.show_mode(flowing, self.is_recording)
+
+    def change_patient(self) -> None:
+        """Let nothing that was measured of the last patient stay on screen."""
+        stream = self.stream
+        if stream is not None and stream.monitor is not None and stream.frames is not None:
+            stream.monitor.restart()
+            stream.frames.restart()
+        self.views.clear(stream is not None)
 
     def toggle_device(self) -> None:
         if self.stream is None:
@@ -176,6 +195,7 @@ class RecordWorkspace(QWidget):
         if plan is None and (guide := self.guide.guide):
             guide.end()
             self.guide.lead(None)
+        self._fold()
         self.recording_changed.emit(plan is not None)
 
     def mark(self, text: str) -> None:
@@ -240,8 +260,9 @@ class RecordWorkspace(QWidget):
                 stream.monitor.restart()
             if guide.is_done:
                 self.toggle_recording()
-        if stream.status is not None:
-            self.views.show_status(stream.status.view)
+        self._fold()
+        if (status := stream.current_status) is not None:
+            self.views.show_status(status)
         if device.activity or state is State.CONNECTING:
             self.device.show_state(device.activity or "Connecting…")
             self.views.verdict.say(device.activity or "Connecting…")
@@ -268,7 +289,8 @@ class RecordWorkspace(QWidget):
             self.device.show_state(
                 "\n".join(lines), "warning" if lost or device.warnings else "good"
             )
-            self.views.show_verdict(stream.status.view)
+            if status is not None:
+                self.views.show_verdict(status.verdict if self.is_recording else status.preview)
 
     def _save_stopped(self, acquisition: Acquisition) -> None:
         while not acquisition.stopped.empty():
@@ -302,6 +324,7 @@ class RecordWorkspace(QWidget):
         if names := stream.acquisition.device_channels:
             self.device.known_channels[stream.acquisition.device.name] = names
         self.device.set_running(False)
+        self._fold()
         self.scan.show_state(False, False, None)
         self.scan.show_progress("")
         if stream.acquisition.state is State.FAILED:

@@ -13,6 +13,7 @@ from isofield.app.window.review.pages.course import DipolePage, MapsPage
 from isofield.app.window.review.pages.history import HistoryPage
 from isofield.app.window.review.pages.overview import OverviewPage
 from isofield.app.window.review.pages.page import Page
+from isofield.app.window.review.pages.sensors import SensorsPage
 from isofield.app.window.review.pages.slopes import SlopesPage
 from isofield.app.window.review.pages.spectrum import SpectrumPage
 from isofield.app.window.review.pages.traces import TracesPage
@@ -41,7 +42,7 @@ class ReviewWorkspace(QWidget):
         self.traces = TracesPage(*given, browser, self.marking)
         self.spectrum = SpectrumPage(*given, browser, self.marking)
         self.overview, self.beats = OverviewPage(*given, browser), BeatsPage(*given)
-        self.history = HistoryPage(*given)
+        self.history, self.sensors = HistoryPage(*given), SensorsPage(*given)
         self.maps, self.dipole = MapsPage(*given), DipolePage(*given)
         self.slopes, self.compare = SlopesPage(*given), ComparePage(*given)
         self._pages: list[Page] = [
@@ -49,6 +50,7 @@ class ReviewWorkspace(QWidget):
             self.traces,
             self.spectrum,
             self.beats,
+            self.sensors,
             self.maps,
             self.dipole,
             self.slopes,

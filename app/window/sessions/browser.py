@@ -1,6 +1,7 @@
 """The session browser."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,9 @@ from isofield.app.window.workers import Lane
 from isofield.figures.descriptions import describe_scan
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress
-from isofield.recordings.library.index import Index, ScanRow, SessionRow
+from isofield.recordings.library.index import Index
 from isofield.recordings.library.library import Library
+from isofield.recordings.library.rows import ScanRow, SessionRow
 from isofield.recordings.subjects.session import Session, Subject
 from isofield.widgets.parts import button, column, label, menu_button, row
 from isofield.widgets.sessions.dialogs import SessionDialog
@@ -22,18 +24,20 @@ _PAGE = 100
 
 
 class SessionBrowser(QWidget):
-    """`current` is the session that new scans go to. Selecting a row never changes it."""
+    """`session` is the one that is highlighted, and that new scans go to."""
 
     open_requested = Signal(object)
     releasing = Signal(object)
     """A file or folder is about to be changed, so whoever has it open should close it."""
-    current_changed = Signal(str)
+    current_changed = Signal(bool)
+    """Its subject was corrected, or, if true, it is another session now."""
+    session_made = Signal()
     failed = Signal(str)
 
     def __init__(self, library: Library) -> None:
         super().__init__()
         self.library, self.index = library, Index(library)
-        self.current: str | None = None
+        self.session: Session | None = None
         self.is_recording: Callable[[], bool] = lambda: False
         self.lane = Lane(self)
         self.lane.failed.connect(self.failed)
@@ -45,7 +49,7 @@ class SessionBrowser(QWidget):
         more = menu_button("More", self.menu)
         self.setLayout(
             column(
-                row(button("New session…", self.new_session), more),
+                row(button("New patient…", self.new_session), more),
                 self.search,
                 self._hint,
                 self.tree,
@@ -56,6 +60,7 @@ class SessionBrowser(QWidget):
         self.search.textChanged.connect(self._list)
         self.tree.more_wanted.connect(self._list_more)
         self.tree.scans_wanted.connect(self._list_scans)
+        self.tree.itemSelectionChanged.connect(self._follow_selection)
         self.tree.row_activated.connect(self._activate)
         self.tree.customContextMenuRequested.connect(self._pop_up)
 
@@ -84,6 +89,9 @@ class SessionBrowser(QWidget):
             self.failed.emit(str(error))
             return
         self.tree.show_sessions(rows, self.current)
+        if self.current is not None:  # another program may have corrected or deleted it
+            with suppress(IsofieldError):
+                self.make_current(self.library.read(self.current))
         self._hint.setText(
             "No session matches."
             if self.search.text()
@@ -127,13 +135,31 @@ class SessionBrowser(QWidget):
         self.lane.submit(work, done, title, writes=True)
         self.refresh()
 
+    def _follow_selection(self) -> None:
+        """The session is read at once, so that no scan can start before the change is made."""
+        chosen = self.selected_id()
+        if chosen is not None and chosen != self.current:
+            self.choose(chosen)
+
+    def choose(self, session_id: str) -> None:
+        try:
+            self.make_current(self.library.read(session_id))
+        except IsofieldError as error:  # its scans can still be opened, but none is added
+            self.failed.emit(str(error))
+            self.make_current(None)
+
     def make_current(self, session: Session | None) -> None:
-        if self.is_recording() and (session and session.id) != self.current:
-            self.failed.emit("A scan is running, so new scans stay in its session for now.")
-            return
-        self.current = session.id if session else None
-        self.current_changed.emit(session.subject.label if session else "")
-        self._list()
+        other = (session and session.id) != self.current
+        if other and self.is_recording():
+            self.failed.emit("a scan is running; stop it before you choose another patient")
+        elif session != self.session:
+            self.session = session
+            self.current_changed.emit(other)
+        self.tree.mark_current(self.current)
+
+    @property
+    def current(self) -> str | None:
+        return self.session.id if self.session else None
 
     def new_scan(self, empty_room: bool) -> tuple[Path, dict[str, Any]]:
         """Return where a scan goes. With no session, one is made: a patient waits for no form."""
@@ -144,20 +170,27 @@ class SessionBrowser(QWidget):
         return self.library.new_scan(self.current, empty_room)
 
     def new_session(self) -> None:
-        def create(subject: Subject, notes: str) -> None:
-            self.change(
-                "Making the session",
-                lambda _: self.library.create(subject, notes=notes),
-                self.make_current,
-            )
-
-        dialog = SessionDialog(self, None)
-        dialog.submitted.connect(create)
+        dialog = SessionDialog(self, None, self.index.number_conflicts)
+        dialog.submitted.connect(self._create)
         dialog.open()
 
-    def record_in_selected(self) -> None:
-        if session_id := self.selected_id():
-            self.lane.submit(lambda _: self.library.read(session_id), self.make_current)
+    def visit_again(self) -> None:
+        """Make a new session for the patient who is chosen."""
+        if (session := self.session) is not None:
+            self._create(session.subject, "")
+
+    def _create(self, subject: Subject, notes: str) -> None:
+        def made(session: Session) -> None:
+            self.search.clear()
+            self.make_current(session)
+            self.session_made.emit()
+
+        if self.is_recording():
+            self.failed.emit("a scan is running; stop it before you make another session")
+        else:
+            self.change(
+                "Making the session", lambda _: self.library.create(subject, notes=notes), made
+            )
 
     def edit_selected(self) -> None:
         if session_id := self.selected_id():
@@ -175,7 +208,9 @@ class SessionBrowser(QWidget):
                 lambda edited: self.make_current(edited) if edited.id == self.current else None,
             )
 
-        dialog = SessionDialog(self, session)
+        dialog = SessionDialog(
+            self, session, lambda subject: self.index.number_conflicts(subject, session.id)
+        )
         dialog.submitted.connect(save)
         dialog.open()
 

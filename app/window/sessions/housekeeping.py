@@ -10,7 +10,7 @@ from isofield.app.window.sessions.browser import SessionBrowser
 from isofield.figures.descriptions import describe_scan
 from isofield.processing.types import Progress
 from isofield.recordings.library import backup, trash
-from isofield.recordings.library.index import ScanRow, SessionRow
+from isofield.recordings.library.rows import ScanRow, SessionRow
 from isofield.widgets.dialogs import confirm
 from isofield.widgets.sessions.dialogs import MoveDialog
 
@@ -29,9 +29,9 @@ class Housekeeping(QObject):
 
     def _fill_menu(self) -> list[tuple[Any, tuple[type, ...]]]:
         menu, browser, either = self._browser.menu, self._browser, (SessionRow, ScanRow)
-        menu.addAction("&New session…", "Ctrl+N", browser.new_session)
+        menu.addAction("&New patient…", "Ctrl+N", browser.new_session)
         for_row = [
-            (menu.addAction("&Record in this session", browser.record_in_selected), either),
+            (menu.addAction("New &visit of this patient", browser.visit_again), either),
             (menu.addAction("&Subject and notes…", browser.edit_selected), either),
             (menu.addAction("&Move this scan…", self.move_selected), (ScanRow,)),
             (menu.addAction("&Delete…", self.delete_selected), either),

@@ -37,9 +37,14 @@ class ComparePage(Page):
         cards = (Card("Maps", self.maps, self.part), 55), (Card("Averages", self.beats), 45)
         left = splitter("compare-rows", Qt.Orientation.Vertical, *cards)
         parts = (left, 62), (Card("Measures", self.table), 38)
-        choose = button("Choose the first scan…", self.file_wanted.emit)
+        self.earlier = combo({}, tip="This patient's earlier scans")
+        self.earlier.setSizeAdjustPolicy(self.earlier.SizeAdjustPolicy.AdjustToContents)
+        self.earlier.activated.connect(lambda index: self.compare_with(list(self.offered)[index]))
+        self.offer({})
+        choose = button("Another file…", self.file_wanted.emit)
         layout = column(
-            row(choose, self.name, None), splitter("compare", Qt.Orientation.Horizontal, *parts)
+            row(self.earlier, choose, self.name, None),
+            splitter("compare", Qt.Orientation.Horizontal, *parts),
         )
         layout.setStretch(1, 1)
         self.setLayout(layout)
@@ -48,7 +53,21 @@ class ComparePage(Page):
     def suits(self, findings: Findings | None) -> bool:
         return bool(findings and findings.cardiac and findings.responses)
 
+    def offer(self, scans: dict[Path, str]) -> None:
+        self.offered = scans
+        self.earlier.clear()
+        self.earlier.setPlaceholderText(
+            "An earlier scan of this patient" if scans else "This patient has no earlier scan"
+        )
+        self.earlier.addItems(list(scans.values()))
+        self.earlier.setEnabled(bool(scans))
+
+    @property
+    def chosen(self) -> Path | None:
+        return self._path
+
     def compare_with(self, path: Path) -> None:
+        self.earlier.setCurrentIndex(list(self.offered).index(path) if path in self.offered else -1)
         self._path, self._made_for = path, None
         self.refresh()
 

@@ -27,6 +27,7 @@ from isofield.widgets.parts import (
     row,
     splitter,
 )
+from isofield.widgets.plots.butterfly import ButterflyView
 from isofield.widgets.plots.chart import PanelGrid
 from isofield.widgets.plots.field_map import FieldMapView
 from isofield.workflows.sources.instants import dipole_summary
@@ -51,6 +52,9 @@ class CoursePage(Page):
         parts = self.response, self.span, self.start, label("to"), self.stop, self.play, self.slider
         self.controls = row(*parts, self.now)
         self.controls.setStretchFactor(self.slider, 1)
+        self.beat = ButterflyView("")
+        self.beat_card = Card("Average", self.beat)
+        self.beat.cursor_moved.connect(self._seek)
         self.response.activated.connect(document.choose_condition)
         self.span.activated.connect(self._take_span)
         for end in (self.start, self.stop):
@@ -103,6 +107,10 @@ class CoursePage(Page):
     def _follow(self) -> None:
         view, span = self._view, (self.start.value() / 1e3, self.stop.value() / 1e3)
         self.course = None
+        if view is None:
+            self.beat.show_nothing("")
+        else:
+            self.beat.show_curves(view.times_s, *view.curves(), {})
         if view is None or view.localiser is None:
             self.show_course(None, view.no_map if view else self.document.now.activity)
             return
@@ -118,8 +126,14 @@ class CoursePage(Page):
             lambda progress: course_view(view, span, progress), done, "Fitting each instant"
         )
 
+    def _seek(self, time_s: float) -> None:
+        if self.course is not None:
+            self.slider.setValue(self.course.index(time_s))
+            self.beat.place_cursor(self.course.times_s[self.slider.value()])
+
     def _show_instant(self) -> None:
         if self.course is not None:
+            self.beat.place_cursor(self.course.times_s[self.slider.value()])
             self.now.setText(f"{round(1e3 * self.course.times_s[self.slider.value()])} ms")
             self.show_instant(self.course, self.slider.value())
 
@@ -143,10 +157,13 @@ class MapsPage(CoursePage):
         self.strip, self.map = PanelGrid(8, compact=True), FieldMapView("")
         self.charts, self.integrals = PanelGrid(2), PanelGrid(1, compact=True)
         self._integrals, self._charts = Card("Integrals", self.integrals), list[Chart]()
-        parts = (Card("Animation", self.map), 32), (Card("Against time", self.charts), 50)
+        now = splitter(
+            "maps-now", _DOWN, (Card("At the cursor", self.map), 64), (self.beat_card, 36)
+        )
+        parts = (now, 34), (Card("Against time", self.charts), 48)
         lower = splitter("maps-lower", _ACROSS, *parts, (self._integrals, 18))
         strip = Card("Strip, each map on its own scale", self.strip)
-        layout = column(self.controls, splitter("maps", _DOWN, (strip, 32), (lower, 68)))
+        layout = column(self.controls, splitter("maps", _DOWN, (strip, 33), (lower, 67)))
         layout.setStretch(1, 1)
         self.setLayout(layout)
 
@@ -179,7 +196,13 @@ class DipolePage(CoursePage):
         self.views, self.charts, self.numbers = PanelGrid(3), PanelGrid(2), Table()
         self.reason, self._charts = label(role="muted", wrap=True), list[Chart]()
         numbers = Card("At the cursor", holder(column(self.numbers, self.reason, None)))
-        lower = splitter("dipole-lower", _ACROSS, (Card("Fit", self.charts), 72), (numbers, 28))
+        lower = splitter(
+            "dipole-below",
+            _ACROSS,
+            (self.beat_card, 28),
+            (Card("Fit", self.charts), 48),
+            (numbers, 24),
+        )
         views = Card(
             "Path on a schematic body; green is the dipole now, with its 95 % region", self.views
         )

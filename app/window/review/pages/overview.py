@@ -19,7 +19,7 @@ class OverviewPage(Page):
     def __init__(self, document: Document, lane: Lane, browser: TracesPanel) -> None:
         super().__init__(document, lane)
         self.browser, self.response = browser, ResponsePanel()
-        parts = (Borrower(browser), 50), (self.response, 50)
+        parts = (Borrower(browser), 46), (self.response, 54)
         self.setLayout(column(splitter("review-rows", Qt.Orientation.Vertical, *parts)))
         self._shown: tuple[Findings | None, int] = None, 0
         self.response.choice.activated.connect(document.choose_condition)
@@ -64,4 +64,7 @@ class OverviewPage(Page):
         drawing = self.response.map.drawing
         if view is None:
             return []
-        return [view.chart(at), *([(f"At {round(1e3 * at)} ms", drawing)] if drawing else [])]
+        maps = {f"At {round(1e3 * at)} ms": drawing}
+        if view.t_peak_s is not None:
+            maps[f"T, at {round(1e3 * view.t_peak_s)} ms"] = self.response.t_map.drawing
+        return [view.chart(at), *((title, one) for title, one in maps.items() if one)]

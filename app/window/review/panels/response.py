@@ -24,12 +24,19 @@ class ResponsePanel(QWidget):
         self._cursor_title, self.reason = label(role="heading"), label(role="muted", wrap=True)
         self._card = Card("Average", self.butterfly, self.choice)
         self._map_card = Card("Isofield map", self.map, self.plain)
+        self.t_map = FieldMapView("")
+        self._t_card = Card("T", self.t_map)
         numbers = scrolling(
             column(self.measures, self._cursor_title, self.at_cursor, self.reason, None)
         )
         numbers.setMinimumWidth(17 * self.fontMetrics().height())
-        parts = (self._card, 42), (self._map_card, 34), (Card("Measures", numbers), 24)
-        self.setLayout(column(splitter("response", Qt.Orientation.Horizontal, *parts)))
+        parts = (
+            (self._card, 30),
+            (self._map_card, 24),
+            (self._t_card, 24),
+            (Card("Measures", numbers), 22),
+        )
+        self.setLayout(column(splitter("response-parts", Qt.Orientation.Horizontal, *parts)))
         self.butterfly.cursor_moved.connect(self._follow)
         self.show_responses([], "")
 
@@ -48,6 +55,7 @@ class ResponsePanel(QWidget):
             self._show_response(index)
             return
         self.lane.cancel()
+        self._t_card.hide()
         self._card.title.setText("Average")
         self.butterfly.show_nothing(otherwise)
         self.measures.show_rows([])
@@ -60,7 +68,16 @@ class ResponsePanel(QWidget):
         self._card.title.setText("Evoked response" if len(self._responses) > 1 else response.title)
         self.butterfly.show_curves(response.times_s, *response.curves(), response.marks)
         self.measures.show_rows(response.rows)
+        self._show_t_map(response)
         self.butterfly.move_cursor(response.start_s)
+
+    def _show_t_map(self, response: ResponseView) -> None:
+        """A heart's T map stays beside the one that follows the cursor, which starts at R."""
+        self._t_card.setVisible(response.t_peak_s is not None and response.localiser is not None)
+        if (at := response.t_peak_s) is not None and response.localiser is not None:
+            view = response.at(at)
+            self._t_card.title.setText(f"T, at {round(1e3 * at)} ms")
+            self.t_map.show_map(view.drawing, view.reason)
 
     def _follow(self, time_s: float) -> None:
         if (response := self.response) is not None:
@@ -70,7 +87,9 @@ class ResponsePanel(QWidget):
 
     def _show_instant(self, time_s: float | None, view: InstantView) -> None:
         when = "" if time_s is None else f"{round(1e3 * time_s) + 0:d} ms"
-        self._map_card.title.setText(f"Isofield map at {when}" if view.drawing else "Isofield map")
+        at_r = self.response is not None and "QRS" in self.response.spans and when == "0 ms"
+        title = "R, at 0 ms" if at_r else f"Map at {when}"
+        self._map_card.title.setText(title if view.drawing else "Isofield map")
         self._cursor_title.setText(f"At {when}" if view.rows else "")
         self.map.show_map(view.drawing, view.reason)
         self.at_cursor.show_rows(view.rows)

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QWidget
 from isofield.app.window.review.document import Document
 from isofield.app.window.workers import Lane
 from isofield.figures.charts import Panel
+from isofield.figures.cleaning import in_plain_words
 from isofield.figures.signals.paging import Page, Pager, marks_between, spans_between
 from isofield.processing.types import Array
 from isofield.widgets.dialogs import sentence
@@ -91,8 +92,8 @@ class TracesPanel(QWidget):
         recording, pipeline = self._document.now.recording, self._document.now.pipeline
         assert recording is not None and pipeline is not None
         self.pager, self._is_cleaned = Pager(recording, pipeline), True
-        self.traces.note.setText(f"Cleaning: {'; '.join(pipeline.steps) or 'none'}")
-        self.traces.note.setToolTip("\n".join(pipeline.notes))
+        self.traces.note.setText(f"Cleaning: {in_plain_words(pipeline.steps)}")
+        self.traces.note.setToolTip("\n".join([*pipeline.steps, *pipeline.notes]))
         self.turn_page()
 
     def _follow(self) -> None:
