@@ -28,8 +28,8 @@ class PatientBanner(QFrame):
         else:
             self.name.setText(subject.name or "Name not given")
             parts = (
-                f"No. {subject.code or 'not given'}",
-                f"born {subject.born or 'not given'}",
+                f"No. {subject.code}" if subject.code else "no number",
+                f"born {subject.born}" if subject.born else "no birth date",
                 subject.sex,
             )
             self.details.setText("  ·  ".join(filter(None, parts)))
