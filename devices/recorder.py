@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from isofield.devices.protocol import Device, Packet
+from isofield.recordings.disk.output import describe_os_error
 from isofield.recordings.header import Annotation, Header, with_history
 from isofield.recordings.metadata import Action
 from isofield.recordings.native.journal import Journal
-from isofield.recordings.output import describe_os_error
 
 _DISK_CHECK_S = 0.25
 

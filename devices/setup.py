@@ -13,13 +13,19 @@ from isofield.processing.calibration.applying import calibrated
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.layout import MAGNETIC
 from isofield.processing.sensors.units import parse_unit
-from isofield.recordings.calibrations import current_calibration
 from isofield.recordings.channels import kind_from_name
 from isofield.recordings.completion import complete, load_geometry
+from isofield.recordings.disk.home import (
+    named_file,
+    private_folder,
+    read_json,
+    saved_names,
+    write_json,
+)
+from isofield.recordings.disk.output import whole_file
 from isofield.recordings.header import Header
-from isofield.recordings.home import named_file, private_folder, read_json, saved_names, write_json
 from isofield.recordings.options import ImportOptions
-from isofield.recordings.output import whole_file
+from isofield.recordings.saved.calibrations import current_calibration
 
 SETUP_VERSION = 1
 EVERY_CHANNEL = "*"

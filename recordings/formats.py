@@ -10,12 +10,12 @@ from pathlib import Path
 from isofield.processing.errors import IsofieldError
 from isofield.recordings.channels import check_limits
 from isofield.recordings.completion import complete
+from isofield.recordings.disk.output import describe_os_error
 from isofield.recordings.edits import with_stored_edits
 from isofield.recordings.labs import cerca, foreign_hdf5, lvm, matlab, numpy_files, tdms, xdf
 from isofield.recordings.library.current import with_current_subject
 from isofield.recordings.native import hdf5
 from isofield.recordings.options import FolderError, GeometryOnlyError, ImportOptions
-from isofield.recordings.output import describe_os_error
 from isofield.recordings.recording import Recording
 from isofield.recordings.subjects.patients import session_beside, with_session
 from isofield.recordings.tables import samples

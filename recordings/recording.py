@@ -13,10 +13,10 @@ import numpy as np
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Channel, Layout
 from isofield.processing.types import Array, Progress, no_progress
+from isofield.recordings.disk.output import check_output
 from isofield.recordings.header import Header, with_history
 from isofield.recordings.metadata import Action, Source
 from isofield.recordings.names import check_native_name
-from isofield.recordings.output import check_output
 from isofield.recordings.source import SampleSource
 from isofield.recordings.storage.writing import write_hdf5
 

@@ -15,12 +15,12 @@ from isofield.devices.setup import load_setup
 from isofield.processing.calibration.excitation import Burst
 from isofield.processing.cardiac.corrections import Corrections
 from isofield.processing.sensors.calibration import Trim
-from isofield.recordings.calibrations import read_calibration
 from isofield.recordings.edits import Edits
+from isofield.recordings.edits.placement import read_placement
 from isofield.recordings.native.recovery import recover
-from isofield.recordings.pipelines import read_pipeline
-from isofield.recordings.placement import read_placement
-from isofield.recordings.ranges import Range, load_ranges
+from isofield.recordings.saved.calibrations import read_calibration
+from isofield.recordings.saved.pipelines import read_pipeline
+from isofield.recordings.saved.ranges import Range, load_ranges
 from isofield.recordings.subjects.session import Subject, read_session
 from isofield.recordings.tables.readings import read_schedule
 

@@ -13,8 +13,8 @@ from isofield.processing.sensors.placement import LANDMARKS, Placement, on_chest
 from isofield.processing.settings import make_settings, option
 from isofield.processing.types import Progress, no_progress
 from isofield.recordings.edits import Edits, save_edits
+from isofield.recordings.edits.placement import placement_json
 from isofield.recordings.header import Annotation
-from isofield.recordings.placement import placement_json
 from isofield.recordings.recording import Recording
 from isofield.recordings.tables.text import parse_number
 from isofield.workflows.cardiac.analysis import analyse

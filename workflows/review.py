@@ -12,8 +12,8 @@ from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Progress
 from isofield.recordings.formats import NATIVE, format_of, open_with
 from isofield.recordings.options import ImportOptions
-from isofield.recordings.ranges import Range, load_ranges
 from isofield.recordings.recording import Recording
+from isofield.recordings.saved.ranges import Range, load_ranges
 from isofield.workflows.cardiac.analysis import analyse
 from isofield.workflows.cardiac.result import HeartResult
 from isofield.workflows.cardiac.summary import heart_of

@@ -19,7 +19,7 @@ from isofield.figures.pictures.plotting import picture_of
 from isofield.figures.text import quantity
 from isofield.processing.errors import IsofieldError
 from isofield.recordings import open_recording
-from isofield.recordings.output import check_output, describe_os_error
+from isofield.recordings.disk.output import check_output, describe_os_error
 from isofield.workflows.cardiac.analysis import analyse
 from isofield.workflows.cardiac.result import HeartResult
 from isofield.workflows.files.cleaning import clean

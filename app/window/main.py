@@ -23,10 +23,10 @@ from isofield.app.window.sessions.browser import SessionBrowser
 from isofield.app.window.sessions.housekeeping import Housekeeping
 from isofield.devices.setup import Setup
 from isofield.figures.text import clock
-from isofield.recordings.home import home, private_folder
+from isofield.recordings.disk.home import home, private_folder
 from isofield.recordings.library.library import Library
 from isofield.recordings.native.recovery import Saved
-from isofield.recordings.pipelines import presets
+from isofield.recordings.saved.pipelines import presets
 from isofield.widgets.dialogs import confirm, sentence
 from isofield.widgets.parts import column, holder, row, splitter
 from isofield.widgets.theme import THEMES, apply_theme, choose_font

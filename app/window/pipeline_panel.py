@@ -13,7 +13,7 @@ from isofield.processing.noise.comparison import Comparison
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.steps.spec import StepSpec
-from isofield.recordings.pipelines import presets, read_pipeline, save_preset, write_pipeline
+from isofield.recordings.saved.pipelines import presets, read_pipeline, save_preset, write_pipeline
 from isofield.widgets.dialogs import confirm, sentence
 from isofield.widgets.parts import Banner, Card, button, column, holder, row
 from isofield.widgets.plots.comparison import ComparisonView

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from isofield.figures.text import Rows, quantity
-from isofield.recordings.ranges import Range
+from isofield.recordings.saved.ranges import Range
 from isofield.recordings.tables.named import write_table
 from isofield.workflows.cardiac.comparison import HeartComparison
 from isofield.workflows.cardiac.measures import MEASURES, Measure

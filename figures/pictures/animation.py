@@ -12,7 +12,7 @@ from isofield.figures.responses.course import CourseView
 from isofield.figures.responses.views import view_of
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress, no_progress
-from isofield.recordings.output import whole_file
+from isofield.recordings.disk.output import whole_file
 
 _MOST_FRAMES, _FRAME_MS = 80, 80
 """About six seconds a loop, in a file small enough to mail."""

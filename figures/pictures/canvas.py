@@ -17,7 +17,7 @@ from isofield.figures.charts import Chart, Panel
 from isofield.figures.maps import MapDrawing
 from isofield.figures.pictures.fonts import printable
 from isofield.processing.errors import IsofieldError
-from isofield.recordings.output import check_output, whole_file
+from isofield.recordings.disk.output import check_output, whole_file
 
 COLOURS = resources.load_json("themes.json")["light"]
 _MAPS = resources.load_json("maps.json")

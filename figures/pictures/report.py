@@ -23,9 +23,9 @@ from isofield.figures.text import Rows, quantity
 from isofield.processing.cardiac.corrections import MARKERS, TRIGGERS
 from isofield.processing.errors import IsofieldError
 from isofield.processing.quality import Level, cardiac_verdict
+from isofield.recordings.disk.output import whole_file
 from isofield.recordings.header import Header
 from isofield.recordings.library.current import checked_for_report
-from isofield.recordings.output import whole_file
 from isofield.workflows.cardiac.measures import MEASURES
 from isofield.workflows.cardiac.result import HeartResult
 from isofield.workflows.cardiac.tracking import Measured

@@ -9,11 +9,11 @@ from isofield.processing.sensors.corrections import CrossTalk, FineCalibration
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.steps.step import Files
 from isofield.processing.types import Array
-from isofield.recordings.calibrations import find_calibration
 from isofield.recordings.formats import open_with
 from isofield.recordings.header import split_at
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
+from isofield.recordings.saved.calibrations import find_calibration
 from isofield.recordings.vendors.neuromag import read_crosstalk, read_fine_calibration
 
 _LEARNING_S = 30.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from isofield.processing.sensors.units import display_unit
 from isofield.processing.types import Progress, no_progress
-from isofield.recordings.output import check_output, whole_file
+from isofield.recordings.disk.output import check_output, whole_file
 from isofield.recordings.recording import Recording
 from isofield.recordings.tables.named import as_plain_text, write_table
 

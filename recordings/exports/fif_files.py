@@ -7,9 +7,9 @@ from pathlib import Path
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress, no_progress, part_of
+from isofield.recordings.disk.output import check_output, describe_os_error, sync_file, sync_folder
 from isofield.recordings.exports.to_mne import make_info, make_raw
 from isofield.recordings.metadata import Action
-from isofield.recordings.output import check_output, describe_os_error, sync_file, sync_folder
 from isofield.recordings.recording import Recording
 from isofield.recordings.vendors.mne_raw import through_mne
 

@@ -12,7 +12,7 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Channel, Layout
 from isofield.processing.types import Array
 from isofield.recordings.channels import check_limits, kind_from_name, surveyed
-from isofield.recordings.decoding import read_text
+from isofield.recordings.disk.decoding import read_text
 from isofield.recordings.header import Header
 from isofield.recordings.metadata import Metadata
 from isofield.recordings.names import unique_names

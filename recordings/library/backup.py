@@ -11,10 +11,10 @@ from typing import IO
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress, no_progress
-from isofield.recordings.home import private_folder
+from isofield.recordings.disk.home import private_folder
+from isofield.recordings.disk.output import whole_file
 from isofield.recordings.library.library import Library
 from isofield.recordings.native.journal import SUFFIX, is_being_written, unused_name
-from isofield.recordings.output import whole_file
 from isofield.recordings.subjects.session import SESSION_FILE, read_session
 
 

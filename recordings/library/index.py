@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress, no_progress
-from isofield.recordings.home import private_folder
+from isofield.recordings.disk.home import private_folder
 from isofield.recordings.library.library import Library
 from isofield.recordings.library.rows import OUTDATED, ScanRow, SessionRow, read_folder
 from isofield.recordings.subjects.patients import folded, is_same_person, number_key

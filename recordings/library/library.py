@@ -11,13 +11,13 @@ from typing import Any, cast
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress, no_progress, part_of
+from isofield.recordings.disk.home import home, private_folder
+from isofield.recordings.disk.locks import try_lock
+from isofield.recordings.disk.output import describe_os_error
 from isofield.recordings.header import Header, with_history
-from isofield.recordings.home import home, private_folder
-from isofield.recordings.locks import try_lock
 from isofield.recordings.metadata import Action, Metadata, SubjectDetails
 from isofield.recordings.native.hdf5 import open_hdf5, rewrite
 from isofield.recordings.native.journal import SUFFIX, unused_name
-from isofield.recordings.output import describe_os_error
 from isofield.recordings.subjects.session import Session, Subject, now, read_session, write_session
 
 _LOCK_WAIT_S = 30.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from isofield.processing.errors import IsofieldError
-from isofield.recordings.home import private_folder
+from isofield.recordings.disk.home import private_folder
 from isofield.recordings.library.library import Library
 from isofield.recordings.native.journal import unused_name
 

@@ -22,11 +22,11 @@ import numpy as np
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Array
+from isofield.recordings.disk.home import note_journal
+from isofield.recordings.disk.locks import try_lock
+from isofield.recordings.disk.output import check_output, describe_os_error, sync_file, sync_folder
 from isofield.recordings.header import Annotation, Header
-from isofield.recordings.home import note_journal
-from isofield.recordings.locks import try_lock
 from isofield.recordings.names import check_native_name
-from isofield.recordings.output import check_output, describe_os_error, sync_file, sync_folder
 from isofield.recordings.storage.schema import check_version, read_header, write_header
 
 SUFFIX = ".journal"

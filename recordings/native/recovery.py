@@ -13,13 +13,13 @@ import numpy as np
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Array, Progress, no_progress
+from isofield.recordings.disk.home import forget_journal, noted_journals
+from isofield.recordings.disk.locks import try_lock
+from isofield.recordings.disk.output import describe_os_error, remove_partial_files
 from isofield.recordings.header import Annotation, Gap, Header, missing_samples
-from isofield.recordings.home import forget_journal, noted_journals
-from isofield.recordings.locks import try_lock
 from isofield.recordings.native import journal
 from isofield.recordings.native.hdf5 import open_hdf5
 from isofield.recordings.native.journal import Journal, header_from, journal_of, read_records
-from isofield.recordings.output import describe_os_error, remove_partial_files
 from isofield.recordings.storage.writing import write_hdf5
 from isofield.recordings.subjects.patients import session_beside, with_session
 

@@ -12,9 +12,9 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.coils import Sensor
 from isofield.processing.sensors.layout import Channel, Layout, Projector
 from isofield.processing.steps.operators import OperatorSpan
-from isofield.recordings.calibrations import calibration_from_json, calibration_json
 from isofield.recordings.header import Annotation, Condition, Header
 from isofield.recordings.metadata import Metadata
+from isofield.recordings.saved.calibrations import calibration_from_json, calibration_json
 from isofield.recordings.storage.band import with_band_from_history, with_stated_band
 
 FORMAT_VERSION = 2

@@ -10,8 +10,8 @@ import numpy as np
 from isofield.processing.errors import IsofieldError
 from isofield.processing.parallel import behind
 from isofield.processing.types import Array
+from isofield.recordings.disk.output import whole_file
 from isofield.recordings.header import Header, gaps_in, merge_gaps
-from isofield.recordings.output import whole_file
 from isofield.recordings.storage.guarded import GuardedFile
 from isofield.recordings.storage.schema import read_header, write_header
 

@@ -5,7 +5,7 @@ from datetime import date, datetime
 from pathlib import Path
 
 from isofield.processing.errors import IsofieldError
-from isofield.recordings.home import read_json, write_json
+from isofield.recordings.disk.home import read_json, write_json
 
 SESSION_VERSION = 1
 SESSION_FILE = "session.json"

@@ -12,7 +12,7 @@ import numpy as np
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.units import parse_unit
 from isofield.processing.types import Array
-from isofield.recordings.output import describe_os_error, whole_file
+from isofield.recordings.disk.output import describe_os_error, whole_file
 from isofield.recordings.tables.text import DELIMITERS, is_comment, parse_number, read_lines, split
 
 METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0}

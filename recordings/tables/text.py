@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 
 from isofield.processing.errors import IsofieldError
-from isofield.recordings.decoding import encoding_of
+from isofield.recordings.disk.decoding import encoding_of
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 _MISSING = {"", "nan", "na", "n/a", "null", "none", "-", "--", "?", "missing"}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from isofield.processing.settings import option
-from isofield.recordings.calibrations import current_calibration
+from isofield.recordings.saved.calibrations import current_calibration
 from isofield.workflows import calibrate
 from isofield.workflows.calibration.procedure import Procedure, whole_recording
 from isofield.workflows.calibration.registry import PROCEDURES

@@ -1,7 +1,7 @@
 from PySide6.QtWidgets import QMessageBox
 
 from isofield.devices.setup import Setup
-from isofield.recordings.calibrations import calibrated_arrays, current_calibration
+from isofield.recordings.saved.calibrations import calibrated_arrays, current_calibration
 from support.clicking import answer, click
 from support.coils import Misbuilt, flat_grid, write_fields
 

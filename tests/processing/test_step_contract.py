@@ -10,10 +10,10 @@ from isofield.processing.pipeline.registry import STEPS
 from isofield.processing.sensors.calibration import Calibration, Trim
 from isofield.processing.steps.step import Step
 from isofield.recordings import open_recording
-from isofield.recordings.calibrations import write_calibration
 from isofield.recordings.cleaning.lazy import cleaned
 from isofield.recordings.cleaning.running import cleaned_blocks, mean_layout
 from isofield.recordings.exports.export import ExportOptions, prepared
+from isofield.recordings.saved.calibrations import write_calibration
 from support.signals import in_memory, plain_layout, rms, simulated, through
 
 RATE = 250

@@ -11,12 +11,12 @@ import pytest
 from isofield.devices.setup import load_setup
 from isofield.processing import IsofieldError
 from isofield.recordings import open_recording
-from isofield.recordings.calibrations import read_calibration
 from isofield.recordings.completion import load_geometry
+from isofield.recordings.edits.placement import read_placement
 from isofield.recordings.native.recovery import recover
-from isofield.recordings.pipelines import read_pipeline
-from isofield.recordings.placement import read_placement
-from isofield.recordings.ranges import load_ranges
+from isofield.recordings.saved.calibrations import read_calibration
+from isofield.recordings.saved.pipelines import read_pipeline
+from isofield.recordings.saved.ranges import load_ranges
 from isofield.recordings.subjects.session import read_session
 from isofield.recordings.tables.readings import read_schedule
 from isofield.recordings.vendors.neuromag import read_fine_calibration

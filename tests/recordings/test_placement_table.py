@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from isofield.processing import IsofieldError
-from isofield.recordings.placement import read_placement
+from isofield.recordings.edits.placement import read_placement
 
 MOVE = np.array([[0, -1, 0, 0.01], [1, 0, 0, 0.02], [0, 0, 1, 0.03], [0, 0, 0, 1]])
 

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QTableWidget, QTableWidgetItem, QWidget
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.settings import as_text
-from isofield.recordings.ranges import DOMAINS, Range
+from isofield.recordings.saved.ranges import DOMAINS, Range
 from isofield.widgets.dialogs import FormDialog
 from isofield.widgets.forms import parse_decimal
 from isofield.widgets.parts import button, combo, label, row

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from isofield.processing.sensors.calibration import Calibration, Trim
-from isofield.recordings.calibrations import (
+from isofield.recordings.saved.calibrations import (
     find_calibration,
     history_of,
     read_calibration,

@@ -8,13 +8,13 @@ from typing import TypeVar
 from isofield.processing.calibration.applying import trim_of
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.calibration import Calibration, Trim
-from isofield.recordings.calibrations import (
+from isofield.recordings.disk.output import check_output
+from isofield.recordings.saved.calibrations import (
     current_calibration,
     put_in_use,
     revised,
     write_calibration,
 )
-from isofield.recordings.output import check_output
 from isofield.workflows.calibration.procedures.gain import UNNAMED
 from isofield.workflows.calibration.result import CalibrationResult
 

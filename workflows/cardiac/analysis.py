@@ -16,8 +16,8 @@ from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.cleaning.running import fitted_pipeline
 from isofield.recordings.edits import Edits
 from isofield.recordings.library.current import of_two_patients
-from isofield.recordings.ranges import Range, load_ranges
 from isofield.recordings.recording import Recording
+from isofield.recordings.saved.ranges import Range, load_ranges
 from isofield.workflows.cardiac.result import HeartResult
 from isofield.workflows.cardiac.summary import heart_of
 from isofield.workflows.cardiac.tracking import CardiacOptions, track

@@ -6,7 +6,7 @@ from functools import partial
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sources.maps import turn_deg
-from isofield.recordings.ranges import Range
+from isofield.recordings.saved.ranges import Range
 from isofield.workflows.cardiac.result import HeartMeasures, JudgedRange
 from isofield.workflows.results import rounded
 from isofield.workflows.sources.instants import InstantSummary

@@ -16,8 +16,8 @@ from isofield.processing.sensors.units import display_unit
 from isofield.processing.sources.localiser import Localiser
 from isofield.processing.sources.maps import turn_deg
 from isofield.recordings.edits import Edits
-from isofield.recordings.ranges import Range
 from isofield.recordings.recording import Recording
+from isofield.recordings.saved.ranges import Range
 from isofield.workflows.cardiac.measures import judged_ranges
 from isofield.workflows.cardiac.result import (
     BeatCounts,

@@ -34,10 +34,10 @@ from isofield.processing.steps.operators import OperatorSpan
 from isofield.processing.types import Progress, no_progress, part_of
 from isofield.recordings.cleaning.files import learning_sample
 from isofield.recordings.cleaning.running import cleaned_blocks, mean_layout
+from isofield.recordings.disk.output import check_output
 from isofield.recordings.exports.export import write_by_name
 from isofield.recordings.header import Condition, Header, with_history
 from isofield.recordings.metadata import Action
-from isofield.recordings.output import check_output
 from isofield.recordings.recording import Recording
 from isofield.workflows.evoked.stored_epochs import average_by_name
 from isofield.workflows.files.cleaning import CleaningSettings

@@ -13,8 +13,8 @@ from isofield.processing.settings import make_settings, option
 from isofield.processing.steps.spec import StepSpec
 from isofield.recordings.cleaning.lazy import cleaned
 from isofield.recordings.cleaning.running import fitted_pipeline
-from isofield.recordings.pipelines import find_pipeline
 from isofield.recordings.recording import Recording
+from isofield.recordings.saved.pipelines import find_pipeline
 from isofield.workflows.keywords import keywords_of
 
 AUTO = (StepSpec("auto"),)

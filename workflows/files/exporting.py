@@ -8,6 +8,7 @@ from typing import Any
 from isofield.processing.errors import IsofieldError
 from isofield.processing.settings import make_settings, option
 from isofield.processing.types import Progress, no_progress
+from isofield.recordings.disk.output import check_output
 from isofield.recordings.exports.export import (
     ExportOptions,
     prepared,
@@ -15,7 +16,6 @@ from isofield.recordings.exports.export import (
     write_export,
 )
 from isofield.recordings.exports.fif_files import write_bids
-from isofield.recordings.output import check_output
 from isofield.recordings.recording import Recording
 from isofield.workflows.files.cleaning import CleaningSettings
 from isofield.workflows.keywords import keywords_of

@@ -5,7 +5,7 @@ from typing import Any
 
 from isofield.processing.sensors.placement import Placement
 from isofield.processing.settings import option
-from isofield.recordings.placement import read_placement
+from isofield.recordings.edits.placement import read_placement
 
 
 def placement_setting() -> Any:

@@ -22,7 +22,7 @@ from isofield.figures.descriptions import labelled
 from isofield.figures.responses.course import course_view
 from isofield.figures.text import NOT_MEASURED, quantity
 from isofield.processing.errors import IsofieldError
-from isofield.recordings.output import check_output
+from isofield.recordings.disk.output import check_output
 from isofield.workflows.cardiac.analysis import AnalyseSettings, analyse
 from isofield.workflows.cardiac.batch import analyse_many, files_in
 from isofield.workflows.cardiac.result import HeartMeasures, HeartResult

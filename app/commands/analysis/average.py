@@ -7,7 +7,7 @@ from pathlib import Path
 from isofield.app.arguments.common import Parser
 from isofield.app.arguments.settings import add_settings, given
 from isofield.app.commands.console import as_lines, opened, progress_line, show
-from isofield.recordings.output import check_output
+from isofield.recordings.disk.output import check_output
 from isofield.workflows.evoked.averaging import AverageSettings, average
 
 

@@ -7,7 +7,7 @@ from isofield.app.arguments.common import Parser, actions, number
 from isofield.app.commands.console import as_lines, show
 from isofield.figures.cardiac.tables import range_text
 from isofield.processing.errors import IsofieldError
-from isofield.recordings.ranges import Range, load_ranges, save_ranges, shipped_ranges
+from isofield.recordings.saved.ranges import Range, load_ranges, save_ranges, shipped_ranges
 from isofield.workflows.cardiac.measures import MEASURES, check_range
 
 

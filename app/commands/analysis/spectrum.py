@@ -10,7 +10,7 @@ from isofield.app.arguments.settings import add_settings, given
 from isofield.app.commands.console import as_lines, opened, progress_line, show
 from isofield.figures.descriptions import labelled_name
 from isofield.processing.errors import name_some
-from isofield.recordings.output import check_output
+from isofield.recordings.disk.output import check_output
 from isofield.recordings.tables.named import write_table
 from isofield.workflows.signals.spectra import SpectrumSettings, spectrum
 

@@ -24,8 +24,8 @@ from isofield.figures.calibration.views import (
     calibration_title,
 )
 from isofield.processing.errors import IsofieldError
-from isofield.recordings.calibrations import calibrated_arrays
-from isofield.recordings.output import check_output
+from isofield.recordings.disk.output import check_output
+from isofield.recordings.saved.calibrations import calibrated_arrays
 from isofield.workflows.calibration.history import (
     CalibrationHistory,
     compare_calibrations,

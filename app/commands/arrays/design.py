@@ -7,7 +7,7 @@ from isofield.app.arguments.common import Parser
 from isofield.app.arguments.settings import add_settings, given
 from isofield.app.commands.console import as_lines, as_table, progress_line, show
 from isofield.figures.design import design_figure, design_rows, design_table
-from isofield.recordings.output import check_output
+from isofield.recordings.disk.output import check_output
 from isofield.workflows.gradiometers import DesignSettings, design
 
 

@@ -10,7 +10,7 @@ from isofield.app.commands.files.info import described_with_lines
 from isofield.figures.text import quantity
 from isofield.processing.settings import make_settings
 from isofield.recordings import open_recording
-from isofield.recordings.output import check_output
+from isofield.recordings.disk.output import check_output
 from isofield.workflows.files.cleaning import AUTO, CleaningSettings, clean, measure_reduction_db
 from isofield.workflows.results import rounded
 

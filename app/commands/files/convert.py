@@ -6,8 +6,8 @@ from pathlib import Path
 from isofield.app.arguments.common import Parser
 from isofield.app.commands.console import import_options, progress_line, show
 from isofield.app.commands.files.info import described_with_lines
+from isofield.recordings.disk.output import check_output
 from isofield.recordings.formats import open_with
-from isofield.recordings.output import check_output
 
 
 def add_arguments(parser: Parser) -> None:

@@ -7,8 +7,8 @@ from isofield.app.arguments.common import Parser
 from isofield.app.arguments.settings import add_settings, given
 from isofield.app.commands.console import as_lines, opened, progress_line, show
 from isofield.figures.descriptions import describe_placement
-from isofield.recordings.output import check_output
-from isofield.recordings.placement import write_placement
+from isofield.recordings.disk.output import check_output
+from isofield.recordings.edits.placement import write_placement
 from isofield.workflows.editing import EditSettings, annotate
 
 

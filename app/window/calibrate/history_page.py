@@ -8,7 +8,7 @@ from isofield.app.window.calibrate.station import Station
 from isofield.app.window.workers import Lane
 from isofield.figures.calibration.history import difference_panels, difference_table
 from isofield.figures.text import NOT_MEASURED
-from isofield.recordings import calibrations
+from isofield.recordings.saved import calibrations
 from isofield.widgets.dialogs import confirm, sentence
 from isofield.widgets.parts import Banner, Card, button, column, combo, splitter
 from isofield.widgets.plots.chart import PanelGrid

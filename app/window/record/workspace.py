@@ -25,7 +25,7 @@ from isofield.figures.text import clock, lasting
 from isofield.processing.cardiac.positions import Grid
 from isofield.processing.errors import IsofieldError
 from isofield.processing.steps.spec import StepSpec
-from isofield.recordings.home import home
+from isofield.recordings.disk.home import home
 from isofield.recordings.native.journal import recordable_s
 from isofield.recordings.native.recovery import Saved, finish
 from isofield.widgets.dialogs import confirm, sentence

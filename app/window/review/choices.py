@@ -10,7 +10,7 @@ from isofield.app.window.review.files import RECORDINGS, Files
 from isofield.app.window.review.workspace import ReviewWorkspace
 from isofield.processing.sensors.layout import MEASURING
 from isofield.processing.sensors.placement import Placement
-from isofield.recordings.placement import read_placement, write_placement
+from isofield.recordings.edits.placement import read_placement, write_placement
 from isofield.recordings.tables.text import parse_number
 from isofield.widgets.review.epochs_dialog import EpochsDialog
 from isofield.widgets.review.placement_dialog import PlacementDialog

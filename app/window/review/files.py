@@ -13,9 +13,9 @@ from isofield.app.window.review.workspace import ReviewWorkspace
 from isofield.app.window.workers import Lane
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.types import Progress
+from isofield.recordings.disk.output import check_output
 from isofield.recordings.formats import FORMATS, open_with
 from isofield.recordings.options import ImportOptions
-from isofield.recordings.output import check_output
 from isofield.recordings.recording import Recording
 from isofield.widgets.dialogs import ImportDialog
 from isofield.widgets.review.geometry_dialog import GeometryDialog

@@ -5,7 +5,7 @@ import pytest
 
 from isofield.processing import IsofieldError
 from isofield.processing.sensors.calibration import Calibration, Trim
-from isofield.recordings.calibrations import current_calibration, put_in_use, read_calibration
+from isofield.recordings.saved.calibrations import current_calibration, put_in_use, read_calibration
 from isofield.workflows import (
     apply_calibration,
     calibrate,

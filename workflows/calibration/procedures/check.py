@@ -13,9 +13,9 @@ from isofield.processing.sensors.layout import MAGNETIC
 from isofield.processing.sensors.units import display_unit
 from isofield.processing.steps.gaps import longest_span
 from isofield.processing.types import Array
-from isofield.recordings.calibrations import history_of, read_calibration
 from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions
+from isofield.recordings.saved.calibrations import history_of, read_calibration
 from isofield.workflows.calibration.procedure import (
     Procedure,
     check_positive,

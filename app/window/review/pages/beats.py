@@ -17,7 +17,7 @@ from isofield.figures.findings import Findings
 from isofield.processing.cardiac.corrections import MARKERS, TRIGGERS
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import MEASURING
-from isofield.recordings.ranges import Range, load_ranges, save_ranges, shipped_ranges
+from isofield.recordings.saved.ranges import Range, load_ranges, save_ranges, shipped_ranges
 from isofield.widgets.parts import Card, button, column, combo, label, menu_button, splitter
 from isofield.widgets.plots.butterfly import ButterflyView
 from isofield.widgets.plots.chart import PanelGrid

@@ -7,9 +7,9 @@ from pathlib import Path
 from isofield import resources
 from isofield.processing.errors import IsofieldError
 from isofield.processing.steps.spec import StepSpec, specs_from_json, specs_to_json
-from isofield.recordings.decoding import read_text
-from isofield.recordings.home import named_file, private_folder, saved_names
-from isofield.recordings.output import describe_os_error, whole_file
+from isofield.recordings.disk.decoding import read_text
+from isofield.recordings.disk.home import named_file, private_folder, saved_names
+from isofield.recordings.disk.output import describe_os_error, whole_file
 
 
 def read_pipeline(path: Path) -> list[StepSpec]:

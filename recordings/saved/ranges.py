@@ -7,7 +7,7 @@ from pathlib import Path
 
 from isofield import resources
 from isofield.processing.errors import IsofieldError
-from isofield.recordings.home import home, private_folder, read_json, write_json
+from isofield.recordings.disk.home import home, private_folder, read_json, write_json
 
 _FORMAT, _VERSION = "isofield-ranges", 1
 DOMAINS = ("both", "B", "dB/dt")

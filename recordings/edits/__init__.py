@@ -15,11 +15,11 @@ from isofield.processing.cardiac.corrections import Corrections
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.placement import Placement
 from isofield.processing.types import Progress, no_progress
+from isofield.recordings.disk.home import read_json, write_json
+from isofield.recordings.disk.output import describe_os_error, sync_folder
+from isofield.recordings.edits.placement import placement_from_json, placement_json
 from isofield.recordings.header import Annotation, Header
-from isofield.recordings.home import read_json, write_json
 from isofield.recordings.native.hdf5 import open_hdf5, rewrite
-from isofield.recordings.output import describe_os_error, sync_folder
-from isofield.recordings.placement import placement_from_json, placement_json
 from isofield.recordings.recording import Recording
 
 _FORMAT, _VERSION = "isofield-edits", 1

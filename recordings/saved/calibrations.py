@@ -11,7 +11,7 @@ from typing import Any
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.calibration import Calibration, Trim
-from isofield.recordings.home import home, private_folder, read_json, write_json
+from isofield.recordings.disk.home import home, private_folder, read_json, write_json
 
 _FORMAT, _VERSION = "isofield-calibration", 1
 _LENGTHS = {"position": 3, "direction": 3}

@@ -9,8 +9,8 @@ import numpy as np
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.placement import Placement
 from isofield.processing.types import Array
-from isofield.recordings.home import read_json, write_json
-from isofield.recordings.output import describe_os_error
+from isofield.recordings.disk.home import read_json, write_json
+from isofield.recordings.disk.output import describe_os_error
 from isofield.recordings.tables.text import find_shape, parse_number, read_lines, split
 from isofield.recordings.vendors.fif import read_device_to_head
 

@@ -11,8 +11,8 @@ from typing import Any
 import platformdirs
 
 from isofield.processing.errors import IsofieldError
-from isofield.recordings.decoding import read_text
-from isofield.recordings.output import describe_os_error, whole_file
+from isofield.recordings.disk.decoding import read_text
+from isofield.recordings.disk.output import describe_os_error, whole_file
 
 
 def home() -> Path:

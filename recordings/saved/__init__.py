@@ -1,0 +1,1 @@
+"""What a user saves for use with many recordings: calibrations, pipelines and reference ranges."""
