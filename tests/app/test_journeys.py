@@ -90,7 +90,7 @@ def test_operator_finds_a_misplaced_sensor_and_the_map_improves(window, until, q
     window.tabs.setCurrentIndex(3)
     window.calibrate.show_page(page := window.calibrate.procedures["poses"])
     click(page.run)
-    qtbot.waitUntil(lambda: bool(page.outcome), timeout=120_000)
+    qtbot.waitUntil(lambda: bool(page.result), timeout=120_000)
     found = dict(page.view.summary.rows)
     before_mm, after_mm = map(float, re.findall(r"[\d.]+", found["Hidden place error"]))
     assert found["Misplaced"] == "P17" and before_mm > 10 and after_mm < 0.1
@@ -101,9 +101,9 @@ def test_operator_finds_a_misplaced_sensor_and_the_map_improves(window, until, q
     click(page.apply)
     until(lambda: page.message.message.text().startswith("Applied"))
 
-    first = page.outcome
+    first = page.result
     click(page.run)
-    qtbot.waitUntil(lambda: page.outcome not in (None, first), timeout=120_000)
+    qtbot.waitUntil(lambda: page.result not in (None, first), timeout=120_000)
     again = dict(page.view.summary.rows)
     assert again["Misplaced"] == "none stands out"
     assert float(again["Test dipole, before"].split()[0]) < 0.2
