@@ -26,6 +26,11 @@ def complete(header: Header, options: ImportOptions, source: str) -> tuple[Heade
     if options.mains_hz:
         layout = replace(layout, mains_hz=options.mains_hz)
     header = replace(header, layout=layout)
+    if header.needs_sss:
+        warnings.append(
+            "it was recorded with active shielding, which distorts the field until the step sss "
+            "or tsss has run"
+        )
     if options.unit:
         header = _with_unit(header, options.unit, warnings)
     channels = tuple(_reading_its_unit(channel, source) for channel in header.layout.channels)

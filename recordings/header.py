@@ -99,6 +99,13 @@ class Header:
         )
 
     @property
+    def needs_sss(self) -> bool:
+        """Whether it was recorded with active shielding, whose field only SSS takes out again."""
+        steps = (s for entry in self.metadata.get("history", []) for s in entry.get("steps", ()))
+        is_shielded = bool(self.metadata.get("vendor", {}).get("active_shielding"))
+        return is_shielded and not any(step.split()[0] in ("sss", "tsss") for step in steps)
+
+    @property
     def joins(self) -> list[int]:
         """The samples, in order, that do not continue the one before. No filter may cross one."""
         rate = self.layout.sampling_rate_hz

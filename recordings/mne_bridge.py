@@ -28,7 +28,12 @@ def to_mne(recording: Recording) -> Any:
         raw = mne.io.RawArray(samples, lazy.info, lazy.first_samp)
         marks = lazy.annotations
         raw.set_annotations(
-            mne.Annotations(marks.onset - lazy.first_time, marks.duration, marks.description)
+            mne.Annotations(
+                marks.onset - lazy.first_time,
+                marks.duration,
+                marks.description,
+                ch_names=marks.ch_names,
+            )
         )
     for note in notes:
         warnings.warn(note, stacklevel=2)

@@ -11,6 +11,10 @@ Reader = Callable[[int, int], Array]
 """Given a start and a stop, returns [samples, channels] as they are stored."""
 
 
+def cut_off_warning(seconds: float) -> str:
+    return f"the file is cut off; the {seconds:.6g} s that are whole were read"
+
+
 class SampleSource:
     """Lets one thread at a time read a file. Every view of a recording shares one."""
 

@@ -10,7 +10,7 @@ from isofield.processing.errors import name_some
 from isofield.processing.sensors.coils import Sensor, coil_count
 from isofield.processing.sensors.layout import MAGNETIC, Channel, Layout
 from isofield.processing.types import Array, Progress, no_progress
-from isofield.recordings.header import Header
+from isofield.recordings.header import Annotation, Header
 from isofield.recordings.metadata import SubjectDetails
 from isofield.recordings.recording import Recording
 from isofield.recordings.vendors import kept
@@ -101,6 +101,9 @@ def make_info(mne: Any, header: Header) -> tuple[Any, list[str]]:
     with info._unlock():  # noqa: SLF001 - MNE has no public way to set these
         if known := len(metadata.get("vendor", {}).get("channels", ())) == len(plain):
             kept.restore(info, metadata["vendor"])
+            info["maxshield"] = header.needs_sss
+            if lost := metadata["vendor"].get("left_out"):
+                warnings.append(f"the source's {', '.join(lost)} are not carried over")
         for described, fresh, channel in zip(info["chs"], plain, layout.channels, strict=True):
             changed = (
                 channel.kind == "ecg" and described["kind"] != fresh["kind"]
@@ -173,8 +176,9 @@ def make_raw(
 
     scales = np.array([c["cal"] * c["range"] for c in info["chs"]])
     raw = Reading(info, first_samps=(first,), last_samps=(first + recording.samples - 1,))
-    marks = [(a.start_s, a.duration_s, a.text) for a in header.annotations]
-    marks += [(a / rate, (b - a) / rate, "BAD_ACQ_SKIP") for a, b in header.gaps]
-    if marks:
-        raw.set_annotations(mne.Annotations(*zip(*marks, strict=True)))
+    skips = (Annotation(a / rate, (b - a) / rate, "BAD_ACQ_SKIP") for a, b in header.gaps)
+    if marks := [*header.annotations, *skips]:
+        columns = zip(*((a.start_s, a.duration_s, a.text) for a in marks), strict=True)
+        names = [[header.layout.names[row] for row in a.channels] for a in marks]
+        raw.set_annotations(mne.Annotations(*columns, ch_names=names))
     return raw, warnings

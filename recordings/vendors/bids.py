@@ -5,7 +5,7 @@ from pathlib import Path
 from isofield.recordings.labs.libraries import choose_dataset
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
-from isofield.recordings.vendors import fif_tags
+from isofield.recordings.vendors import fif, fif_tags
 from isofield.recordings.vendors.mne_raw import from_raw, through_mne
 
 _DESCRIPTION = "dataset_description.json"
@@ -46,11 +46,12 @@ def open_bids(path: Path, options: ImportOptions) -> Recording:
             if _is_recording(p)
         }
         path = found[choose_dataset(root, list(found), options, "recording")]
-    if path.suffix == ".fif":
-        fif_tags.outline(path)
+    if path.suffix == ".fif" and fif_tags.outline(path).is_cut_off:
+        return fif.open_fif(path, options)
     with through_mne(path, "a BIDS recording"):
         import mne_bids
 
         where = mne_bids.get_bids_path_from_fname(path.absolute(), check=False)
-        raw = mne_bids.read_raw_bids(where, verbose="error")
+        extra = {"allow_maxshield": "yes"} if path.suffix == ".fif" else None
+        raw = mne_bids.read_raw_bids(where, extra, verbose="error")
         return from_raw(path, raw, counts=path.suffix in (".fif", ".ds"))

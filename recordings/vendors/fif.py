@@ -1,4 +1,4 @@
-"""Read FIF files through MNE-Python: raw, evoked, covariance and transform."""
+"""Read FIF files through MNE-Python: raw, epochs, evoked, covariance and transform."""
 
 from pathlib import Path
 from typing import Any
@@ -9,13 +9,16 @@ from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.types import Array
 from isofield.recordings.header import Condition, Header
+from isofield.recordings.metadata import Metadata
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
-from isofield.recordings.vendors.fif_tags import FILE_ID, direct_reader, outline
+from isofield.recordings.source import cut_off_warning
+from isofield.recordings.vendors.fif_tags import FILE_ID, direct_reader, outline, samples_lost
+from isofield.recordings.vendors.fif_text import unescaped, unescaped_metadata
 from isofield.recordings.vendors.mne_info import layout_from_info, metadata_from_info
 from isofield.recordings.vendors.mne_raw import from_raw, per_count, through_mne
 
-_RAW_BLOCKS, _EVOKED_BLOCK = {102, 112, 119}, 104
+_RAW_BLOCKS, _EVOKED_BLOCK, _EPOCHS_BLOCKS = {102, 112, 119}, 104, {373, 122}
 
 
 def recognises(path: Path, start: bytes) -> bool:
@@ -27,7 +30,15 @@ def open_fif(path: Path, _options: ImportOptions) -> Recording:
     if found.blocks & _RAW_BLOCKS:
         with through_mne(path, "a recording") as mne:
             raw = mne.io.read_raw_fif(path, allow_maxshield="yes")
+            # Of a recording in several files, it is the last that a crash cuts short.
+            last = Path(raw.filenames[-1])
+            ending = outline(last) if raw.filenames[1:] else found
+            if ending.is_cut_off:
+                whole = raw.n_times - samples_lost(last, ending, len(raw.ch_names))
+                raw.crop(tmax=(whole - 1) / raw.info["sfreq"])
             recording = from_raw(path, raw, counts=True)
+        if ending.is_cut_off:
+            return recording.with_header(recording.header, [cut_off_warning(recording.duration_s)])
         if all(c["cal"] * c["range"] for c in raw.info["chs"]):
             source = recording.source
             source.read = direct_reader(path, found, recording.header) or source.read
@@ -35,6 +46,9 @@ def open_fif(path: Path, _options: ImportOptions) -> Recording:
     if _EVOKED_BLOCK in found.blocks:
         with through_mne(path, "evoked responses") as mne:
             return _from_evoked(path, mne.read_evokeds(path, proj=False, allow_maxshield="yes"))
+    if found.blocks & _EPOCHS_BLOCKS:
+        with through_mne(path, "epochs") as mne:
+            return _from_epochs(path, mne.read_epochs(path, proj=False, preload=False))
     raise IsofieldError(f"{path.name}: this FIF file holds neither raw data nor evoked responses")
 
 
@@ -43,6 +57,11 @@ def read_info(path: Path) -> tuple[Layout, Array]:
     with through_mne(path, "a header") as mne:
         info = mne.io.read_info(path)
         return layout_from_info(info)[0], per_count(info)
+
+
+def read_metadata(path: Path) -> Metadata:
+    with through_mne(path, "a header") as mne:
+        return unescaped_metadata(metadata_from_info(mne.io.read_info(path)))
 
 
 def _from_evoked(path: Path, responses: list[Any]) -> Recording:
@@ -56,7 +75,30 @@ def _from_evoked(path: Path, responses: list[Any]) -> Recording:
     stored = np.concatenate([response.data.T for response in responses])
     metadata = metadata_from_info(responses[0].info)
     header = Header.in_si(layout, samples=len(stored), conditions=conditions, metadata=metadata)
-    return Recording(path, header, lambda start, stop: stored[start:stop], warnings=notes)
+    return Recording(
+        path, unescaped(header), lambda start, stop: stored[start:stop], warnings=notes
+    )
+
+
+def _from_epochs(path: Path, epochs: Any) -> Recording:
+    """Each epoch is a condition of one trial, under the name of its event."""
+    names = {code: name for name, code in epochs.event_id.items()}
+    length, first_s = len(epochs.times), float(epochs.times[0])
+    conditions = tuple(
+        Condition(names.get(code, str(code)), n * length, (n + 1) * length, first_s, 1)
+        for n, code in enumerate(epochs.events[:, 2].tolist())
+    )
+    layout, notes = layout_from_info(epochs.info)
+    metadata, samples = metadata_from_info(epochs.info), length * len(conditions)
+    header = Header.in_si(layout, samples=samples, conditions=conditions, metadata=metadata)
+
+    def read(start: int, stop: int) -> Array:
+        first = start // length
+        with through_mne(path, "epochs"):
+            trials = epochs.get_data(item=slice(first, -(-stop // length)))
+        return np.hstack(trials).T[start - first * length : stop - first * length]
+
+    return Recording(path, unescaped(header), read, warnings=notes)
 
 
 def holds_covariance(path: Path) -> bool:
@@ -65,7 +107,7 @@ def holds_covariance(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         is_fif = recognises(path, file.read(len(FILE_ID)))
-    return is_fif and not outline(path).blocks & _RAW_BLOCKS
+    return is_fif and not outline(path).blocks & (_RAW_BLOCKS | _EPOCHS_BLOCKS)
 
 
 def read_covariance(path: Path, names: list[str]) -> Array:

@@ -25,11 +25,12 @@ class Outline:
     blocks: set[int] = field(default_factory=set)
     buffers: list[tuple[int, int, int]] = field(default_factory=list)
     skips: bool = False
+    is_cut_off: bool = False
 
 
 def outline(path: Path) -> Outline:
-    """Refuse a file that is cut off, which MNE would read as a shorter one."""
-    found, depth, following = Outline(), 0, 0
+    """Refuse a file that is cut off, unless it is a plain one with whole buffers of samples."""
+    found, depth, following, seen = Outline(), 0, 0, set[int]()
     with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
         try:
             if file.read(len(FILE_ID)) != FILE_ID:
@@ -37,7 +38,9 @@ def outline(path: Path) -> Outline:
             file.seek(0)
             while len(tag := file.read(16)) == 16:
                 kind, number_type, size, following = struct.unpack(">iiii", tag)
-                position = file.tell()
+                if (position := file.tell()) in seen:
+                    raise IsofieldError(f"{path.name}: its tags lead round in a circle")
+                seen.add(position)
                 if kind == _BLOCK_START:
                     found.blocks.add(int.from_bytes(file.read(4), "big"))
                 elif kind == _SAMPLES:
@@ -46,15 +49,27 @@ def outline(path: Path) -> Outline:
                 depth += (kind == _BLOCK_START) - (kind == _BLOCK_END)
                 if following == -1 or size < 0:
                     break
-                file.seek(max(following, position + size))
+                # MNE-C adds tags at the end of a file, and points back from there.
+                file.seek(following if following > 0 else position + size)
         except gzip.BadGzipFile:
             raise IsofieldError(f"{path.name}: not a compressed FIF file") from None
         except (EOFError, zlib.error):
             depth, following = 1, 0
     # Some writers leave the outermost block open, but then they end the file properly.
-    if not found.blocks or (depth > 0 and following != -1):
-        raise IsofieldError(f"{path.name}: the file is cut off")
+    found.is_cut_off = not found.blocks or (depth > 0 and following != -1)
+    if found.is_cut_off:
+        end = 0 if path.suffix.lower() == ".gz" else path.stat().st_size
+        if not any(place + size <= end for place, size, _ in found.buffers):
+            raise IsofieldError(f"{path.name}: the file is cut off")
     return found
+
+
+def samples_lost(path: Path, found: Outline, channels: int) -> int:
+    """Return how many samples a last buffer claims, if the file ends within it."""
+    place, size, number_type = found.buffers[-1]
+    if place + size <= path.stat().st_size:
+        return 0
+    return size // (channels * np.dtype(_TYPES.get(number_type, ">f4")).itemsize)
 
 
 def direct_reader(path: Path, found: Outline, header: Header) -> Callable[[int, int], Array] | None:

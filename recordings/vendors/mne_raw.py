@@ -12,6 +12,7 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Array
 from isofield.recordings.header import Annotation, Header, merge_gaps
 from isofield.recordings.recording import Recording
+from isofield.recordings.vendors.fif_text import unescaped
 from isofield.recordings.vendors.mne_info import layout_from_info, metadata_from_info
 
 _TYPES = {"short": np.int16, "int": np.int32, "single": np.float32}
@@ -44,8 +45,14 @@ def from_raw(path: Path, raw: Any, *, counts: bool = False) -> Recording:
     scale = per_count(raw.info) if counts else np.ones(len(layout.channels))
     dtype = np.dtype(_TYPES.get(raw.orig_format, np.float64) if counts else np.float64)
     rate = layout.sampling_rate_hz
+    rows = {name: row for row, name in enumerate(raw.ch_names)}
     marks = [
-        Annotation(float(a["onset"] - raw.first_time), float(a["duration"]), str(a["description"]))
+        Annotation(
+            float(a["onset"] - raw.first_time),
+            float(a["duration"]),
+            str(a["description"]),
+            tuple(rows[name] for name in a.get("ch_names", ()) if name in rows),
+        )
         for a in raw.annotations
     ]
     skipped = [mark for mark in marks if mark.text.upper() == "BAD_ACQ_SKIP"]
@@ -74,4 +81,4 @@ def from_raw(path: Path, raw: Any, *, counts: bool = False) -> Recording:
             read(header.samples - 1, header.samples)
         except (OSError, ValueError):
             raise IsofieldError(f"{path.name}: the file is cut off") from None
-    return Recording(path, header, read, raw.close, notes)
+    return Recording(path, unescaped(header), read, raw.close, notes)

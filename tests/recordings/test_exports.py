@@ -9,6 +9,7 @@ import pytest
 from isofield.recordings import from_mne, open_recording, to_mne
 from isofield.recordings.header import Annotation
 from isofield.recordings.storage.writing import write_hdf5
+from support.fif_files import read_raw
 from support.lab_files import artemis_file, fil_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -55,7 +56,7 @@ def test_vendor_file_imported_and_exported_is_what_mne_reads_from_it(data, cli, 
     path, raw = original(name, data, tmp_path)
     cli.json("import", path, tmp_path / "a.h5")
     cli.json("export", tmp_path / "a.h5", tmp_path / "a_raw.fif")
-    assert_same(found := mne.io.read_raw_fif(tmp_path / "a_raw.fif", preload=True), raw)
+    assert_same(found := read_raw(tmp_path / "a_raw.fif"), raw)
     if raw.compensation_grade:
         plain = [one.load_data().apply_gradient_compensation(0).get_data() for one in (found, raw)]
         np.testing.assert_allclose(*plain, rtol=1e-4, atol=1e-16)
@@ -166,4 +167,5 @@ def test_cleaned_span_is_that_part_of_the_cleaned_file(patient, cli, tmp_path):
 def test_raw_converts_to_a_recording_and_back(data, tmp_path):
     _, raw = original(FIF[0], data, tmp_path)
     raw.annotations.append(raw.first_time + 1, 0.5, "BAD move")
-    assert_same(to_mne(from_mne(raw)), raw)
+    with pytest.warns(UserWarning, match="acquisition settings"):
+        assert_same(to_mne(from_mne(raw)), raw)

@@ -74,7 +74,7 @@ def test_wfdb_record_has_its_leads_in_volts(data, name):
         )
 
 
-@pytest.mark.parametrize("name", [f"meg/{RAW[0]}", "meg/test-ave.fif.gz", "ecg/100.dat"])
+@pytest.mark.parametrize("name", ["meg/test-ave.fif.gz", "ecg/100.dat"])
 def test_cut_off_vendor_file_is_refused(data, tmp_path, name):
     content, path = (data / name).read_bytes(), tmp_path / (data / name).name
     path.write_bytes(content[: 3 * len(content) // 4])

@@ -4,8 +4,8 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QWidget
 
 from isofield.processing.errors import IsofieldError
+from isofield.recordings.exports.bids_files import check_labels
 from isofield.recordings.exports.export import ExportOptions
-from isofield.recordings.exports.fif_files import check_labels
 from isofield.widgets.dialogs import FormDialog
 from isofield.widgets.forms import form_layout, number_box
 from isofield.widgets.parts import combo, label, row

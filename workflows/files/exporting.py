@@ -9,14 +9,15 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.settings import make_settings, option
 from isofield.processing.types import Progress, no_progress
 from isofield.recordings.disk.output import check_output
+from isofield.recordings.exports.bids_files import write_bids
 from isofield.recordings.exports.export import (
     ExportOptions,
     prepared,
     privacy_warnings,
     write_export,
 )
-from isofield.recordings.exports.fif_files import write_bids
 from isofield.recordings.recording import Recording
+from isofield.recordings.subjects.patients import subject_in
 from isofield.workflows.files.cleaning import CleaningSettings
 from isofield.workflows.keywords import keywords_of
 from isofield.workflows.results import Result
@@ -25,7 +26,7 @@ from isofield.workflows.results import Result
 @dataclass(frozen=True, eq=False)
 class ExportSettings(CleaningSettings):
     bids: Path | None = option(None, "BIDS", help="add it to this BIDS dataset", metavar="ROOT")
-    subject: str = option("01", "Subject", help="for BIDS", metavar="LABEL")
+    subject: str = option("01", "Subject", help="for BIDS, or emptyroom", metavar="LABEL")
     task: str = option("rest", "Task", help="for BIDS", metavar="LABEL")
     deidentify: bool = option(False, "De-identify", help="leave out names, dates and paths")
     from_s: float | None = option(None, "From (s)", help="export only from here", metavar="S")
@@ -64,7 +65,8 @@ def export(
         written.append(str(path))
     if settings.bids:
         labels = settings.subject, settings.task
-        entry, more = write_bids(view, settings.bids, *labels, overwrite, progress)
+        patient = subject_in(recording.with_current_subject().header.metadata)
+        entry, more = write_bids(view, patient, settings.bids, labels, overwrite, progress)
         written.append(str(entry))
         warnings += more
     return Exported(
