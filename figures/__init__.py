@@ -8,7 +8,7 @@ from typing import Any
 
 _HOMES = {
     "plot": "pictures.plotting",
-    "save_report": "pictures.report",
+    "save_report": "report.saving",
     "save_table": "cardiac.tables",
 }
 """The module of each public name."""

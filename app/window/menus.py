@@ -59,7 +59,7 @@ def build_menus(frame: QMainWindow, window: Commanded) -> None:
     on_file.append(menu.addAction("Save &cleaned…", "Ctrl+Shift+S", outputs.save_cleaned))
     menu.addAction("Save this tab as a &picture…", "Ctrl+Shift+P", window.save_picture)
     on_map = menu.addAction("Save the map's &animation…", outputs.save_animation)
-    on_heart = menu.addAction("Save the &report…", "Ctrl+P", outputs.save_report)
+    on_heart = menu.addAction("Save the &report…", "Ctrl+P", outputs.offer_report)
     menu.addSeparator()
     menu.addAction("&Quit", "Ctrl+Q", frame.close)
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,11 @@ from isofield.figures.text import Rows, quantity
 from isofield.recordings.saved.ranges import Range
 from isofield.recordings.tables.named import write_table
 from isofield.workflows.cardiac.comparison import HeartComparison
-from isofield.workflows.cardiac.measures import MEASURES, Measure
+from isofield.workflows.cardiac.measures import MEASURES, Measure, is_corrected
 from isofield.workflows.cardiac.result import BeatSummary, HeartMeasures, JudgedRange
 from isofield.workflows.results import Failure
 
-OUTSIDE = "outside the range"
+OUTSIDE, CORRECTED = "outside the range", "corrected by hand"
 
 
 def beat_rows(heart: BeatSummary) -> Rows:
@@ -45,18 +46,33 @@ def measure_text(measure: Measure, heart: HeartMeasures) -> str:
     return quantity(measure.value(heart), measure.unit_in(heart), measure.digits)
 
 
-def measure_table(heart: HeartMeasures) -> list[tuple[str, str, str, str]]:
-    """Return each measure's label, its value, its range, and whether it is outside that."""
+@dataclass(frozen=True)
+class MeasureRow:
+    label: str
+    value: str
+    limits: str
+    is_outside: bool
+    is_corrected: bool
+    """Whether it depends on a marker that a user has placed."""
+
+    @property
+    def remark(self) -> str:
+        remarks = {OUTSIDE: self.is_outside, CORRECTED: self.is_corrected}
+        return "; ".join(text for text, applies in remarks.items() if applies)
+
+
+def measure_table(heart: HeartMeasures) -> list[MeasureRow]:
+    """Return a row for each of `MEASURES`."""
     rows = []
     for key, measure in MEASURES.items():
         limits = heart.ranges.get(key)
-        verdict = OUTSIDE if limits and limits.outside else ""
         rows.append(
-            (
+            MeasureRow(
                 measure.label,
                 measure_text(measure, heart),
                 range_text(limits) if limits else "",
-                verdict,
+                bool(limits and limits.outside),
+                is_corrected(key, heart),
             )
         )
     return rows

@@ -113,7 +113,8 @@ def draw_chart(axes: Axes, chart: Chart) -> None:
         axes.set_axis_off()
 
 
-def draw_map(axes: Axes, drawing: MapDrawing, title: str) -> None:
+def draw_map(axes: Axes, drawing: MapDrawing, title: str, *, compact: bool = False) -> None:
+    """A `compact` map has its colour scale below, and leaves the key to its caller."""
     left, bottom, width, height = drawing.box
     image = axes.imshow(
         drawing.values,
@@ -135,13 +136,19 @@ def draw_map(axes: Axes, drawing: MapDrawing, title: str) -> None:
     for sign, (x, y) in drawing.poles.items():
         ring = {"boxstyle": "circle,pad=0.1", "facecolor": "white", "linewidth": 0.5}
         axes.text(x, y, sign, ha="center", va="center", bbox=ring)
-    scale = axes.inset_axes((1.05, 0.12, 0.035, 0.76))
-    axes.figure.colorbar(image, scale, label=f"{drawing.unit}, contours every {drawing.step:g}")
+    contours = f"{drawing.unit}, contours every {drawing.step:g}"
+    if compact:
+        scale = axes.inset_axes((0.2, -0.14, 0.6, 0.035))
+        axes.figure.colorbar(image, scale, orientation="horizontal")
+        scale.tick_params(labelsize="small", length=1.5, pad=1)
+        scale.set_xlabel(contours, size="small", labelpad=1)
+    else:
+        axes.figure.colorbar(image, axes.inset_axes((1.05, 0.12, 0.035, 0.76)), label=contours)
     axes.set_title("", size="medium").set(**in_its_font(title))
-    _draw_surround(axes, drawing)
+    _draw_surround(axes, drawing, with_key=not compact)
 
 
-def _draw_surround(axes: Axes, drawing: MapDrawing) -> None:
+def _draw_surround(axes: Axes, drawing: MapDrawing, *, with_key: bool) -> None:
     """Draw the body, name its sides, and give the scale and the key."""
     surround, small = drawing.surround, {"size": "small", "color": COLOURS["muted"]}
     left, bottom, width, height = surround.view
@@ -165,6 +172,8 @@ def _draw_surround(axes: Axes, drawing: MapDrawing) -> None:
         ends = left + np.array([0, surround.scale_bar])
         axes.plot(ends, [bottom - 0.01 * height] * 2, color=small["color"], clip_on=False)
         note(f"{surround.scale_bar / 10:g} cm", (surround.scale_bar / width / 2, 0), (0, -1.1))
+    if not with_key:
+        return
     note(_MAPS["views"][drawing.frame], (0.5, 0), (0, -2.3))
     if len(drawing.arrows):
         note("→ pseudo-current", (0.5, 0), (-0.5, -3.6), ha="right", color=COLOURS["text"])

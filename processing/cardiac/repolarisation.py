@@ -16,6 +16,8 @@ _WITHIN_S, _EVERY_S, _SMOOTH_S = 0.03, 0.003, 0.004
 _CLEAR = 4.0
 """A map counts only where the field is this many times the noise, over all channels."""
 
+_AFTER_J_S, _TURN_EVERY_S = 0.06, 0.008
+"""The turn is followed from where the QRS complex has died away, in steps finer than a T wave."""
 _LARGE_ARRAY = 16
 _BESIDE_QRS_S = (0.004, 0.016)
 
@@ -31,12 +33,26 @@ class Dynamics:
     ratio: float
 
 
+@dataclass(frozen=True, eq=False)
+class Turning:
+    """The map's angle through the ST segment and the T wave, wherever the field is strong."""
+
+    times_s: Array
+    angles_deg: Array
+
+    @property
+    def turn_deg(self) -> float:
+        """The largest difference between any two."""
+        return float(np.abs(turn_deg(self.angles_deg[:, None], self.angles_deg)).max())
+
+
 @dataclass(eq=False)
 class Repolarisation:
     """`st_shifts` has the net area of the rate of change over the QRS, for each channel."""
 
     integrals: dict[str, Instant] = field(default_factory=dict)
     dynamics: Dynamics | None = None
+    turning: Turning | None = None
     st_shifts: Array | None = None
     warnings: list[str] = field(default_factory=list)
 
@@ -64,6 +80,12 @@ def measure_repolarisation(
             result.dynamics = found
         elif found:
             result.warnings.append(f"No ST–T dynamics: {found}.")
+        if "st_t" in spans:
+            turning = _turning(analysis, beat, spans["st_t"], localiser)
+            if isinstance(turning, Turning):
+                result.turning = turning
+            elif result.dynamics:  # otherwise the T wave's fault has been named
+                result.warnings.append(f"No ST–T map turn: {turning}.")
     return result
 
 
@@ -171,3 +193,27 @@ def _dynamics(
         float(np.abs(distance[first] - distance[second]).max()),
         float(np.abs(ratio[first] - ratio[second]).max()),
     )
+
+
+def _turning(
+    analysis: CardiacAnalysis, beat: AveragedBeat, span: tuple[float, float], localiser: Localiser
+) -> Turning | str:
+    """Return the angles, or why there are none.
+
+    The dynamics see only the last rise to the T peak, and so miss a T wave whose first lobe
+    points elsewhere.
+    """
+    smooth = beat.changed(lambda v: scipy.ndimage.gaussian_filter1d(v, _SMOOTH_S * beat.rate_hz))
+    wave = smooth.between(span[0] + _AFTER_J_S, span[1])
+    if len(wave.times_s) < 2 or wave.noise is None:
+        return "the T wave is too short, or of one beat"
+    strength = _strength(analysis, wave.values)
+    if strength.max() / 3 < _CLEAR * _strength(analysis, wave.noise).mean():
+        return "the T wave is too noisy"
+    samples = np.arange(0, len(strength), max(1, round(_TURN_EVERY_S * beat.rate_hz)))
+    samples = samples[strength[samples] >= strength.max() / 3]
+    maps = [instant.map for instant in localiser.each(wave.values[:, samples])]
+    angles = [m.measures.angle_deg for m in maps if m and m.measures]
+    if len(angles) < max(2, len(samples)):
+        return "a pole lies beyond the array" if len(samples) > 1 else "the T wave is too short"
+    return Turning(wave.times_s[samples], np.array(angles))

@@ -13,6 +13,7 @@ from PySide6.QtWidgets import QFileDialog
 from isofield.devices.setup import Setup
 from isofield.processing.steps.spec import StepSpec
 from isofield.widgets.review.export_dialog import ExportDialog
+from isofield.widgets.review.report_dialog import ReportDialog
 from isofield.widgets.sessions.dialogs import SessionDialog
 from support.clicking import click
 
@@ -57,10 +58,13 @@ def test_clinician_records_in_the_ward_until_it_is_enough_and_prints(
     click(record.bar.stop)
     click(window.notice.buttons[0])
     until(lambda: window.review.report.isVisible() and window.review.report.isEnabled())
-    report = saved("report.pdf", lambda: click(window.review.report))
+    click(window.review.report)
+    qtbot.keyClicks((asking := dialog(ReportDialog)).comment, "Repeat in May.")
+    report = saved("report.pdf", lambda: click(asking.ok))
     text = " ".join(page.extract_text() for page in pypdf.PdfReader(report).pages)
     found = window.review.document.now.findings.heart.to_dict()
     assert found["beats"]["averaged"] >= 30 and found["heart_rate_bpm"] == pytest.approx(90, abs=3)
+    assert "Repeat in May." in text
     assert "Ada Example" in text and f"{found['intervals_ms']['qt']:.0f} ms" in text
 
 

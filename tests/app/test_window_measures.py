@@ -10,6 +10,7 @@ from isofield.recordings.grid import grid_spans
 from isofield.widgets.review.epochs_dialog import EpochsDialog
 from isofield.widgets.review.placement_dialog import PlacementDialog
 from isofield.widgets.review.ranges_dialog import RangesDialog
+from isofield.widgets.review.report_dialog import ReportDialog
 from support.clicking import click
 
 
@@ -70,9 +71,10 @@ def test_range_that_is_typed_in_flags_its_measure_and_reaches_the_report(
     assert "needs its source" in ranges.problem.message.text()
     ranges.table.setItem(0, 3, QTableWidgetItem("Our ward"))
     click(ranges.ok)
-    until(lambda: shown(window, "Heart rate")[1] == "≤ 60, outside")
+    until(lambda: shown(window, "Heart rate")[1] == "≤ 60, outside the range")
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "r.pdf"), ""))
     click(window.review.report)
+    click(dialog(ReportDialog).ok)
     until((tmp_path / "r.pdf").exists)
     assert "Our ward" in pypdf.PdfReader(tmp_path / "r.pdf").pages[0].extract_text()
 

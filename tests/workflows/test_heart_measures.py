@@ -48,6 +48,8 @@ EXPECTED = {
     "st_shift": (0, 0.5),
     "st_t_angle": (0, 1),
     "st_t_distance": (np.sqrt(2) * T_SINKS_PER_S * 30, 0.8),
+    "st_t_turn": (0, 1.5),
+    "r_t_angle": (55, 1),
     "st_t_ratio": (0, 0.02),
     "r_map_angle": (-45, 0.5),
     "r_current_angle": (45, 3),

@@ -89,7 +89,33 @@ MEASURES = {
         "ST–T integral angle", lambda h: h.integrals.st_t.map_angle_deg, "°"
     ),
     "qrs_t_angle": _of_field("QRS–T angle", lambda h: h.qrs_t_angle_deg, "°"),
+    "r_t_angle": _of_field("R–T map angle", lambda h: h.r_t_angle_deg, "°"),
+    "st_t_turn": _of_field("ST–T map turn", lambda h: h.st_t_turn.angle_deg, "°"),
 }
+
+_QRS, _QT = ("qrs_onset", "qrs_end"), ("qrs_onset", "t_end")
+_MARKERS_BEHIND = {
+    "pq": ("p_onset", "qrs_onset"),
+    "qrs": _QRS,
+    "qt": _QT,
+    "qtc_bazett": _QT,
+    "qtc_fridericia": _QT,
+    "st_shift": _QRS,
+    "st_t_angle": ("qrs_end",),
+    "st_t_distance": ("qrs_end",),
+    "st_t_ratio": ("qrs_end",),
+    "st_t_turn": ("qrs_end", "t_end"),
+    "qrs_integral_angle": _QRS,
+    "st_t_integral_angle": (*_QRS, "t_end"),
+    "qrs_t_angle": (*_QRS, "t_end"),
+}
+"""The markers that bound a measure."""
+
+
+def is_corrected(key: str, heart: HeartMeasures) -> bool:
+    """Tell whether a measure has a value that rests on a marker which a user placed."""
+    moved = set(heart.corrected_markers).intersection(_MARKERS_BEHIND.get(key, ()))
+    return bool(moved) and MEASURES[key].value(heart) is not None
 
 
 def check_range(key: str, limits: Range) -> None:

@@ -90,6 +90,15 @@ class StTDynamics(Result):
 
 
 @dataclass(frozen=True, eq=False)
+class StTTurn(Result):
+    """The largest difference between two map angles, over the whole ST segment and T wave."""
+
+    from_ms: float | None
+    to_ms: float | None
+    angle_deg: float | None
+
+
+@dataclass(frozen=True, eq=False)
 class StShift(Result):
     """The shift in the channel where it is largest."""
 
@@ -157,7 +166,11 @@ class HeartMeasures(BeatSummary, _Scan):
 
     integrals: Integrals
     qrs_t_angle_deg: float | None
+    """Between the two integral maps."""
+    r_t_angle_deg: float | None
+    """Between the maps at R and at T."""
     st_t_dynamics: StTDynamics
+    st_t_turn: StTTurn
     st_shift: StShift
     slopes: tuple[ChannelSlopes, ...] | None
     """For dB/dt only."""

@@ -33,6 +33,7 @@ from isofield.workflows.cardiac.result import (
     RateVariability,
     StShift,
     StTDynamics,
+    StTTurn,
 )
 from isofield.workflows.cardiac.tracking import Measured, Tracked, measure
 from isofield.workflows.files.description import calibration_used, history_of
@@ -173,6 +174,20 @@ def _dynamics(result: Measured) -> StTDynamics:
     )
 
 
+def _turn(result: Measured) -> StTTurn:
+    found = result.repolarisation.turning
+    if found is None:
+        return StTTurn(None, None, None)
+    start, stop = rounded(found.times_s[[0, -1]], 1, 1e3)
+    return StTTurn(start, stop, rounded(found.turn_deg, 1))
+
+
+def _between(first_deg: float | None, second_deg: float | None) -> float | None:
+    if first_deg is None or second_deg is None:
+        return None
+    return rounded(abs(turn_deg(first_deg, second_deg)), 1)
+
+
 def heart_of(
     recording: Recording,
     pipeline: Pipeline,
@@ -187,17 +202,17 @@ def heart_of(
     qrs, st_t = (
         map_summary(found[name].map if name in found else None) for name in ("qrs", "st_t")
     )
-    between = None
-    if qrs.map_angle_deg is not None and st_t.map_angle_deg is not None:
-        between = abs(turn_deg(qrs.map_angle_deg, st_t.map_angle_deg))
+    summary = beat_summary(result.analysis)
     beat = averaged_beat(result.analysis, result.localiser, tracked.landmark)
     heart = HeartResult(
         file=str(recording.opened_as),
         simulated=header.is_simulated,
-        **vars(beat_summary(result.analysis)),
+        **vars(summary),
         integrals=Integrals(qrs, st_t),
-        qrs_t_angle_deg=rounded(between, 1),
+        qrs_t_angle_deg=_between(qrs.map_angle_deg, st_t.map_angle_deg),
+        r_t_angle_deg=_between(summary.peaks.r.map_angle_deg, summary.peaks.t.map_angle_deg),
         st_t_dynamics=_dynamics(result),
+        st_t_turn=_turn(result),
         st_shift=_st_shift(result),
         slopes=_slopes(result) if result.slopes else None,
         positions=tracked.positions,

@@ -15,7 +15,7 @@ from isofield.app.commands.console import (
     show,
     show_failure,
 )
-from isofield.figures.cardiac.tables import beat_rows, measure_table, save_table
+from isofield.figures.cardiac.tables import CORRECTED, OUTSIDE, beat_rows, measure_table, save_table
 from isofield.figures.cardiac.views import integral_maps
 from isofield.figures.charts import Panel
 from isofield.figures.descriptions import labelled
@@ -23,7 +23,7 @@ from isofield.figures.responses.course import course_view
 from isofield.figures.text import NOT_MEASURED, quantity
 from isofield.processing.errors import IsofieldError
 from isofield.recordings.disk.output import check_output
-from isofield.workflows.cardiac.analysis import AnalyseSettings, analyse
+from isofield.workflows.cardiac.analysis import AnalyseSettings, CardiacSettings, analyse
 from isofield.workflows.cardiac.batch import analyse_many, files_in
 from isofield.workflows.cardiac.result import HeartMeasures, HeartResult
 from isofield.workflows.results import Failure
@@ -53,6 +53,8 @@ def add_arguments(parser: Parser) -> None:
     option = parser.add_argument_group("outputs").add_argument
     option("--table", type=Path, metavar="OUT.csv", help="write a row for each recording")
     option("--report", type=Path, metavar="OUT.pdf", help="write the report")
+    option("--comment", default="", metavar="TEXT", help="your comment, for the report")
+    option("--earlier", type=Path, metavar="FILE", help="an earlier scan, for the report")
     option("--map", type=Path, metavar="OUT.png", help="draw the beat and its R and T maps")
     option(
         "--strip",
@@ -76,15 +78,15 @@ def run(arguments: Namespace) -> int:
         if len(files) > 1 and not merge:
             raise IsofieldError(f"--{name} is for one recording, but several were given")
         check_picture(path, arguments.overwrite, _OUTPUTS[name])
+    if (arguments.comment or arguments.earlier) and not arguments.report:
+        raise IsofieldError("--comment and --earlier go into the report: add --report OUT.pdf")
     if not (merge or drawn or (files == arguments.files[:1] and not arguments.scheduler)):
         return _run_many(arguments, files)
     with ExitStack() as stack, progress_line("Analysing") as progress:
         recordings = [stack.enter_context(opened(path, arguments)) for path in files]
         heart = analyse(recordings, progress=progress, **given(arguments, AnalyseSettings))
     if drawn:
-        heart = replace(
-            heart, warnings=(*heart.warnings, *_draw(heart, drawn, arguments.overwrite))
-        )
+        heart = replace(heart, warnings=(*heart.warnings, *_draw(heart, drawn, arguments)))
     if arguments.table:
         save_table([heart], arguments.table, overwrite=arguments.overwrite)
     return show(heart, readable(heart), arguments)
@@ -115,9 +117,11 @@ def _run_many(arguments: Namespace, files: list[Path]) -> int:
 
 def readable(heart: HeartMeasures) -> list[str]:
     rows = [row for row in beat_rows(heart) if row[0] in ("Beats", "Magnetic QRS")]
-    for label, value, limits, verdict in measure_table(heart):
-        if value != NOT_MEASURED:
-            rows.append((label, f"{value}   {verdict or 'range'}: {limits}" if limits else value))
+    for row in measure_table(heart):
+        if row.value != NOT_MEASURED:
+            limits = f"{OUTSIDE if row.is_outside else 'range'}: {row.limits}" if row.limits else ""
+            parts = row.value, limits, CORRECTED if row.is_corrected else ""
+            rows.append((row.label, "   ".join(filter(None, parts))))
     for name, peak in (("R", heart.peaks.r), ("T", heart.peaks.t)):
         if peak.dipole:
             rows.append((f"{name} dipole at", quantity(peak.dipole.position_mm, "mm")))
@@ -126,10 +130,19 @@ def readable(heart: HeartMeasures) -> list[str]:
     return as_lines(labelled(heart.file, heart.simulated), rows)
 
 
-def _draw(heart: HeartResult, wanted: dict[str, Path], overwrite: bool) -> list[str]:
-    """Write the pictures and the report, and return warnings about them."""
-    from isofield.figures.pictures import animation, canvas, plotting, report
+def _earlier(arguments: Namespace) -> HeartResult | None:
+    if arguments.earlier is None:
+        return None
+    with opened(arguments.earlier, arguments) as recording, progress_line("Comparing") as progress:
+        return analyse(recording, progress=progress, **given(arguments, CardiacSettings))
 
+
+def _draw(heart: HeartResult, wanted: dict[str, Path], arguments: Namespace) -> list[str]:
+    """Write the pictures and the report, and return warnings about them."""
+    from isofield.figures.pictures import animation, canvas, plotting
+    from isofield.figures.report.saving import save_report
+
+    overwrite = arguments.overwrite
     beat, course, warnings = heart.average, None, list[str]()
     if beat and beat.localiser and wanted.keys() - {"map", "report"}:
         course = course_view(beat)
@@ -148,7 +161,13 @@ def _draw(heart: HeartResult, wanted: dict[str, Path], overwrite: bool) -> list[
         elif name == "animation" and course:
             animation.save_animation(path, course, title, overwrite)
         elif name == "report":
-            warnings += report.save_report(heart, path, overwrite=overwrite)
+            warnings += save_report(
+                heart,
+                path,
+                comment=arguments.comment,
+                earlier=_earlier(arguments),
+                overwrite=overwrite,
+            )
         else:
             lacking = "map" if beat else "averaged beat"
             warnings.append(f"{path} was not drawn: there is no {lacking}.")

@@ -20,12 +20,15 @@ from isofield.processing.types import Progress
 from isofield.recordings.exports.export import ExportOptions
 from isofield.recordings.formats import open_with
 from isofield.recordings.recording import Recording
+from isofield.recordings.subjects.patients import subject_in
 from isofield.widgets.dialogs import confirm
 from isofield.widgets.review.export_dialog import BIDS, ExportDialog
+from isofield.widgets.review.report_dialog import ReportDialog
 from isofield.workflows.cardiac.batch import analyse_many, files_in
 from isofield.workflows.files.cleaning import clean
 from isofield.workflows.files.exporting import export
 from isofield.workflows.results import Failure
+from isofield.workflows.review import analyse_file
 
 PICTURES = "PNG (*.png);;SVG (*.svg);;PDF (*.pdf)"
 
@@ -42,9 +45,11 @@ class Outputs(QObject):
     def __init__(self, files: Files, review: ReviewWorkspace) -> None:
         super().__init__(files)
         self._files, self._review, self._document = files, review, review.document
+        self._comments: dict[Path, str] = {}
+        """What was typed for each recording's report, so that a second attempt starts with it."""
         self.batch = Lane(self)
         self.batch.failed.connect(files.failed)
-        review.report_requested.connect(self.save_report)
+        review.report_requested.connect(self.offer_report)
         review.marking.export_wanted.connect(self.export)
         files.many_wanted.connect(self.offer_table)
 
@@ -178,18 +183,39 @@ class Outputs(QObject):
 
         self._files.save("Save the map's animation", ".gif", write)
 
-    def save_report(self) -> None:
+    def offer_report(self) -> None:
+        recording, compare = self._document.now.recording, self._review.compare
+        if recording is None:
+            return
+        scans, key = dict(compare.offered), recording.path
+        if compare.chosen is not None:
+            scans.setdefault(compare.chosen, compare.chosen.name)
+        subject = subject_in(recording.header.metadata)
+        who = "  ·  ".join(filter(None, (subject.name, subject.code, subject.born))) or "Not named"
+        dialog = ReportDialog(self._review, who, self._comments.get(key, ""), scans, compare.chosen)
+        dialog.comment.textChanged.connect(
+            lambda: self._comments.update({key: dialog.comment.toPlainText()})
+        )
+        dialog.submitted.connect(self.save_report)
+        dialog.open()
+
+    def save_report(self, comment: str = "", earlier: Path | None = None) -> None:
         if self._document.now.recording is None:
             return
         pending = self._document.when_settled()
 
         def write(path: Path, progress: Progress) -> list[str]:
-            from isofield.figures.pictures.report import save_report
+            from isofield.figures.report.saving import save_report
 
             snapshot = pending(progress)
             if snapshot.findings is None or snapshot.findings.heart is None:
                 reason = snapshot.problem or "there is no analysis of a heart"
                 raise IsofieldError(f"no report was saved: {reason}")
-            return save_report(snapshot.findings.heart, path, overwrite=True)
+            before = None
+            if earlier is not None:
+                specs, plain = _cleaning_of(snapshot).specs, snapshot.fit_options.deconvolve
+                before = analyse_file(earlier, snapshot.import_options, specs, plain, progress)
+            heart = snapshot.findings.heart
+            return save_report(heart, path, comment=comment, earlier=before, overwrite=True)
 
         self._files.save("Save the report", "-report.pdf", write)

@@ -142,12 +142,10 @@ class BeatsPage(Page):
         self.beats.show_beats(beats)
         charts = [rhythm_chart(beats), shapes_chart(beats)] if len(beats.times_s) else []
         self.charts.show_panels(charts, "No beats were found.")
-        outside = [line for line, cells in enumerate(rows) if cells[3]]
-        cells = [
-            (name, value, f"{limits}, outside" if out else limits)
-            for name, value, limits, out in rows
-        ]
-        self.measures.show_rows(["Measure", "Value", "Range"], cells, [1], outside)
+        outside = [line for line, row in enumerate(rows) if row.is_outside]
+        cells = [(r.label, r.value, ", ".join(filter(None, (r.limits, r.remark)))) for r in rows]
+        self.measures.show_rows(["Measure", "Value", "Range and remarks"], cells, [1], outside)
+        self.measures.wrap_last_column()
         self._card.title.setText("Average")
         self.butterfly.show_nothing("No beat is averaged.")
         for view in findings.responses[:1]:
