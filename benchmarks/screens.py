@@ -18,6 +18,7 @@ from isofield.devices.setup import Setup
 from isofield.recordings.header import Annotation
 from isofield.recordings.subjects.session import Subject
 from isofield.widgets.review.export_dialog import ExportDialog
+from isofield.widgets.review.report_dialog import ReportDialog
 
 ROOT = Path(__file__).resolve().parents[1]
 MEG = ROOT.parent / "shared" / "data" / "meg"
@@ -60,7 +61,11 @@ def clinician(window: MainWindow, shoot: Shoot, home: Path) -> None:
     shoot("cleaning", panel := window.show_pipeline_panel())
     panel.hide()
     QFileDialog.getSaveFileName = lambda *_: (str(home / "report.pdf"), "")
-    window.outputs.save_report()
+    window.outputs.offer_report()
+    dialog = window.findChild(ReportDialog)
+    dialog.comment.setPlainText("A rehearsal on the simulator.")
+    shoot("report-dialog", dialog)
+    dialog.ok.click()
     wait_for((home / "report.pdf").exists)
 
 

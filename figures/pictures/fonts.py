@@ -1,5 +1,6 @@
 """Find installed fonts for a user's text, in whatever script it is."""
 
+import logging
 import unicodedata
 from contextlib import suppress
 from functools import cache
@@ -9,6 +10,11 @@ from matplotlib.ft2font import FT2Font
 
 _USUAL = "DejaVu Sans"
 _NOT_TEXT = ("Last Resort", "cm", "STIX", "DejaVu Sans Display", "DejaVu Serif Display")
+
+# A script that has no bold face is printed in its regular one, which needs no word to the user.
+logging.getLogger(font_manager.__name__).addFilter(
+    lambda record: "Failed to find font weight" not in str(record.msg)
+)
 
 
 @cache

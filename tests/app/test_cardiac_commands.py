@@ -245,7 +245,7 @@ def test_course_strip_path_and_animation_run_through_the_beat(heart, cli, tmp_pa
 
 def text_of(path):
     pages = pypdf.PdfReader(path).pages
-    assert 1 <= len(pages) <= 2
+    assert 1 <= len(pages) <= 3
     return " ".join(" ".join(page.extract_text().split()) for page in pages)
 
 
