@@ -51,8 +51,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(command: Command, arguments: Namespace) -> int:
     from isofield.app.commands.console import report_error
     from isofield.processing.errors import IsofieldError
+    from isofield.recordings.disk.output import as_one_line, protecting
 
     try:
-        return command.load().run(arguments)
+        with protecting():
+            return command.load().run(arguments)
     except IsofieldError as error:
         return report_error(error)
+    except BrokenPipeError:
+        raise
+    except (OSError, MemoryError) as error:
+        return report_error(IsofieldError(as_one_line(error)))

@@ -22,7 +22,7 @@ from isofield.recordings.disk.home import (
     saved_names,
     write_json,
 )
-from isofield.recordings.disk.output import whole_file
+from isofield.recordings.disk.output import note_inputs, whole_file
 from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.saved.calibrations import current_calibration
@@ -61,6 +61,8 @@ class Setup:
     def acquisition(self) -> Acquisition:
         """Return the acquisition loop, not yet started."""
         device = make_device(self.device, self.settings)
+        named = (*self.settings.values(), self.options.geometry)  # read later, on another thread
+        note_inputs(*(Path(name) for name in named if name and isinstance(name, str)))
 
         def completed(header: Header) -> Header:
             header, warnings = self.completed(header, device.title)
@@ -144,10 +146,12 @@ def save_setup(name: str, setup: Setup) -> None:
     if options.geometry:
         load_geometry(options.geometry, options.axes)
         if Path(options.geometry).is_file():
-            with whole_file(path.with_suffix(".sensors")) as partial:
+            with whole_file(path.with_suffix(".sensors"), in_place=True) as partial:
                 shutil.copyfile(options.geometry, partial)
             options = replace(options, geometry=path.with_suffix(".sensors").name)
-    write_json(path, "isofield-setup", SETUP_VERSION, asdict(replace(setup, options=options)))
+    content = asdict(replace(setup, options=options))
+    del content["options"]["ignore_checksums"]  # a choice about one file, never a habit
+    write_json(path, "isofield-setup", SETUP_VERSION, content)
 
 
 def load_setup(name: str) -> Setup:

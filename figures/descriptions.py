@@ -2,14 +2,19 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from itertools import groupby
+from pathlib import Path
+from typing import Any
 
 from isofield.figures.text import Rows, clock
+from isofield.processing.cardiac.corrections import MARKERS
 from isofield.processing.errors import name_some
 from isofield.processing.sensors.placement import LANDMARKS
 from isofield.recordings.header import Header
 from isofield.recordings.library.rows import ScanRow
 from isofield.recordings.recording import Recording
 from isofield.workflows.files.description import CalibrationUsed, Description, PastAction
+from isofield.workflows.files.verifying import Verified
 
 _ACTIONS = {
     "record": "Recorded",
@@ -18,6 +23,9 @@ _ACTIONS = {
     "clean": "Cleaned",
     "average": "Averaged",
     "export": "Exported",
+    "edit": "Edited",
+    "refile": "Refiled",
+    "salvage": "Opened though damaged",
 }
 
 
@@ -71,6 +79,11 @@ def describe_scan(scan: ScanRow) -> str:
     return " · ".join(filter(None, parts))
 
 
+def _actions_in_brief(history: Iterable[PastAction]) -> str:
+    runs = [(action, len(list(run))) for action, run in groupby(str(e.action) for e in history)]
+    return ", ".join(f"{action} ×{count}" if count > 1 else action for action, count in runs)
+
+
 def recording_rows(info: Description) -> Rows:
     kinds = Counter(channel.kind for channel in info.channels)
     units = dict.fromkeys(channel.unit or "unknown" for channel in info.channels)
@@ -88,10 +101,33 @@ def recording_rows(info: Description) -> Rows:
         ("Conditions", ", ".join(info.conditions)),
         ("Projectors", str(len(info.projectors) or "")),
         ("Calibration", describe_calibration(info.calibration) if info.calibration else ""),
-        ("History", ", ".join(str(entry.action) for entry in info.history)),
+        ("History", _actions_in_brief(info.history)),
         ("Data", ", ".join(key for key in ("simulated", "cleaned") if getattr(info, key))),
     ]
     return [row for row in rows if row[1]]
+
+
+def _edited_value(what: str, value: Any) -> str:
+    match value:
+        case None:
+            return "none"
+        case float() | int() if what in MARKERS:
+            return f"{value:g} ms"
+        case [float() | int() as start_s, _, str(text)]:
+            return f"“{text}” at {start_s:g} s"
+        case dict():
+            return ", ".join(f"{key} {part}" for key, part in value.items())
+        case list():
+            return "a transform"
+    return str(value)
+
+
+def describe_edit(entry: PastAction) -> str:
+    what = entry.what or ""
+    which = name_some((f"{one} s" if what == "beats" else str(one) for one in entry.which), 8)
+    subject = f"{MARKERS.get(what, what.capitalize())} {which}".rstrip()
+    old, new = (_edited_value(what, value) for value in (entry.old, entry.new))
+    return f"{subject}: {old} → {new}" + (f", by {entry.account}" if entry.account else "")
 
 
 def history_rows(entries: Iterable[PastAction]) -> list[list[str]]:
@@ -99,6 +135,8 @@ def history_rows(entries: Iterable[PastAction]) -> list[list[str]]:
     rows = []
     for entry in entries:
         details = [f"from {entry.source}"] if entry.source else []
+        if entry.what:
+            details.append(describe_edit(entry))
         if entry.span_s:
             details.append("{} to {} s".format(*entry.span_s))
         details += [f"step {n}: {step}" for n, step in enumerate(entry.steps, 1)]
@@ -108,3 +146,12 @@ def history_rows(entries: Iterable[PastAction]) -> list[list[str]]:
         rows.append([when, action, entry.isofield or "", first])
         rows += [["", "", "", detail] for detail in others]
     return rows
+
+
+def describe_verified(found: Verified) -> str:
+    name = Path(found.file).name
+    if "header" in found.checked:
+        return f"{name} is whole: its samples and its header pass their checksums."
+    if found.checked:
+        return f"{name}: its samples pass their checksums. Its header has none."
+    return f"{name} can be read to its end, but has no checksums."

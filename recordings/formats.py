@@ -10,8 +10,9 @@ from pathlib import Path
 from isofield.processing.errors import IsofieldError
 from isofield.recordings.channels import check_limits
 from isofield.recordings.completion import complete
-from isofield.recordings.disk.output import describe_os_error
+from isofield.recordings.disk.output import describe_os_error, note_inputs
 from isofield.recordings.edits import with_stored_edits
+from isofield.recordings.edits.side_file import side_file_of
 from isofield.recordings.labs import cerca, foreign_hdf5, lvm, matlab, numpy_files, tdms, xdf
 from isofield.recordings.library.current import with_current_subject
 from isofield.recordings.native import hdf5
@@ -86,6 +87,17 @@ def format_of(path: Path) -> Format:
     return next(kind for kind in FORMATS if kind.recognises(path, start))
 
 
+def _inputs(path: Path, options: ImportOptions) -> tuple[Path, ...]:
+    """Return the files that a recording is read from. Not all of them need be there."""
+    files = [path, side_file_of(path)]
+    if options.geometry:
+        files.append(Path(options.geometry))
+    if path.is_file() and path.suffix in (".hea", ".dat"):
+        files += [path.with_suffix(".hea"), path.with_suffix(".dat")]
+    # A BIDS dataset may be added to, but another folder is the recording itself.
+    return tuple(file.absolute() for file in files if not bids.is_root(file))
+
+
 def open_with(path: Path, options: ImportOptions) -> Recording:
     try:
         if (kind := format_of(path)) is TABLE and is_geometry(path):
@@ -102,7 +114,11 @@ def open_with(path: Path, options: ImportOptions) -> Recording:
             filed = with_session(recording.header, session_beside(path, as_read.metadata))
             recording = recording.with_header(filed)
             recording.find_subject = partial(with_current_subject, path.absolute())
-            return with_stored_edits(recording, as_read)
+            recording.inputs = _inputs(recording.path, options)
+            note_inputs(*recording.inputs)
+            return with_stored_edits(
+                recording, as_read, partial(kind.open, path.absolute(), options)
+            )
         except BaseException:
             recording.close()
             raise
@@ -153,10 +169,12 @@ def open_recording(
     ecg: Sequence[str] = (),
     mains_hz: float | None = None,
     dataset: str | None = None,
+    ignore_checksums: bool = False,
 ) -> Recording:
     """Open a recording in any supported format, with the [import options](importing.md)."""
     table = None if geometry is None else os.fspath(geometry)
     leads = tuple(ecg.split(",") if isinstance(ecg, str) else ecg)
     return open_with(
-        Path(path), ImportOptions(table, axes, rate_hz, unit, leads, mains_hz, dataset)
+        Path(path),
+        ImportOptions(table, axes, rate_hz, unit, leads, mains_hz, dataset, ignore_checksums),
     )

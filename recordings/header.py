@@ -1,5 +1,7 @@
 """Everything about a recording but its samples."""
 
+import getpass
+import os
 import uuid
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field, replace
@@ -87,6 +89,14 @@ class Header:
         return bool(self.metadata.get("simulated"))
 
     @property
+    def names_a_patient(self) -> bool:
+        return bool(self.metadata.get("subject"))
+
+    @property
+    def stored_bytes(self) -> int:
+        return self.samples * len(self.scale) * self.dtype.itemsize
+
+    @property
     def array(self) -> str:
         """The name under which this array's calibrations are kept, if the recording knows it."""
         device = self.metadata.get("device")
@@ -147,11 +157,22 @@ class Header:
         return replace(self, layout=layout, operators=tuple(operators) if operators[1:] else ())
 
 
+def account() -> str:
+    """Return the name of the account that runs Isofield."""
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError, ImportError):  # a container may run under a number with no name
+        return f"uid {os.getuid()}" if hasattr(os, "getuid") else "unknown"
+
+
+def history_entry(done: Action, **details: Unpack[HistoryEntry]) -> HistoryEntry:
+    now = datetime.now(UTC).isoformat(timespec="seconds")
+    return HistoryEntry(action=done.value, time=now, isofield=resources.version()) | details
+
+
 def with_history(header: Header, done: Action, **details: Unpack[HistoryEntry]) -> Header:
     """Return the header of a new file, with a new identity and one more line of history."""
-    now = datetime.now(UTC).isoformat(timespec="seconds")
-    entry = HistoryEntry(action=done.value, time=now, isofield=resources.version()) | details
-    history = [*header.metadata.get("history", []), entry]
+    history = [*header.metadata.get("history", []), history_entry(done, **details)]
     return header.with_metadata(id=str(uuid.uuid4()), history=history)
 
 

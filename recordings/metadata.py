@@ -15,6 +15,8 @@ class Action(StrEnum):
     AVERAGE = "average"
     EXPORT = "export"
     REFILE = "refile"
+    EDIT = "edit"
+    SALVAGE = "salvage"
 
 
 class Source(TypedDict, total=False):
@@ -38,6 +40,13 @@ class HistoryEntry(TypedDict, total=False):
     span_s: dict[str, float]
     from_session: str | None
     to_session: str
+    account: str
+    what: str
+    """What an edit changed, from `old` to `new`."""
+    which: list[str] | list[float]
+    """The channels, or the times of the beats, that it changed."""
+    old: Any
+    new: Any
 
 
 class DeviceDetails(TypedDict, total=False):
@@ -60,6 +69,8 @@ class Metadata(TypedDict, total=False):
     started: str
     device: DeviceDetails
     subject: SubjectDetails
+    earlier_names: list[str]
+    """Whatever its free text says of subjects that it was filed under before."""
     session: str
     empty_room: bool
     simulated: bool

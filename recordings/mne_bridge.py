@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from isofield.processing.errors import IsofieldError
+from isofield.recordings.disk.room import check_memory
 from isofield.recordings.exports.to_mne import make_raw
 from isofield.recordings.recording import Recording
 from isofield.recordings.vendors.mne_raw import from_raw, through_mne
@@ -17,6 +18,8 @@ def to_mne(recording: Recording) -> Any:
 
     Gaps become zeros under a bad annotation. A Python warning names whatever MNE cannot hold.
     """
+    size = 8 * len(recording.channels) * recording.samples
+    check_memory(f"{recording.path.name}: a Raw of it", size, "export it to FIF instead")
     samples = np.empty((len(recording.channels), recording.samples))
     filled = 0
     for block in recording.blocks():

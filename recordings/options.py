@@ -7,6 +7,12 @@ from dataclasses import dataclass
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.units import parse_unit
 
+OPEN_ANYWAY = "To open it anyway, use --ignore-checksums"
+
+
+class ChecksumError(IsofieldError):
+    """The file fails a checksum, so the window offers to go on all the same."""
+
 
 class MissingRateError(IsofieldError):
     """The file has no clock, so the window asks for the rate."""
@@ -39,6 +45,7 @@ class ImportOptions:
     ecg: tuple[str, ...] = ()
     mains_hz: float | None = None
     dataset: str | None = None
+    ignore_checksums: bool = False
 
     def __post_init__(self) -> None:
         for name, value in (("sampling rate", self.rate_hz), ("mains frequency", self.mains_hz)):

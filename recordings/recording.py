@@ -14,9 +14,11 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Channel, Layout
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.disk.output import check_output
+from isofield.recordings.disk.room import check_memory
 from isofield.recordings.header import Header, with_history
 from isofield.recordings.metadata import Action, Source
 from isofield.recordings.names import check_native_name
+from isofield.recordings.options import OPEN_ANYWAY, ChecksumError
 from isofield.recordings.source import SampleSource
 from isofield.recordings.storage.writing import write_hdf5
 
@@ -46,6 +48,8 @@ class Recording:
         self.opened_as = path
         """The name that it was asked for by, such as a folder that holds `path`."""
         self._header, self._warnings = header, tuple(warnings)
+        self.inputs: tuple[Path, ...] = (path,)
+        """The files that it is made from, which no output may replace."""
         self.find_subject: Callable[[Header], Header] = lambda header: header
         """Gives a header the subject that the recording's session has now."""
 
@@ -111,7 +115,10 @@ class Recording:
         start, stop = operator.index(start), self.samples if stop is None else operator.index(stop)
         if start < 0 or stop < start:
             raise IsofieldError(f"{self.path.name}: cannot read from sample {start} to {stop}")
-        stored = self.read_stored(min(start, self.samples), min(stop, self.samples))
+        start, stop = min(start, self.samples), min(stop, self.samples)
+        size = (stop - start) * len(self.channels) * (self._header.dtype.itemsize + 8)
+        check_memory(f"{self.path.name}: reading so much at once", size, "take a shorter span")
+        stored = self.read_stored(start, stop)
         block = self._header.to_si(stored)
         if stored.dtype.kind != "f":
             for first, last in self._header.gaps:
@@ -149,7 +156,7 @@ class Recording:
         """
         path = Path(path)
         check_native_name(path)
-        check_output(path, overwrite, self.path)
+        check_output(path, overwrite, *self.inputs)
         return self._write(path, overwrite, progress or no_progress)
 
     def _write(self, path: Path, overwrite: bool, progress: Progress) -> Header:
@@ -188,7 +195,10 @@ class Recording:
             except (OSError, ValueError) as error:
                 span = f"{start / self.sampling_rate_hz:.1f}–{stop / self.sampling_rate_hz:.1f} s"
                 cause = str(error).splitlines()[0]
-                raise IsofieldError(f"{self.path.name}: damaged within {span} ({cause})") from None
+                message = f"{self.path.name}: damaged within {span} ({cause})"
+                if self.source.reopen is None or isinstance(error, IsofieldError):
+                    raise IsofieldError(message) from None
+                raise ChecksumError(f"{message}. {OPEN_ANYWAY}") from None
 
     def stored_blocks(self, progress: Progress = no_progress) -> Iterator[Array]:
         """Yield the whole recording as `read_stored` would return it."""

@@ -22,6 +22,12 @@ class SampleSource:
         self.read, self.release = read, release
         self.reopen: Callable[[], SampleSource] | None = None
         """Given for an Isofield file, which is replaced when it is edited."""
+        self.fingerprint: Callable[[], str] = lambda: ""
+        """Given for any other file, whose edits are tied to its samples by this."""
+        self.version: object = None
+        """What `version_of` said of such a file when it was opened."""
+        self.is_damaged = False
+        """Whether it was opened although a checksum fails."""
         self._name, self._lock, self._open = name, threading.Lock(), True
 
     @contextmanager

@@ -27,6 +27,7 @@ _HOMES = {
     "save_schedule": "calibration.running",
     "simulate": "files.simulation",
     "spectrum": "signals.spectra",
+    "verify": "files.verifying",
 }
 """The module of each public name."""
 

@@ -12,12 +12,13 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.placement import LANDMARKS, Placement, on_chest, on_head
 from isofield.processing.settings import make_settings, option
 from isofield.processing.types import Progress, no_progress
-from isofield.recordings.edits import Edits, save_edits
+from isofield.recordings.edits import Change, Edits, save_changes
 from isofield.recordings.edits.placement import placement_json
 from isofield.recordings.header import Annotation
 from isofield.recordings.recording import Recording
 from isofield.recordings.tables.text import parse_number
 from isofield.workflows.cardiac.analysis import analyse
+from isofield.workflows.cardiac.result import HeartResult
 from isofield.workflows.cardiac.tracking import measure
 from isofield.workflows.files.description import Note
 from isofield.workflows.keywords import keywords_of
@@ -95,18 +96,19 @@ def annotate(recording: Recording, *, progress: Progress = no_progress, **option
     """Save edits with a recording, as `isofield edit` does. The open recording follows them.
 
     An annotation is `(start_s, duration_s, text)`. The samples never change, and a file of another
-    format is never written to: its edits go in a small file beside it.
+    format is never written to: its edits go in a small file beside it. Each edit enters the
+    history, and what another program has saved meanwhile is kept.
     """
     settings, before = make_settings(EditSettings, options), Edits.of(recording.header)
     try:
         if not recording.is_stored or not recording.path.exists():
             raise IsofieldError("edits are kept with a file, so save this recording and open that")
-        edits = _edited(recording, before, settings, progress)
+        change = _change(recording, before, settings, progress)
     except IsofieldError as error:
         raise error.about(recording.path.name) from None
-    if vars(edits) != vars(before):
-        save_edits(recording, edits, progress)
-        recording.take_header(edits.applied(recording.header))
+    if not change.after.is_same_as(before):
+        recording.take_header(save_changes(recording, [change], progress).applied(recording.header))
+    edits = Edits.of(recording.header)
     return Edited(
         str(recording.opened_as),
         placement_json(edits.placement),
@@ -117,27 +119,34 @@ def annotate(recording: Recording, *, progress: Progress = no_progress, **option
     )
 
 
-def _edited(
-    recording: Recording, edits: Edits, settings: EditSettings, progress: Progress
-) -> Edits:
+def found_markers_s(heart: HeartResult) -> dict[str, float | None]:
+    """Return where an analysis has its markers, counted as corrections count them."""
+    shift_s = heart.cardiac.analysis.field_r_s
+    found_ms = {name: getattr(heart.markers_ms, name) for name in MARKERS}
+    return {name: None if ms is None else ms / 1e3 - shift_s for name, ms in found_ms.items()}
+
+
+def _change(
+    recording: Recording, before: Edits, settings: EditSettings, progress: Progress
+) -> Change:
     def named(names: Sequence[str]) -> set[str]:
         layout = recording.layout
         return {layout.names[row] for row in layout.rows_named(names)}
 
-    kept = tuple(a for a in edits.annotations if a.text not in settings.remove_annotation)
-    corrections = Corrections() if settings.reset_beats else edits.corrections
+    kept = tuple(a for a in before.annotations if a.text not in settings.remove_annotation)
+    corrections = Corrections() if settings.reset_beats else before.corrections
     edits = Edits(
         replace(corrections, trigger=settings.trigger or corrections.trigger),
-        _placement(recording, settings) or edits.placement,
-        (edits.bad | named(settings.bad)) - named(settings.good),
+        _placement(recording, settings) or before.placement,
+        (before.bad | named(settings.bad)) - named(settings.good),
         kept + tuple(_annotation(text, recording.duration_s) for text in settings.annotate),
     )
-    recording = recording.with_header(edits.applied(recording.header))
-    if settings.concerns_beats:
-        edits = replace(
-            edits, corrections=_corrected(recording, edits.corrections, settings, progress)
-        )
-    return edits
+    if not settings.concerns_beats:
+        return Change(before, edits)
+    edited = recording.with_header(edits.applied(recording.header))
+    heart = analyse(edited, ranges={}, progress=progress)
+    edits = replace(edits, corrections=_corrected(heart, edits.corrections, settings))
+    return Change(before, edits, found_markers_s(heart))
 
 
 def _annotation(given: str | tuple[Any, ...], length_s: float) -> Annotation:
@@ -167,11 +176,9 @@ def _placement(recording: Recording, settings: EditSettings) -> Placement | None
     return on_head(*map(list, filter(None, fiducials))) if all(fiducials) else None
 
 
-def _corrected(
-    recording: Recording, corrections: Corrections, settings: EditSettings, progress: Progress
-) -> Corrections:
+def _corrected(heart: HeartResult, corrections: Corrections, settings: EditSettings) -> Corrections:
     """Apply the choices about beats and markers, checked against the recording's own analysis."""
-    result = analyse(recording, ranges={}, progress=progress).cardiac
+    result = heart.cardiac
     beats = result.analysis.beats
     for included, times_s, groups in (
         (False, settings.exclude_s, settings.exclude_group),

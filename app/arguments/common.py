@@ -50,6 +50,7 @@ def add_import_options(parser: Parser) -> None:
         help="which dataset, variable, group or stream, if there are several",
     )
     add("--mains", type=positive, metavar="HZ", help="mains frequency (default: detected)")
+    add("--ignore-checksums", action="store_true", help="open a damaged Isofield file anyway")
 
 
 def actions(parser: Parser) -> Callable[[str, str], Parser]:

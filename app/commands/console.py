@@ -28,6 +28,7 @@ def import_options(arguments: Namespace) -> ImportOptions:
         ecg,
         arguments.mains,
         arguments.dataset,
+        arguments.ignore_checksums,
     )
 
 

@@ -35,6 +35,7 @@ COMMANDS = {
     "setups": Command("acquire.setups", "list, save and delete set-ups", reads=False, writes=False),
     "sessions": Command("acquire.sessions", "find and manage sessions", reads=False, writes=False),
     "info": Command("files.info", "describe a recording", writes=False),
+    "verify": Command("files.verify", "check every checksum of a recording", writes=False),
     "import": Command("files.convert", "convert a recording to the Isofield format"),
     "export": Command("files.export", "write FIF, BIDS, CSV or de-identified HDF5"),
     "clean": Command("files.clean", "filter and project into a new file"),

@@ -121,6 +121,8 @@ class MainWindow(QMainWindow):
             source.failed.connect(self.notice.complain)
         for choice in (self.record.views.cleaning, self.review.cleaning):
             choice.panel_requested.connect(self.show_pipeline_panel)
+        self.review.document.merged.connect(lambda text: self.notice.tell(text, "info"))
+        self.files.verified.connect(self.notice.tell)
         self.files.saved.connect(self._announce_file)
         self.files.opened.connect(lambda: self.show_page(self.review))
         self.files.opened.connect(self.notice.hide)

@@ -61,6 +61,8 @@ def build_menus(frame: QMainWindow, window: Commanded) -> None:
     on_map = menu.addAction("Save the map's &animation…", outputs.save_animation)
     on_heart = menu.addAction("Save the &report…", "Ctrl+P", outputs.offer_report)
     menu.addSeparator()
+    menu.addAction("&Verify", files.verify)
+    menu.addSeparator()
     menu.addAction("&Quit", "Ctrl+Q", frame.close)
 
     menu = bar.addMenu("&Edit")

@@ -10,6 +10,8 @@ from PySide6.QtCore import QObject, QThread, Signal, Slot
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress
+from isofield.recordings.disk.output import as_one_line, protecting
+from isofield.recordings.options import OPEN_ANYWAY
 
 
 class _CancelledError(BaseException):
@@ -19,7 +21,9 @@ class _CancelledError(BaseException):
 def explain(error: Exception) -> str:
     """Return an error as one line for the user. A fault of ours is also printed in full."""
     if isinstance(error, IsofieldError):
-        return str(error)
+        return str(error).replace(OPEN_ANYWAY, "File ▸ Verify offers to open it anyway")
+    if isinstance(error, OSError | MemoryError):
+        return as_one_line(error)
     traceback.print_exception(error)
     return f"Unexpected error, {type(error).__name__}: {error}"
 
@@ -48,7 +52,8 @@ class _Runner(QObject):
         result = problem = None
         try:
             progress(0)
-            result = job.work(progress)
+            with protecting():
+                result = job.work(progress)
         except _CancelledError:
             pass
         except Exception as error:

@@ -29,6 +29,7 @@ from isofield.processing.settings import check_choices, option
 from isofield.processing.sources.model import head_inside
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.completion import geometry_header
+from isofield.recordings.disk.room import check_disk
 from isofield.recordings.grid import arrival
 from isofield.recordings.header import Annotation, Header, with_history
 from isofield.recordings.metadata import (
@@ -226,6 +227,7 @@ def simulate_file(
     simulation, each = Simulation(settings), round(seconds * settings.rate)
     samples = each * len(offsets)
     header = replace(simulation.header(), samples=samples)
+    check_disk(path, header.stored_bytes)
     header = with_history(header.with_metadata(truth=simulation.truth(0, samples)), Action.SIMULATE)
     if grid is not None:
         marks = (Annotation(n * each / settings.rate, 0, arrival(n)) for n in range(len(offsets)))

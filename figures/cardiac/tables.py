@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from isofield.figures.text import Rows, quantity
+from isofield.recordings.disk.output import check_output
 from isofield.recordings.saved.ranges import Range
 from isofield.recordings.tables.named import write_table
 from isofield.workflows.cardiac.comparison import HeartComparison
@@ -122,4 +123,6 @@ def save_table(
             " ".join(heart.warnings),
         ]
 
-    write_table(Path(path), headings, map(cells, hearts), overwrite)
+    rows = list(map(cells, hearts))
+    check_output(Path(path), overwrite, *(Path(file) for file, *_ in rows))
+    write_table(Path(path), headings, rows, overwrite)

@@ -9,6 +9,7 @@ from isofield.processing.sensors.corrections import CrossTalk, FineCalibration
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.steps.step import Files
 from isofield.processing.types import Array
+from isofield.recordings.disk.output import note_inputs
 from isofield.recordings.formats import open_with
 from isofield.recordings.header import split_at
 from isofield.recordings.options import ImportOptions
@@ -64,4 +65,5 @@ class DiskFiles(Files):
 def _existing(path: str) -> Path:
     if not (Path(path).is_file() and os.access(path, os.R_OK)):
         raise IsofieldError(f"{path}: no such file, or it may not be read")
+    note_inputs(Path(path))
     return Path(path)

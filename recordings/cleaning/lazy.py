@@ -66,6 +66,9 @@ class _Cleaned(Recording):
         header = _cleaned_header(raw, pipeline)
         super().__init__(raw.path, header, _piece_reader(raw, pipeline), warnings=raw.warnings)
         self.find_subject = raw.find_subject
+        values = [value for spec in pipeline.specs for value in spec.parameters.values()]
+        named = [Path(v).absolute() for v in values if v and isinstance(v, str)]
+        self.inputs = (*raw.inputs, *named)
 
     def blocks(self) -> Iterator[Array]:
         return self._stream(no_progress)

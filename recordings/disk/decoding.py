@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from isofield.processing.errors import IsofieldError
+from isofield.recordings.disk.output import note_inputs
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,6 +17,7 @@ _MARKS = (
 
 
 def encoding_of(path: Path) -> str:
+    note_inputs(path)  # every text that Isofield reads comes by here
     with path.open("rb") as file:
         start = file.read(1 << 16)
     for mark, name in _MARKS:

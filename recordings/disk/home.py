@@ -47,11 +47,14 @@ def saved_names(folder: str) -> list[str]:
     return sorted((path.stem for path in (home() / folder).glob("[!.]*.json")), key=str.casefold)
 
 
-def write_json(path: Path, kind: str, version: int, content: dict[str, Any]) -> None:
+def write_json(
+    path: Path, kind: str, version: int, content: dict[str, Any], *, in_place: bool = False
+) -> None:
     text = json.dumps(
         {"format": kind, "format_version": version, **content}, indent=2, ensure_ascii=False
     )
-    with whole_file(path, private=True) as partial:
+    in_place = in_place or path.is_relative_to(home())  # settings are read, changed and saved
+    with whole_file(path, private=True, in_place=in_place) as partial:
         partial.write_text(text + "\n", encoding="utf-8", errors="replace")
 
 

@@ -10,7 +10,7 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.placement import Placement
 from isofield.processing.types import Array
 from isofield.recordings.disk.home import read_json, write_json
-from isofield.recordings.disk.output import describe_os_error
+from isofield.recordings.disk.output import describe_os_error, note_inputs
 from isofield.recordings.tables.text import find_shape, parse_number, read_lines, split
 from isofield.recordings.vendors.fif import read_device_to_head
 
@@ -40,6 +40,7 @@ def write_placement(path: Path, placement: Placement) -> None:
 
 def read_placement(path: Path) -> Placement:
     """Read a saved placement, a FIF transform, or a table of four rows in metres."""
+    note_inputs(path)
     try:
         if path.suffix.lower() == ".json":
             return placement_from_json(read_json(path, _FORMAT, _VERSION))

@@ -75,9 +75,11 @@ def prepared(
         )
     header = with_history(header, Action.EXPORT, **details)
     header = deidentified(header, recording.path) if options.deidentify else header
-    return Recording(
+    view = Recording(
         recording.path, header, lambda a, b: recording.read_stored(start + a, start + b)
     )
+    view.inputs = recording.inputs
+    return view
 
 
 def privacy_warnings(recording: Recording, options: ExportOptions) -> list[str]:

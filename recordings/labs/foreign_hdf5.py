@@ -13,6 +13,7 @@ from isofield.recordings.labs.libraries import through_library
 from isofield.recordings.native import hdf5
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
+from isofield.recordings.storage.checksums import CHECKSUMS
 
 
 def recognises(path: Path, start: bytes) -> bool:
@@ -23,6 +24,8 @@ def recognises(path: Path, start: bytes) -> bool:
             suppress(OSError, ValueError, RuntimeError, KeyError, TypeError),
             h5py.File(path, "r") as file,
         ):
+            if CHECKSUMS in file.attrs:  # ours, even if its name for the format is damaged
+                return False
             return str(np.ravel(file.attrs.get("format", ""))[:1].astype(str)) != "['isofield']"
     return False
 

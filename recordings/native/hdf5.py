@@ -1,19 +1,24 @@
 """Open the Isofield HDF5 file, and rewrite its header."""
 
 import math
+import stat
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import h5py
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.types import Array, Progress
+from isofield.processing.types import Progress, no_progress
+from isofield.recordings.disk.output import version_of, whole_file
 from isofield.recordings.header import Header
-from isofield.recordings.options import ImportOptions
+from isofield.recordings.native.damage import find_damage, salvage_warnings, salvaged
+from isofield.recordings.options import OPEN_ANYWAY, ChecksumError, ImportOptions
 from isofield.recordings.recording import Recording
+from isofield.recordings.storage import checksums
 from isofield.recordings.storage.schema import check_version, read_header
-from isofield.recordings.storage.writing import write_hdf5
+from isofield.recordings.storage.writing import write_verified
 
 _MOST_SQUEEZED = 1100
 """Deflate cannot compress by more than about 1032 times."""
@@ -26,7 +31,9 @@ def recognises(path: Path, start: bytes) -> bool:
     return start.startswith(_SIGNATURE) or path.suffix.lower() in (".h5", ".hdf5")
 
 
-def open_hdf5(path: Path, _options: ImportOptions | None = None) -> Recording:
+@contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
+    """Yield a file that is safe to read. It is closed only if reading it fails."""
     try:
         file = h5py.File(path, "r")
     except OSError as error:
@@ -35,19 +42,47 @@ def open_hdf5(path: Path, _options: ImportOptions | None = None) -> Recording:
         if isinstance(error, BlockingIOError):
             raise IsofieldError(f"{path.name}: another program is writing to it") from None
         raise IsofieldError(f"{path.name}: not an HDF5 file, or a damaged one") from None
-    try:
-        check_version(file, path)
-        _refuse_outside_data(file, path)
-        header = read_header(file)
-    except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
-        file.close()
-        if isinstance(error, IsofieldError):
+    with ExitStack() as on_failure:
+        on_failure.callback(file.close)
+        try:
+            check_version(file, path)
+            _refuse_outside_data(file, path)
+            yield file
+        except IsofieldError:
             raise
-        raise IsofieldError(f"{path.name}: a damaged Isofield recording: {error}") from None
-    data = file["data"]
-    recording = Recording(path, header, lambda start, stop: data[start:stop], file.close)
+        except checksums.READ_ERRORS as error:
+            raise IsofieldError(f"{path.name}: a damaged Isofield recording: {error}") from None
+        on_failure.pop_all()
+
+
+def open_hdf5(path: Path, options: ImportOptions | None = None) -> Recording:
+    """A file whose header fails a checksum is refused. Samples are checked as they are read."""
+    with _opened(path) as file:
+        header, read, is_damaged = read_header(file), checksums.sample_reader(file), False
+        if options and options.ignore_checksums:
+            damage = find_damage(file)
+            if is_damaged := bool(damage.parts or damage.spans):
+                header, read = salvaged(header, read, damage)
+        elif parts := checksums.damaged_parts(file):
+            raise ChecksumError(
+                f"{path.name}: damaged, or changed by another program: the checksum fails for "
+                f"{'; '.join(parts)}. {OPEN_ANYWAY}"
+            )
+        recording = Recording(path, header, read, file.close, salvage_warnings(header))
+    recording.source.is_damaged = is_damaged
     recording.source.reopen = lambda: open_hdf5(path).source
     return recording
+
+
+def verify_hdf5(path: Path, progress: Progress = no_progress) -> tuple[str, ...]:
+    """Read the whole file, and raise if it is damaged. Return the parts that have checksums."""
+    with _opened(path) as file, file:
+        rate_hz = read_header(file).layout.sampling_rate_hz
+        if words := find_damage(file, progress).in_words(rate_hz):
+            raise ChecksumError(f"{path.name}: damaged: the checksum fails for {'; '.join(words)}")
+        if checksums.CHECKSUMS in file.attrs:
+            return "samples", "header"
+        return ("samples",) if file["data"].fletcher32 else ()
 
 
 def fault_of(item: Any) -> str:
@@ -90,16 +125,27 @@ def _refuse_outside_data(file: h5py.File, path: Path) -> None:
 
 
 def rewrite(
-    source: Path, target: Path, change: Callable[[Header], Header], progress: Progress
-) -> None:
-    """Change a stored recording's header by writing a new, verified file.
+    source: Path,
+    target: Path,
+    change: Callable[[Header], Header],
+    progress: Progress,
+    while_replacing: AbstractContextManager[object] | None = None,
+) -> Header:
+    """Change a stored recording's header by writing a new, verified file, and return that header.
 
     HDF5 edited in place can be ruined by a crash, and keeps the old text in its free space.
+    Call this with the source's folder locked, so that no other change is lost.
     """
-    with open_hdf5(source) as recording:
-
-        def blocks() -> Iterator[Array]:
-            yield from recording.stored_blocks(progress)
-            recording.close()  # Windows cannot replace an open file
-
-        write_hdf5(target, change(recording.header), blocks(), overwrite=source == target)
+    version, in_place = version_of(source), source == target
+    with whole_file(
+        target, overwrite=in_place, private=True, in_place=in_place, while_replacing=while_replacing
+    ) as partial:
+        with open_hdf5(source) as recording:
+            changed, blocks = change(recording.header), recording.stored_blocks(progress)
+            header = write_verified(partial, target, changed, blocks)
+        if version_of(source) != version:
+            raise IsofieldError(f"{source.name}: another program changed it meanwhile")
+        mode = source.stat().st_mode
+    with suppress(OSError):  # not every disk keeps modes
+        target.chmod(stat.S_IMODE(mode))
+    return header

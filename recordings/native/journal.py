@@ -38,6 +38,10 @@ _FRAME = struct.Struct("<4scQI")
 _CHECKSUM = struct.Struct("<I")
 _SYNC_EVERY_S = 0.15
 """With the wait for the next block, a power cut costs at most 250 ms."""
+_HEADER_GROWTH = 8
+"""The header is written again whenever the journal has grown so many times, which costs little."""
+_LIKELY_VERSIONS = range(100)
+"""Any other number in the version's place is damage, and no later release."""
 _SPARE_BYTES = 1 << 20
 """Room for the header of the HDF5 file that is built at the end."""
 
@@ -76,12 +80,18 @@ class Journal:
             file["data"] = np.empty((0, len(self.header.scale)), self.header.dtype)
             write_header(file, self.header)
         self._write(_OPENING + struct.pack("<I", JOURNAL_VERSION))
-        self._record(HEADER, 0, image.getvalue())
+        self._header_image = image.getvalue()
+        self._write_header()
+        self._write_header()  # without a header no sample can be read, so it is never there alone
         self.sync()
         sync_folder(self.path.parent)
         if self.remaining_s() < 1:
             raise IsofieldError("the disk is full")
         note_journal(self.path)
+
+    def _write_header(self) -> None:
+        self._record(HEADER, JOURNAL_VERSION, self._header_image)
+        self._next_header_at = _HEADER_GROWTH * self.file.tell()
 
     def append(self, stored: Array) -> None:
         """Add [samples, channels]. This and the other writers raise OSError if the disk fails."""
@@ -89,6 +99,8 @@ class Journal:
             SAMPLES, self.samples, np.ascontiguousarray(stored, self.header.dtype).tobytes()
         )
         self.samples += len(stored)
+        if self.file.tell() > self._next_header_at:
+            self._write_header()
 
     def skip(self, count: int) -> None:
         """Leave a gap of so many samples."""
@@ -173,14 +185,27 @@ class Record:
 
 def read_records(file: BinaryIO, path: Path) -> Iterator[Record]:
     """Yield every intact record. A damaged one is passed over, and costs nothing but itself."""
-    size = file.seek(0, os.SEEK_END)
     file.seek(0)
     opening = file.read(len(_OPENING) + 4)
-    if not _OPENING.startswith(opening[: len(_OPENING)]):
+    records = _intact_records(file, len(opening))
+    first = next(records, None)
+    is_marked = _OPENING.startswith(opening[: len(_OPENING)])
+    if first is None and not is_marked:
         raise IsofieldError(f"{path.name}: not an Isofield journal")
-    if (version := int.from_bytes(opening[len(_OPENING) :], "little")) > JOURNAL_VERSION:
+    version = int.from_bytes(opening[len(_OPENING) :], "little")
+    if first is not None and first.kind == HEADER and first.sample:
+        version = first.sample  # which, unlike the opening, is under a checksum
+    elif first is not None and not (is_marked and version in _LIKELY_VERSIONS):
+        version = JOURNAL_VERSION
+    if version > JOURNAL_VERSION:
         raise IsofieldError(f"{path.name}: journal version {version} needs a newer Isofield")
-    position, lead = len(opening), _FRAME.size + _CHECKSUM.size
+    if first is not None:
+        yield first
+        yield from records
+
+
+def _intact_records(file: BinaryIO, position: int) -> Iterator[Record]:
+    size, lead = file.seek(0, os.SEEK_END), _FRAME.size + _CHECKSUM.size
     while position + lead <= size:
         file.seek(position)
         frame, checksum = file.read(_FRAME.size), _CHECKSUM.unpack(file.read(_CHECKSUM.size))[0]

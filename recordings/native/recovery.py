@@ -15,7 +15,8 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.disk.home import forget_journal, noted_journals
 from isofield.recordings.disk.locks import try_lock
-from isofield.recordings.disk.output import describe_os_error, remove_partial_files
+from isofield.recordings.disk.output import describe_os_error
+from isofield.recordings.disk.partials import sweep_partial_files
 from isofield.recordings.header import Annotation, Gap, Header, missing_samples
 from isofield.recordings.native import journal
 from isofield.recordings.native.hdf5 import open_hdf5
@@ -71,8 +72,7 @@ def recover(
     with file:
         if not try_lock(file.fileno()):
             raise IsofieldError(f"{output}: it is still being recorded or recovered")
-        with suppress(OSError):
-            remove_partial_files(output)
+        sweep_partial_files(output.parent)
         if to is not None:
             with suppress(OSError):  # writing the file then says what is wrong with the folder
                 to.mkdir(parents=True, exist_ok=True)
@@ -112,19 +112,31 @@ def _is_saved(output: Path, header: Header) -> bool:
     return False
 
 
+def _first_header(file: BinaryIO, path: Path) -> Header | None:
+    """Return any intact copy of the header, or None if the journal ended before it was written."""
+    has_records = False
+    for record in read_records(file, path):
+        if record.kind == journal.HEADER:
+            return header_from(record, path)
+        has_records = True
+    if has_records:
+        raise IsofieldError(
+            f"{path.name}: every copy of its header is damaged, so its samples cannot be read"
+        )
+    return None
+
+
 def _survey(file: BinaryIO, path: Path) -> Header | None:
     """Return the finished recording's header, or None if the journal has no samples."""
-    header, end, stopped = None, 0, False
+    header, end, stopped = _first_header(file, path), 0, False
+    if header is None:
+        return None
     gaps: list[Gap] = []
     annotations = []
     for record in read_records(file, path):
         if record.kind == journal.HEADER:
-            header = header_from(record, path)
-        elif header is None:
-            raise IsofieldError(
-                f"{path.name}: its header is damaged, so its samples cannot be read"
-            )
-        elif record.kind == journal.ANNOTATION:
+            continue
+        if record.kind == journal.ANNOTATION:
             annotations.append(Annotation(**json.loads(record.payload)))
         elif record.kind == journal.METADATA:
             header = header.with_metadata(**json.loads(record.payload))
@@ -133,7 +145,7 @@ def _survey(file: BinaryIO, path: Path) -> Header | None:
                 gaps.append((end, record.sample))
             end = record.sample + len(record.payload) // (len(header.scale) * header.dtype.itemsize)
             stopped = record.kind == journal.END
-    if header is None or not end:
+    if not end:
         return None
     header = replace(header, samples=end, gaps=tuple(gaps), annotations=tuple(annotations))
     return header if stopped else header.with_metadata(recovered=True)

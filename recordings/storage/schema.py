@@ -16,6 +16,7 @@ from isofield.recordings.header import Annotation, Condition, Header
 from isofield.recordings.metadata import Metadata
 from isofield.recordings.saved.calibrations import calibration_from_json, calibration_json
 from isofield.recordings.storage.band import with_band_from_history, with_stated_band
+from isofield.recordings.storage.checksums import CHECKSUMS
 
 FORMAT_VERSION = 2
 _STEADY_VERSION = 1
@@ -127,7 +128,7 @@ def _operators(file: h5py.File, channels: int) -> tuple[OperatorSpan, ...]:
 
 
 def check_version(file: h5py.File, path: Path) -> None:
-    if _text(file.attrs.get("format", "")) != "isofield":
+    if _text(file.attrs.get("format", "")) != "isofield" and CHECKSUMS not in file.attrs:
         raise IsofieldError(f"{path.name}: an HDF5 file, but not an Isofield recording")
     if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
         raise IsofieldError(

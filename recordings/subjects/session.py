@@ -72,4 +72,4 @@ def read_session(folder: Path) -> Session:
 
 def write_session(folder: Path, session: Session) -> None:
     content = {key: value for key, value in asdict(session).items() if key != "id"}
-    write_json(folder / SESSION_FILE, "isofield-session", SESSION_VERSION, content)
+    write_json(folder / SESSION_FILE, "isofield-session", SESSION_VERSION, content, in_place=True)

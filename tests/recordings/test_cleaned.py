@@ -68,7 +68,7 @@ def test_vendors_headers_give_the_band(data):
 def test_file_that_states_no_band_has_it_from_its_history(scan, tmp_path):
     clean(scan, "bandpass low=8 high=45").save(tmp_path / "a.h5")
     with h5py.File(tmp_path / "a.h5", "r+") as file:
-        del file.attrs["high_pass_hz"], file.attrs["low_pass_hz"]
+        del file.attrs["high_pass_hz"], file.attrs["low_pass_hz"], file.attrs["isofield_checksums"]
         metadata = json.loads(file["metadata"][()])
         del file["metadata"]
         file["metadata"] = json.dumps(metadata | {"vendor": {"highpass": 0.1, "lowpass": 30}})

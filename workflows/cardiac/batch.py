@@ -70,9 +70,18 @@ def _failure(path: Path, message: str) -> Failure:
     return Failure(str(path), " ".join(message.splitlines()))
 
 
+def _is_table_of_measures(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return b"file,error,".startswith(file.read(len(b"file,error,")))
+    return False
+
+
 def files_in(paths: Iterable[Path], leave_out: Sequence[Path] = ()) -> list[Path]:
-    """Return the files, with each folder replaced by the recordings in it."""
-    found, unwanted = [], {path.resolve() for path in leave_out}
+    """Return the files, with each folder replaced by the recordings in it.
+
+    `leave_out` are tables to be written. One that is a recording stays, and so is not replaced.
+    """
+    found, unwanted = [], {path.resolve() for path in leave_out if _is_table_of_measures(path)}
     for path in paths:
         within = (
             [p for p in recordings_under(path) if p.resolve() not in unwanted]

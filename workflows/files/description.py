@@ -7,6 +7,7 @@ from typing import Any
 
 from isofield.processing.sensors.layout import Layout
 from isofield.recordings.header import Header
+from isofield.recordings.metadata import Action
 from isofield.recordings.recording import Recording
 from isofield.workflows.results import Result
 
@@ -52,6 +53,19 @@ class PastAction(Result):
     span_s: tuple[float | None, float | None] | None
     steps: tuple[str, ...]
     notes: tuple[str, ...]
+    account: str | None = None
+    """Who made an edit."""
+    what: str | None = None
+    """What an edit changed: a marker such as `t_end`, or `trigger`, `beats`, `placement`,
+    `channels` or `annotation`."""
+    which: tuple[Any, ...] = ()
+    """The channels' names, or the beats' times."""
+    old: Any = None
+    new: Any = None
+    """For a marker, in ms from R."""
+
+    def absent_keys(self) -> tuple[str, ...]:
+        return () if self.action == Action.EDIT else ("account", "what", "which", "old", "new")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +110,8 @@ def _texts(value: Any) -> tuple[str, ...]:
 def _history_entry(entry: Mapping[str, Any]) -> PastAction:
     """Another program may have written the entry, so none of its types is trusted."""
     source, span = entry.get("source"), entry.get("span_s")
-    action, when, version = (str(entry.get(k, "")) or None for k in ("action", "time", "isofield"))
+    keys = ("action", "time", "isofield", "account", "what")
+    action, when, version, account, what = (str(entry.get(key, "")) or None for key in keys)
     return PastAction(
         action,
         when,
@@ -105,6 +120,11 @@ def _history_entry(entry: Mapping[str, Any]) -> PastAction:
         (span.get("start"), span.get("stop")) if isinstance(span, dict) else None,
         _texts(entry.get("steps")),
         _texts(entry.get("notes")) + _texts(entry.get("warnings")),
+        account,
+        what,
+        tuple(which) if isinstance(which := entry.get("which"), list) else (),
+        entry.get("old"),
+        entry.get("new"),
     )
 
 

@@ -56,7 +56,7 @@ def export(
     if not (path or settings.bids):
         raise IsofieldError("give OUT.fif, OUT.csv, OUT.h5 or --bids ROOT")
     if path:
-        check_output(Path(path), overwrite, recording.path)
+        check_output(Path(path), overwrite, *recording.inputs)
     chosen = ExportOptions(settings.from_s, settings.to_s, settings.deidentify)
     view = prepared(recording, chosen, settings.fitted(recording), progress)
     warnings, written = recording.warnings + privacy_warnings(view, chosen), []

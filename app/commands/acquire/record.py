@@ -78,8 +78,8 @@ def record(
     `walk` is a grid to be guided over, and the seconds at each position.
     Returns the file, warnings, and what stopped the recording early if something did.
     """
-    check_free(plan.output, plan.overwrite)
     acquisition = setup.acquisition()
+    check_free(plan.output, plan.overwrite)
     acquisition.record(plan)
     with _stop_on_signals(acquisition):
         acquisition.start()
@@ -164,6 +164,8 @@ class _Commentary:
             takes_markers = typing and not self._guide
             markers = " A line that you type becomes a marker." if takes_markers else ""
             say(f"The disk lasts {lasting(recorder.remaining_s)}. Ctrl-C stops.{markers}")
+            if (self._plan.seconds or 0) > recorder.remaining_s:
+                say("warning: the disk cannot hold all of this scan, so it will stop early")
         if acquisition.device.caution:
             say(f"note: {acquisition.device.caution}")
         for output in interrupted_recordings():

@@ -17,10 +17,13 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Progress
 from isofield.recordings.cleaning.running import fitted_pipeline
-from isofield.recordings.edits import Edits
+from isofield.recordings.edits import Change, StoredEdits
+from isofield.recordings.edits.placement import placement_json
+from isofield.recordings.metadata import only
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
 from isofield.widgets.dialogs import sentence
+from isofield.workflows.editing import found_markers_s
 from isofield.workflows.review import Reviewed, measured_again, review
 
 _WAIT_S = 0.05
@@ -40,6 +43,8 @@ class Document(QObject):
     """There is a new pipeline."""
     changed = Signal()
     """There is a new snapshot."""
+    merged = Signal(str)
+    """Another program has edited the recording too."""
     failed = Signal(str)
 
     def __init__(self, parent: QObject) -> None:
@@ -47,9 +52,11 @@ class Document(QObject):
         self.analysis, self.saver = Lane(self), EditSaver(self)
         self.now = self._settled = Snapshot()
         self._waiting: list[Future[Snapshot]] = []
-        self._undone, self._done = list[Edits](), list[Edits]()
+        self._undone, self._done = list[Change](), list[Change]()
+        self._last_change: Change | None = None
         self.analysis.cancelled.connect(self._cancelled)
         self.saver.failed.connect(self.failed)
+        self.saver.saved.connect(self._follow_disk)
 
     def _show(self, snapshot: Snapshot) -> None:
         before, self.now = self.now, snapshot
@@ -91,7 +98,7 @@ class Document(QObject):
         self._disappoint("the recording was closed before its analysis ended")
         if self.now.recording is not None:
             self.now.recording.close()
-        self._undone, self._done = [], []
+        self._undone, self._done, self._last_change = [], [], None
         self.now = self._settled = Snapshot(recording, options)
         self.clean(specs)
 
@@ -183,8 +190,11 @@ class Document(QObject):
 
     def edit(self, **changes: Any) -> None:
         if self.now.recording is not None:
-            self._done, self._undone = [*self._done, self.now.edits], []
-            self._apply(replace(self.now.edits, **changes), "placement" in changes)
+            before, heart = self.now.edits, self.now.findings and self.now.findings.heart
+            found_s = found_markers_s(heart) if heart else {}
+            change = Change(before, replace(before, **changes), found_s)
+            self._done, self._undone = [*self._done, change], []
+            self._make(change)
 
     def correct(self, corrections: Corrections) -> None:
         self.edit(corrections=corrections)
@@ -195,17 +205,39 @@ class Document(QObject):
     def redo(self) -> None:
         self._step(self._undone, self._done)
 
-    def _step(self, source: list[Edits], target: list[Edits]) -> None:
+    def _step(self, source: list[Change], target: list[Change]) -> None:
+        """Take one change back, and leave whatever another program has done since."""
         if source:
-            target.append(now := self.now.edits)
-            edits = source.pop()
-            self._apply(edits, edits.placement.transform is not now.placement.transform)
+            target.append(source.pop().reversed())
+            self._make(target[-1])
 
-    def _apply(self, edits: Edits, moved: bool) -> None:
-        now, before = self.now, self.now.edits
+    def _make(self, change: Change) -> None:
+        recording, before = self.now.recording, self.now.edits
+        assert recording is not None
+        self._last_change = change
+        self.saver.save(recording, change)
+        history = recording.header.metadata.get("history", []) + change.history(before)
+        self._apply(StoredEdits(change.over(before), history))
+
+    def _follow_disk(self, saved: Change, stored: StoredEdits) -> None:
+        if saved is self._last_change and not stored.edits.is_same_as(self.now.edits):
+            self._apply(stored)
+            self.merged.emit("Another program has edited this recording too. Its edits are kept.")
+
+    def follow_subject(self, current: Recording) -> None:
+        """Take on the subject of `current`, if that is still the open recording."""
+        recording, metadata = self.now.recording, current.header.metadata
+        if recording is None or recording.source is not current.source:
+            return
+        if metadata.get("subject") != recording.header.metadata.get("subject"):
+            filing = only(metadata, ("subject", "session", "earlier_names"))
+            self._update(recording=recording.with_header(recording.header.with_metadata(**filing)))
+
+    def _apply(self, stored: StoredEdits) -> None:
+        now, before, edits = self.now, self.now.edits, stored.edits
         assert now.recording is not None
-        recording = now.recording.with_header(edits.applied(now.recording.header))
-        self.saver.save(recording, edits)
+        recording = now.recording.with_header(stored.applied(now.recording.header))
+        moved = placement_json(edits.placement) != placement_json(before.placement)
         same_beats = recording.header.spoilt_s == now.recording.header.spoilt_s and (
             replace(edits.corrections, markers_s={}) == replace(before.corrections, markers_s={})
         )

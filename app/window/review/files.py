@@ -11,15 +11,17 @@ from PySide6.QtWidgets import QFileDialog, QWidget
 
 from isofield.app.window.review.workspace import ReviewWorkspace
 from isofield.app.window.workers import Lane
+from isofield.figures.descriptions import describe_verified
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.types import Progress
 from isofield.recordings.disk.output import check_output
 from isofield.recordings.formats import FORMATS, open_with
-from isofield.recordings.options import ImportOptions
+from isofield.recordings.options import OPEN_ANYWAY, ChecksumError, ImportOptions
 from isofield.recordings.recording import Recording
-from isofield.widgets.dialogs import ImportDialog
+from isofield.widgets.dialogs import ImportDialog, confirm, sentence
 from isofield.widgets.review.geometry_dialog import GeometryDialog
 from isofield.workflows.files.opening import Question, open_or_ask, preview_of
+from isofield.workflows.files.verifying import Verified, verify
 
 RECORDINGS = ";;".join(
     [f"Recordings ({' '.join(kind.patterns for kind in FORMATS)})"]
@@ -33,6 +35,7 @@ class Files(QObject):
     saved = Signal(object, object)
     """The path of a file that was written, and warnings about it."""
 
+    verified = Signal(str)
     failed = Signal(str)
     many_wanted = Signal(object)
     """Files or folders that are to be analysed together."""
@@ -74,14 +77,50 @@ class Files(QObject):
                 self._show(answer, given)
             elif isinstance(answer, Layout):
                 self._show_geometry(path, answer, given)
+            elif isinstance(answer, ChecksumError):
+                self._offer_anyway(path, answer, given)
             else:
                 self.many_wanted.emit([path])
 
         def work(_: Progress) -> object:
             self._review.document.saver.wait_until_saved()
-            return open_or_ask(path, given)
+            try:
+                return open_or_ask(path, given)
+            except ChecksumError as error:
+                return error
 
         self.lane.submit(work, answered, f"Opening {path.name}")
+
+    def _offer_anyway(self, path: Path, error: ChecksumError, options: ImportOptions) -> None:
+        confirm(
+            self._window,
+            sentence(str(error).removesuffix(OPEN_ANYWAY).rstrip()),
+            "Its measures, or the patient that it names, may be wrong. Use a backup if you can.",
+            "Open anyway",
+            lambda: self.open(path, replace(options, ignore_checksums=True)),
+        )
+
+    def verify(self) -> None:
+        """Check the open recording, or else one that the user chooses."""
+        now = self._review.document.now
+        chosen = now.recording.path if now.recording else self.ask_existing("Verify", RECORDINGS)
+        if (path := chosen) is None:
+            return
+
+        def work(progress: Progress) -> Verified | ChecksumError:
+            self._review.document.saver.wait_until_saved()
+            try:
+                return verify(path, progress=progress, **vars(now.import_options))
+            except ChecksumError as error:
+                return error
+
+        def answered(answer: Verified | ChecksumError) -> None:
+            if isinstance(answer, ChecksumError):
+                self._offer_anyway(path, answer, now.import_options)
+            else:
+                self.verified.emit(describe_verified(answer))
+
+        self.lane.submit(work, answered, f"Verifying {path.name}")
 
     def _show_geometry(self, path: Path, layout: Layout, options: ImportOptions) -> None:
         dialog = GeometryDialog(self._window, path.name, layout)
@@ -134,7 +173,7 @@ class Files(QObject):
         A `named` file is proposed under the name of the open recording.
         """
         recording, suffix = self._review.document.now.recording, Path(f"x{ending}").suffix
-        sources = [recording.path] if recording else []
+        sources = recording.inputs if recording else ()
         stem = recording.path.name.split(".")[0] if recording and named else ""
         proposal = Path(self.folder) / (stem + ending).lstrip("-_")
         name, kind = QFileDialog.getSaveFileName(

@@ -17,8 +17,11 @@ from isofield.figures.responses.course import course_view
 from isofield.processing.errors import IsofieldError
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.types import Progress
+from isofield.recordings.disk.output import check_output
+from isofield.recordings.edits import StoredEdits
 from isofield.recordings.exports.export import ExportOptions
 from isofield.recordings.formats import open_with
+from isofield.recordings.metadata import Action
 from isofield.recordings.recording import Recording
 from isofield.recordings.subjects.patients import subject_in
 from isofield.widgets.dialogs import confirm
@@ -58,7 +61,12 @@ class Outputs(QObject):
         assert snapshot.recording is not None
         self._document.saver.wait_until_saved()
         recording = open_with(snapshot.recording.path, snapshot.import_options)
-        return recording.with_header(snapshot.edits.applied(recording.header))
+        stored, shown = (
+            one.header.metadata.get("history", []) for one in (recording, snapshot.recording)
+        )
+        unsaved = [e for e in shown if e.get("action") == Action.EDIT and e not in stored]
+        edits = StoredEdits(snapshot.edits, stored + unsaved)
+        return recording.with_header(edits.applied(recording.header))
 
     def save_copy(self) -> None:
         snapshot = self._document.now
@@ -133,7 +141,9 @@ class Outputs(QObject):
     def save_table(self, paths: list[Path]) -> None:
         def write(path: Path, progress: Progress) -> list[str]:
             self._document.saver.wait_until_saved()
-            results = list(analyse_many(files_in(paths, [path]), progress=progress))
+            files = files_in(paths, [path])
+            check_output(path, True, *files)
+            results = list(analyse_many(files, progress=progress))
             save_table(results, path, overwrite=True)
             failed = sum(isinstance(result, Failure) for result in results)
             return (

@@ -1,0 +1,56 @@
+"""Everything that a user may change about a recording, as one value."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from isofield.processing.cardiac.corrections import Corrections
+from isofield.processing.errors import IsofieldError
+from isofield.processing.sensors.placement import Placement
+from isofield.recordings.edits.placement import placement_json
+from isofield.recordings.header import Annotation, Header
+
+
+def corrections_from_json(content: Any) -> Corrections:
+    try:
+        markers = {k: None if at is None else float(at) for k, at in content["markers_s"].items()}
+        excluded, included = (tuple(map(float, content[k])) for k in ("excluded_s", "included_s"))
+        return Corrections(content["trigger"], excluded, included, markers)
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise IsofieldError("the saved corrections are damaged") from None
+
+
+@dataclass(frozen=True, eq=False)
+class Edits:
+    corrections: Corrections
+    placement: Placement
+    bad: frozenset[str]
+    annotations: tuple[Annotation, ...]
+
+    @classmethod
+    def of(cls, header: Header) -> "Edits":
+        layout, stored = header.layout, header.metadata.get("corrections")
+        return cls(
+            Corrections() if stored is None else corrections_from_json(stored),
+            Placement(layout.placement, layout.body, header.metadata.get("placement", {})),
+            frozenset(channel.name for channel in layout.channels if channel.bad),
+            header.annotations,
+        )
+
+    def is_same_as(self, other: "Edits") -> bool:
+        return (
+            (self.corrections, self.bad) == (other.corrections, other.bad)
+            and self.annotations == other.annotations
+            and placement_json(self.placement) == placement_json(other.placement)
+        )
+
+    def applied(self, header: Header) -> Header:
+        channels = tuple(
+            replace(c, bad=c.rebuilt or c.name in self.bad) for c in header.layout.channels
+        )
+        layout = self.placement.applied(replace(header.layout, channels=channels))
+        metadata = header.without_metadata("corrections", "placement").metadata
+        if self.corrections != Corrections():
+            metadata["corrections"] = asdict(self.corrections)
+        if self.placement.made_from:
+            metadata["placement"] = dict(self.placement.made_from)
+        return replace(header, layout=layout, annotations=self.annotations, metadata=metadata)
