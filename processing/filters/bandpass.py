@@ -9,6 +9,7 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.filters.base import Filter
 from isofield.processing.filters.recursive import Recursive
 from isofield.processing.signals.streams import (
+    BLACKMAN_HALF_WIDTH,
     Convolver,
     Narrowband,
     Stream,
@@ -17,8 +18,6 @@ from isofield.processing.signals.streams import (
 )
 from isofield.processing.steps.step import LONGEST_LIVE_DELAY_S, Step
 
-_BLACKMAN_HALF_WIDTH = 2.75
-"""A Blackman-windowed sinc T seconds long falls from pass to stop within ±2.75/T Hz."""
 _LOWEST_HZ = 0.01
 """The kernel of a lower high-pass would be longer than most recordings."""
 _LOWEST_UPPER_HZ = 0.1
@@ -63,7 +62,7 @@ class Bandpass(Filter):
     def streams(self) -> list[Stream]:
         rate, low, high = self.layout.sampling_rate_hz, self.settings.low, self.settings.high
         if low and low >= _SLOW_BELOW_HZ:
-            length_s = max(1.0, _BLACKMAN_HALF_WIDTH / low)
+            length_s = max(1.0, BLACKMAN_HALF_WIDTH / low)
             kernel = -low_pass_kernel(low, length_s, rate)
             if high:
                 kernel += low_pass_kernel(high, length_s, rate)
@@ -72,11 +71,11 @@ class Bandpass(Filter):
             return [Convolver(kernel)]
         streams: list[Stream] = []
         if low:
-            drift = low_pass_kernel(low, _BLACKMAN_HALF_WIDTH / low, slow_rate(rate)[1])
+            drift = low_pass_kernel(low, BLACKMAN_HALF_WIDTH / low, slow_rate(rate)[1])
             streams.append(Narrowband(np.zeros(1), drift, rate))
         if high:
-            width_hz = max(min(high / 8, rate / 2 - high), min(high / 2, _BLACKMAN_HALF_WIDTH))
-            streams.append(Convolver(low_pass_kernel(high, _BLACKMAN_HALF_WIDTH / width_hz, rate)))
+            width_hz = max(min(high / 8, rate / 2 - high), min(high / 2, BLACKMAN_HALF_WIDTH))
+            streams.append(Convolver(low_pass_kernel(high, BLACKMAN_HALF_WIDTH / width_hz, rate)))
         return streams
 
     def causal(self) -> Step:

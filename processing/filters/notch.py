@@ -7,10 +7,11 @@ import scipy
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.filters.base import Filter
+from isofield.processing.filters.lines import HIGHEST_HZ, FittedLines
 from isofield.processing.filters.recursive import Recursive
 from isofield.processing.signals.spectrum import find_mains, mains_lines
 from isofield.processing.signals.streams import Narrowband, Stream, slow_rate
-from isofield.processing.steps.step import Step
+from isofield.processing.steps.step import NoSettings, Step
 from isofield.processing.types import Array
 
 _LOWEST_HZ = 5.0
@@ -57,8 +58,20 @@ class Notch(Filter):
             mains_lines(hz, rate) if harmonics is None else mains_lines(hz, rate, harmonics or 1)
         )
         self.settings = NotchSettings(hz, len(lines))
-        self.output = replace(self.layout, mains_hz=self.layout.mains_hz or hz)
+        if hz > HIGHEST_HZ:  # a railway's or a fan's line is not the mains
+            self.output = replace(self.layout, mains_hz=self.layout.mains_hz or hz)
         self.ready()
+        self._members: list[Step] = [self]
+        if len(low := lines[lines <= HIGHEST_HZ]):
+            self._members.append(FittedLines(NoSettings(), self.output, self.files).at(low))
+
+    def members(self) -> list[Step]:
+        return (
+            [self] if self.settings.harmonics is None or self.settings.hz is None else self._members
+        )
+
+    def process(self, block: Array) -> Array:
+        return super().process(block) if self.latency_s else block
 
     def streams(self) -> list[Stream]:
         rate = self.layout.sampling_rate_hz
@@ -66,7 +79,8 @@ class Notch(Filter):
         window, square = np.blackman(2 * half + 1), np.arange(-half, half + 1.0) ** 2
         # With no second moment the notch's floor is flat, so mains may wander by 0.2 Hz.
         kernel = window * (1 - square * (window @ square) / (window @ square**2))
-        return [Narrowband(self._lines_hz(), kernel / kernel.sum(), rate)]
+        lines = self._lines_hz()[self._lines_hz() > HIGHEST_HZ]
+        return [Narrowband(lines, kernel / kernel.sum(), rate)] if len(lines) else []
 
     def _lines_hz(self) -> Array:
         return self.settings.hz * np.arange(1, self.settings.harmonics + 1)

@@ -1,6 +1,6 @@
 """The `auto` step: choose the cleaning from the array and the measured noise."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,7 +11,7 @@ from isofield.processing.filters.bandpass import Bandpass
 from isofield.processing.filters.notch import Notch
 from isofield.processing.noise.faults.artifacts import Artifacts
 from isofield.processing.noise.faults.bad_channels import BadChannels
-from isofield.processing.noise.hfc import Hfc
+from isofield.processing.noise.interference.step import FEWEST_CHANNELS, Interference
 from isofield.processing.noise.reference import Reference
 from isofield.processing.noise.ssp import Ssp
 from isofield.processing.sensors.layout import MEASURING
@@ -21,9 +21,17 @@ from isofield.processing.types import Array
 
 _S = TypeVar("_S", bound=Step)
 _DRIFT_HZ = 0.5
+"""The highest high-pass that leaves the ST segment of a slow heart alone."""
 _CARDIAC_BAND_HZ = 150.0
+"""The upper edge of a diagnostic ECG."""
 _WORTH_A_PROJECTION = 2.5
-_LARGE_ARRAY = 60
+"""References must lower the signal this many times, since they add their own noise."""
+_FEWEST_SAMPLES = 50
+
+
+@dataclass(frozen=True)
+class AutoSettings:
+    empty_room: str | None = None
 
 
 class Auto(Step):
@@ -33,6 +41,7 @@ class Auto(Step):
     """
 
     name = "auto"
+    Settings = AutoSettings
     learning_s = 4.0
 
     def prepare(self) -> None:
@@ -48,18 +57,12 @@ class Auto(Step):
         sample = self._subtract_references(self._repair(sample))
         if any(not projector.active for projector in self.output.projectors):
             sample = self._add(self._make(Ssp), sample, "the file stores projectors")
-        # What a projection hides of mains and drift today, it may not hide when their sources move.
         mains, drifts = find_mains(sample, self.output), self._drifts(sample)
-        learnt = self._fitted(Ssp, sample, learn="yes")
-        disturbed = False
-        if learnt is not None and learnt.removed:
-            disturbed = True
-            which = "1 pattern is" if learnt.removed == 1 else f"{learnt.removed} patterns are"
-            reason = f"{which} too strong or too distant to be the subject's"
-            sample = self._add(learnt, sample, reason)
-        self._remove_distant_fields(sample, disturbed)
+        # Whatever the filters remove costs the array none of its patterns.
+        filtered = len(self._chosen)
         self._remove_mains(mains)
-        self._limit_band(drifts or (disturbed and self._drifts(sample)))
+        self._limit_band(drifts)
+        self._remove_interference(run_whole(self._chosen[filtered:], sample))
         self.note = self.note or "auto: found nothing to remove"
 
     def _make(self, kind: type[_S], **settings: Any) -> _S:
@@ -75,7 +78,7 @@ class Auto(Step):
         return step
 
     def _choose(self, step: Step, reason: str) -> None:
-        self._chosen.append(step)
+        self._chosen += step.members()
         self.output = step.output
         self.note += f"{step.name}: {reason}\n"
 
@@ -88,7 +91,7 @@ class Auto(Step):
         step = self._fitted(Artifacts, sample) if self.output.operator is None else None
         if step is None or not step.found:
             return sample
-        return self._add(step, sample, f"single channels leap in {step.found} samples")
+        return self._add(step, sample, f"it found {step.found} spikes or jumps in single channels")
 
     def _usual_size(self, sample: Array) -> float:
         rows = self.output.pick(MEASURING)
@@ -113,25 +116,17 @@ class Auto(Step):
             reason = f"mains at {mains.hz:g} Hz stands {mains.prominence_db:.0f} dB above the floor"
             self._choose(self._make(Notch, hz=mains.hz, harmonics=mains.harmonics), reason)
 
-    def _remove_distant_fields(self, sample: Array, disturbed: bool) -> None:
-        count, rate = len(self.output.pick(MEASURING, placed=True)), self.output.sampling_rate_hz
-        if disturbed and count >= _LARGE_ARRAY:
-            self._choose(self._make(Hfc, order=2), "distant sources may move or appear")
+    def _remove_interference(self, sample: Array) -> None:
+        if len(self.output.pick(MEASURING)) < FEWEST_CHANNELS or sample.shape[1] < _FEWEST_SAMPLES:
             return
-        if count < 12 or rate < 20:
-            return
-        # Drift is left out, because the high-pass removes it at no cost to the field's pattern.
-        band = self._make(Bandpass, low=2.0, high=min(35.0, 0.4 * rate))
-        in_band = run_whole([band], sample[:, : round(10 * rate)])[:, :: max(1, int(rate / 100))]
-        before = best = self._usual_size(in_band)
-        chosen = None
-        for order in (1, 2) if count >= 19 else (1,):
-            step = self._make(Hfc, order=order)
-            if (left := self._usual_size(step.process(in_band))) * _WORTH_A_PROJECTION < best:
-                chosen, best = step, left
-        if chosen is not None:
-            gain_db = 20 * np.log10(before / max(best, 1e-9 * before))
-            self._choose(chosen, f"distant sources stand {gain_db:.0f} dB above the rest")
+        step = self._make(Interference, empty_room=self.settings.empty_room)
+        step.fit(sample)
+        if step.removed:
+            self._choose(step, step.note.partition(": ")[2])
+        elif step.model.geometry is not None or step.model.heart_power is not None:
+            # It does nothing, and is not listed, unless some interference starts later.
+            step.is_listed = False
+            self._chosen.append(step)
 
     def _limit_band(self, drifts: bool) -> None:
         rate, reasons = self.output.sampling_rate_hz, []

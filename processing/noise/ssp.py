@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.noise.interference import foreign_patterns
+from isofield.processing.noise.interference.learning import strong_patterns
 from isofield.processing.sensors.layout import MEASURING, Layout, Projector
-from isofield.processing.steps.step import SpatialStep, Step
+from isofield.processing.steps.empty_room import empty_room_sample
+from isofield.processing.steps.step import SpatialStep
 from isofield.processing.types import Array
 
 _ABOVE_FLOOR = 25.0
@@ -55,23 +56,6 @@ class SspSettings:
     learn: str = "no"
 
 
-def empty_room_sample(step: Step, path: str, rows: Array) -> Array:
-    """Return an empty room's [rows, samples], centred, and projected as the step's input is."""
-    room, sample = step.files.recording(path)
-    try:
-        sample = sample[room.rows_named([step.layout.names[row] for row in rows])]
-    except IsofieldError as error:
-        raise error.about(path) from None
-    sample = np.where(np.isfinite(sample).any(1, keepdims=True), sample, 0)
-    sample = sample[:, np.isfinite(sample).all(0)]
-    if sample.shape[1] < 10:
-        raise IsofieldError(f"{path} has too few complete samples")
-    sample = sample - sample.mean(1, keepdims=True)
-    if step.layout.operator is not None and room.operator is None:
-        return step.layout.operator[np.ix_(rows, rows)] @ sample
-    return sample
-
-
 class Ssp(SpatialStep):
     """Projects out the file's stored projectors, an empty room's patterns, or learnt ones."""
 
@@ -101,7 +85,7 @@ class Ssp(SpatialStep):
             )
 
     def fit(self, sample: Array) -> None:
-        rows, patterns = foreign_patterns(sample, self.layout)
+        rows, patterns = strong_patterns(sample, self.layout)
         self.removed = patterns.shape[1]
         self.use(without_patterns(self.layout, rows, patterns))
         self.note = f"ssp: removed {self.removed} patterns that cannot be the subject's"

@@ -58,7 +58,7 @@ class Pipeline:
     @property
     def steps(self) -> list[str]:
         """The steps that run, with `auto` and defaults spelled out."""
-        return [str(_spec_of(member)) for member in self._members() if member.name]
+        return [str(_spec_of(member)) for member in self._members() if member.is_listed]
 
     @property
     def notes(self) -> list[str]:
@@ -97,6 +97,16 @@ class Pipeline:
     def period(self) -> int:
         """The samples after which all the steps' windows begin together again."""
         return math.lcm(*(form.period for form in self._forms()))
+
+    @property
+    def history_s(self) -> float:
+        """How far back the input can have a say in the output, unless the pipeline `remembers`."""
+        return sum(max(member.history_s, member.latency_s) for member in self._members())
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether the samples pass untouched."""
+        return not self._members()
 
     @property
     def remembers(self) -> bool:

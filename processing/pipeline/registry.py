@@ -11,6 +11,7 @@ from isofield.processing.noise.faults.bad_channels import BadChannels
 from isofield.processing.noise.faults.sensor_noise import SensorNoise
 from isofield.processing.noise.gradiometers import SyntheticGradiometers
 from isofield.processing.noise.hfc import Hfc
+from isofield.processing.noise.interference.step import Interference
 from isofield.processing.noise.reference import Reference
 from isofield.processing.noise.ssp import Ssp
 from isofield.processing.noise.sss.spatial import Sss
@@ -33,6 +34,7 @@ STEPS: dict[str, type[Step]] = {
         Artifacts,
         Reference,
         SyntheticGradiometers,
+        Interference,
         Hfc,
         Ssp,
         Sss,

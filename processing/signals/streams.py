@@ -8,6 +8,8 @@ import scipy
 from isofield.processing.spans import Fifo, join
 from isofield.processing.types import Array
 
+BLACKMAN_HALF_WIDTH = 2.75
+"""A Blackman-windowed sinc T seconds long falls from pass to stop within ±2.75/T Hz."""
 _SLOW_RATE_HZ = 100
 """Far above the few hertz of a narrow band, so that the splines add no error."""
 _SHORTEST_PIECE = 4000

@@ -14,6 +14,8 @@ _CONVERGED = 5e-6
 _ROUNDING = 2e-7
 """In single precision, a step that raises the residual by less than this may still be downhill."""
 _BATCH = 128
+_LEFT_OVER = 0.3
+"""Where an operator weakens a pattern, some interference is left: this share of the noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,9 +152,18 @@ def _orthonormal(lead: Array) -> Array:
     return np.stack([first, unit(second - (second * first).sum(1, keepdims=True) * first)], axis=1)
 
 
+def _usual_noise(model: SourceModel) -> Array:
+    """Return the covariance of equal sensor noise that has been through the operator."""
+    units = model.layout.equal_noise(model.rows)
+    if model.layout.operator is None:
+        return units**2
+    through = model.layout.operator[np.ix_(model.rows, model.rows)] * units
+    return np.asarray(through @ through.T + np.diag((_LEFT_OVER * units) ** 2))
+
+
 def _whitener(model: SourceModel, noise: Array | None) -> Array:
     """Return the [rank, rows] matrix that makes the noise white after the model's operator."""
-    noise = model.layout.equal_noise(model.rows) ** 2 if noise is None else noise
+    noise = _usual_noise(model) if noise is None else noise
     covariance = np.diag(noise) if noise.ndim == 1 else noise
     spread = np.sqrt(np.diag(covariance))
     if not (spread > 0).all():

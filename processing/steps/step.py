@@ -77,6 +77,10 @@ class Step:
     """The length in samples of the windows that the step works in, counted from a span's start."""
     spreads_faults = False
     """Whether a faulty channel would spoil the others, so that the pipeline must find it first."""
+    history_s = 0.0
+    """How far the step looks back, where that is further than `latency_s`."""
+    is_listed = True
+    """Whether the pipeline names it among its steps."""
     remembers = False
     """Whether a sample's output depends on everything before it, and not just on `latency_s`."""
     operator: Array | None = None

@@ -73,7 +73,10 @@ def parts_around(
     """Return the spans to clean so that some samples come out as in the whole recording."""
     rate, header = recording.sampling_rate_hz, recording.header
     margin = round(pipeline.latency_s * rate) + 1
-    first, last = max(0, start - margin), min(recording.samples, stop + margin)
+    first, last = (
+        max(0, start - round(pipeline.history_s * rate) - 1),
+        min(recording.samples, stop + margin),
+    )
     # Steps that work in windows count them from the start of the unbroken span.
     starts = [end for begin, end in header.gaps if end - begin > longest_bridged(rate) or not begin]
     origin = max((at for at in starts + header.joins if at <= first), default=0)

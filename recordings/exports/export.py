@@ -61,7 +61,7 @@ def prepared(
         recording.sampling_rate_hz,
         recording.between(options.start_s, options.stop_s),
     )
-    if pipeline is not None and pipeline.steps:
+    if pipeline is not None and not pipeline.is_empty:
         recording = cleaned(recording, pipeline)
     recording = recording.settled(progress, (start, stop)).with_current_subject()
     header = recording.header

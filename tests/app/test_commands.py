@@ -61,7 +61,7 @@ def test_analyse_has_the_promised_keys_and_a_readable_summary(cli, heart):
 def test_cleaned_file_holds_its_origin_and_gives_the_same_dipole(cli, heart, tmp_path):
     before = heart.read_bytes()
     assert any(
-        step.startswith(("hfc", "ssp"))
+        step.startswith("interference")
         for step in cli.json("clean", heart, tmp_path / "a.h5")["steps"]
     )
     with open_recording(tmp_path / "a.h5") as cleaned, open_recording(heart) as raw:

@@ -56,7 +56,7 @@ def test_live_panel_compares_and_repairs_are_marked_on_the_traces(window, until)
     click(panel.editor.remove)
     until(
         lambda: (
-            "artifacts; sensor-noise; hfc" in record.views.traces.note.text()
+            "artifacts\nsensor-noise\nhfc" in record.views.traces.note.toolTip()
             and panel.view.comparison
         )
     )
@@ -65,9 +65,9 @@ def test_live_panel_compares_and_repairs_are_marked_on_the_traces(window, until)
 
 def test_live_stream_gives_what_the_same_fitted_pipeline_gives_from_a_file():
     simulation = Simulation(SimulatorSettings(environment="ward", faults=("jumps",), rate=500))
-    stored, ring, header = simulation.generate(6000), Ring(10_000), simulation.header()
+    stored, ring, header = simulation.generate(7000), Ring(10_000), simulation.header()
     cleaner, live = LiveCleaner(header, ring, [StepSpec("auto")]), []
-    for first in range(0, 6000, 25):
+    for first in range(0, 7000, 25):
         ring.put(first, stored[first : first + 25])
         live += [block for block in cleaner.poll() if cleaner.run.pipeline]
     live = np.concatenate(live, axis=1)[:36]

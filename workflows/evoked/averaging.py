@@ -22,7 +22,8 @@ from isofield.processing.evoked import (
     natural_order,
     trigger_row,
 )
-from isofield.processing.noise.interference import foreign_patterns
+from isofield.processing.noise.interference.learning import strong_patterns
+from isofield.processing.noise.interference.step import FOLLOWED
 from isofield.processing.noise.sss.spatial import UNRELIABLE
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.sensors.layout import MEASURING
@@ -44,7 +45,9 @@ from isofield.workflows.files.cleaning import CleaningSettings
 from isofield.workflows.keywords import keywords_of
 from isofield.workflows.results import BEHIND, Result
 
-_NO_EVENT = re.compile(r"bad|edge|repaired|too short for|" + re.escape(UNRELIABLE), re.IGNORECASE)
+_NO_EVENT = re.compile(
+    r"bad|edge|repaired|too short for|" + re.escape(UNRELIABLE) + "|" + FOLLOWED, re.IGNORECASE
+)
 """Annotations that Isofield or MNE writes about the data, and that are no stimulus."""
 _STRONG_INTERFERENCE = 0.25
 """Interference with this share of an average's power moves a dipole by centimetres."""
@@ -154,7 +157,7 @@ def interference_warnings(
     sample = join([running.process(learning_sample(recording)), running.flush()])
     if (sample := longest_span(sample, layout)).shape[1] < layout.sampling_rate_hz:
         return []
-    rows, patterns = foreign_patterns(sample, layout)
+    rows, patterns = strong_patterns(sample, layout)
     values = np.hstack([one.values[rows] for one in responses]) / layout.equal_noise(rows)[:, None]
     share = np.sum((patterns.T @ values) ** 2) / (np.sum(values**2) or 1)
     if share < _STRONG_INTERFERENCE:

@@ -5,12 +5,15 @@ import numpy as np
 from isofield.processing.noise.faults.covariance import own_noise, shared_part
 from isofield.processing.types import Array
 
-_MAD = 0.6745
+MAD = 0.6745
+"""The median size of Gaussian noise, in standard deviations."""
+_MOST_CULPRITS = 24
+"""What more channels than this, or than a quarter of all, see at once is a field."""
 
 
 def _spread(values: Array) -> Array:
     thinned = np.abs(values[:, :: 1 + values.shape[1] // 1500])
-    usual = np.median(thinned, axis=1) / _MAD
+    usual = np.median(thinned, axis=1) / MAD
     # A coarse converter stands still for most samples, and then the median says nothing.
     return np.maximum(np.maximum(usual, np.percentile(thinned, 95, axis=1) / 4), 1e-100)
 
@@ -20,7 +23,7 @@ class Outliers:
 
     def __init__(self, steps: Array, threshold: float) -> None:
         """Learn from [channels, samples] that may themselves hold spikes and jumps."""
-        self._threshold, self._most = threshold, int(np.clip(len(steps) // 4, 1, 24))
+        self._threshold, self._most = threshold, int(np.clip(len(steps) // 4, 1, _MOST_CULPRITS))
         sizes = np.abs(steps) / _spread(steps)[:, None]
         tall = np.flatnonzero(sizes.max(0) > threshold)
         # Several channels that jump together would otherwise be learnt as a field.
@@ -43,6 +46,11 @@ class Outliers:
         self.precision = precision / np.outer(spread, spread)
         self._scale = _spread(self.precision @ steps[:, :: 1 + steps.shape[1] // 3000])
 
+    def own(self, signals: Array, channels: Array | slice = np.s_[:]) -> Array:
+        """Return what each channel holds that all the others do not predict."""
+        rows = self.precision[channels] / np.diag(self.precision)[channels, None]
+        return np.asarray(rows @ signals)
+
     def departures(self, channels: Array, signals: Array) -> Array:
         """Return what some channels hold that all the others do not predict."""
         return np.linalg.solve(
@@ -62,7 +70,7 @@ class Outliers:
         found: list[int] = []
         while len(found) <= self._most:
             sizes = np.abs(scores)
-            worst, usual = int(sizes.argmax()), np.median(sizes) / _MAD
+            worst, usual = int(sizes.argmax()), np.median(sizes) / MAD
             # The model's own error is greatest during a strong field, in all channels at once.
             if sizes[worst] <= self._threshold * (max(1, usual / 1.5) if usual < 3 else 1):
                 return found

@@ -11,14 +11,19 @@ from isofield.processing.noise.faults.covariance import (
     own_noise,
     shared_part,
 )
-from isofield.processing.noise.ssp import empty_room_sample
+from isofield.processing.noise.faults.novelty import BASELINE_FRAMES, Gate, Novelty
+from isofield.processing.noise.priors import body_fields, covariance_of
 from isofield.processing.noise.sss.separation import Separation, SssSettings
 from isofield.processing.sensors.layout import MEASURING
-from isofield.processing.steps.step import SpatialStep
+from isofield.processing.steps.empty_room import empty_room_sample
+from isofield.processing.steps.step import Step
 from isofield.processing.types import Array
 
 _FEWEST_CHANNELS = 8
 _ROOM_PATTERNS = 8
+"""A uniform field and its gradients."""
+_OVERSAMPLED = 4
+"""An array has about so many channels for each pattern that a body can give it."""
 _BRIEF = 10.0
 """Signals come in bursts, so Cx is taken this much larger than their mean power."""
 _CHOICES = {
@@ -40,11 +45,15 @@ class SensorNoiseSettings:
     origin_mm: tuple[float, ...] | None = None
 
 
-class SensorNoise(SpatialStep):
-    """Removes what one channel sees alone. It keeps fields as they are, so it adds no operator."""
+class SensorNoise(Step):
+    """Removes what one channel sees alone. It keeps fields as they are, so it adds no operator.
+
+    Wherever what it would remove is a field that it has not learnt, the samples pass unchanged.
+    """
 
     name = "sensor-noise"
     Settings = SensorNoiseSettings
+    _gate: Gate | None = None
 
     def prepare(self) -> None:
         settings, layout = self.settings, self.layout
@@ -89,7 +98,7 @@ class SensorNoise(SpatialStep):
         return band @ band.T / band.shape[1]
 
     def fit(self, sample: Array) -> None:
-        self.matrix, notes = np.eye(len(sample)), []
+        self.matrix, notes, watched = np.eye(len(sample)), [], [np.zeros((1, len(sample)))]
         for group in self._groups:
             data = sample[group]
             if data.shape[1] < 2 * len(group):
@@ -110,8 +119,42 @@ class SensorNoise(SpatialStep):
                 self.matrix[np.ix_(group[live], group[live])] = (
                     spread[live, None] * predict / spread[live]
                 )
+                watched.append(self._watch(group[live], spread[live]))
                 notes.append(f"{np.linalg.norm(predict) / np.sqrt(live.sum()):.2g}")
         self.note = f"sensor-noise: white noise is multiplied by {' and '.join(notes) or 1}"
+
+        rate = self.layout.sampling_rate_hz
+        self._novelty = Novelty(np.vstack(watched), sample, rate)
+        self.period = self._novelty.frame
+        self.latency_s = (self._novelty.reach + 1) * self.period / rate
+        self.history_s = (BASELINE_FRAMES + self._novelty.reach) * self.period / rate
+
+    def _watch(self, rows: Array, spread: Array) -> Array:
+        """Return the matrix that gives what is removed from these rows, in the body's patterns."""
+        removed = (np.eye(len(self.matrix)) - self.matrix)[rows] / spread[:, None]
+        if any(self.layout.channels[row].sensor is None for row in rows):
+            return removed
+        try:
+            fields = body_fields(self.layout, rows, anywhere=True) / spread[:, None]
+        except IsofieldError:
+            return removed
+        patterns = np.linalg.eigh(covariance_of(fields))[1]
+        return np.asarray(
+            patterns[:, -max(_FEWEST_CHANNELS, len(rows) // _OVERSAMPLED) :].T @ removed
+        )
+
+    def process(self, block: Array) -> Array:
+        self._gate = self._gate or Gate(self._novelty)
+        return self._clean(*self._gate.process(block))
+
+    def flush(self) -> Array:
+        gate, self._gate, nothing = self._gate, None, super().flush()
+        return self._clean(*gate.flush(nothing)) if gate else nothing
+
+    def _clean(self, block: Array, kept: Array) -> Array:
+        output, at = self.matrix @ block, np.flatnonzero(kept)
+        output[:, at] += kept[at] * (block[:, at] - output[:, at])
+        return np.asarray(output)
 
     def _signal(
         self, covariance: Array, samples: int, spread: Array, live: Array, first: bool

@@ -19,6 +19,7 @@ class OuterWatch(Step):
     """
 
     name = ""
+    is_listed = False
     _position = 0
     _marked = -1
 

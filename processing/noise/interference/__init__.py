@@ -1,0 +1,1 @@
+"""Learn the interference from the recording itself, and tell it from the subject."""

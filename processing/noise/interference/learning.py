@@ -1,0 +1,166 @@
+"""Learn a model from a sample: by timing where there are beats, and otherwise by shape."""
+
+from dataclasses import replace
+from enum import StrEnum
+
+import numpy as np
+
+from isofield.processing.noise.faults.covariance import own_noise
+from isofield.processing.noise.interference.heart import QRS_S, Cycles, beats_in
+from isofield.processing.noise.interference.model import (
+    ABOVE_NOISE,
+    Model,
+    components,
+    covariance,
+    rotated,
+)
+from isofield.processing.noise.priors import TOLERANCE, Geometry
+from isofield.processing.sensors.layout import MEASURING, Layout
+from isofield.processing.types import Array
+
+_PRIOR_SHARE = 0.05
+"""Other sources in the body are expected with this share of the strongest one's power. More
+lets sensor noise through where a pattern is removed, and less bends the map."""
+_WORTH_REMOVING = 0.05
+"""A pattern with less than this share of the subject's power in its direction is left alone."""
+_NOISIER = 1.5
+"""Working sensors differ by about this much. One that is noisier counts for less."""
+_NOISE_PERCENTILE = 25
+"""Even of a small array's directions, a quarter hold nothing but sensor noise."""
+_ROUNDING = 1e-13
+"""Below this share of the strongest pattern's power lies a covariance's own rounding."""
+_SIZE_ROUNDS = 5
+_BEYOND_THE_HEART = 30.0
+"""What lies between the beats with this many times the power of the QRS complex is no heart's."""
+_IN_THE_ROOM = 0.995
+"""The share of a pattern's power that an empty room's patterns must hold, to claim it."""
+_FEW_BEATS = 10
+"""With fewer, an empty room adds to what lies between them."""
+
+
+class Source(StrEnum):
+    """What the interference was learnt from, as the step's note says it."""
+
+    BEATS = "learnt between the heartbeats"
+    ROOM = "learnt from the empty room, or too distant to be the subject's"
+    SHAPE = "that no source in the body can explain"
+
+
+def _floor(total: Array, rank: int) -> float:
+    """Return the power that noise gives each direction of a covariance of this rank."""
+    powers = np.linalg.eigvalsh(total)[-max(rank, 1) :]
+    return float(max(np.percentile(powers, _NOISE_PERCENTILE), _ROUNDING * powers[-1], 1e-90))
+
+
+def noise_levels(signals: Array, layout: Layout, rows: Array) -> Array:
+    """Return the RMS of each row's own noise, which no other channel sees."""
+    total, levels, ranks = covariance(signals), np.ones(len(rows)), []
+    for group in layout.by_unit(rows):
+        ranks.append(min(len(group), signals.shape[1] - 1))
+        if layout.operator is not None:
+            mixing = layout.operator[np.ix_(rows[group], rows[group])]
+            ranks[-1] = min(ranks[-1], int(np.linalg.matrix_rank(mixing, TOLERANCE)))
+        levels[group] = np.sqrt(_floor(total[np.ix_(group, group)], ranks[-1]))
+    if signals.shape[1] > 2 * len(rows):
+        # The added noise fills the directions that a projection has emptied.
+        own = own_noise(total / np.outer(levels, levels) + np.eye(len(rows)))
+        levels *= np.maximum(own / np.median(own) / _NOISIER, 1)
+    return levels
+
+
+def heartbeats(sample: Array, layout: Layout) -> Array:
+    """Return the samples of the beats under a chest array, from the array or else from an ECG."""
+    if layout.body == "chest":
+        for kinds in (MEASURING, ("ecg",)):
+            if len(beats := beats_in(sample[layout.pick(kinds)], layout.sampling_rate_hz)):
+                return beats
+    return np.empty(0, int)
+
+
+def _strong(signals: Array) -> Array:
+    """Return the patterns that stand above the noise. A short sample spreads that further."""
+    chance = (1 + np.sqrt(len(signals) / signals.shape[1])) ** 2
+    return components(covariance(signals), np.eye(len(signals)), max(ABOVE_NOISE, 4 * chance))[0]
+
+
+def _shape(model: Model) -> Array:
+    """Return the covariance of a body's field of unit power, as real sensors would read it."""
+    identity = np.eye(len(model.levels))
+    return identity if model.geometry is None else model.geometry.prior + TOLERANCE**2 * identity
+
+
+def _keeping(model: Model, own: Array, power: float, patterns: Array) -> Model:
+    """Return a model that keeps the `own` patterns, and expects others beside this power."""
+    subject = _PRIOR_SHARE * power * _shape(model) + own @ own.T + np.eye(len(own))
+    patterns, ratios = rotated(patterns, subject)
+    return replace(model, subject=subject, patterns=patterns[:, ratios > _WORTH_REMOVING])
+
+
+def _by_timing(model: Model, signals: Array, cycles: Cycles, half: int, room: Array) -> Model:
+    beat = cycles.mean(signals)
+    between = (signals - cycles.train(beat))[:, np.abs(cycles.lags) > half]
+    patterns = np.hstack([_strong(between), room]) if between.shape[1] > 1 else room
+    # The average still holds interference, so the heart's power is found by raising it in turn.
+    qrs, power, shape = beat[:, cycles.before - half : cycles.before + half], 1.0, _shape(model)
+    for _ in range(_SIZE_ROUNDS):
+        trial = replace(model, subject=power * shape + model.subject, patterns=patterns)
+        heart = qrs - trial.estimate(qrs * model.levels[:, None]) / model.levels[:, None]
+        power = max(1.0, (heart**2).mean(0).max())
+    own = heart / np.sqrt(heart.shape[1])
+    model = replace(_keeping(model, own, power, patterns), heart_power=power)
+    if model.geometry is None or not model.patterns.size:
+        return model
+    # An ectopic beat, fibrillation or a second heart lies between the beats too.
+    patterns = model.patterns
+    is_own = model.geometry.is_own(patterns) & ((patterns**2).mean(0) < _BEYOND_THE_HEART * power)
+    return _keeping(model, np.hstack([own, patterns[:, is_own]]), power, patterns[:, ~is_own])
+
+
+def _lie_in(patterns: Array, room: Array) -> Array:
+    inside = np.linalg.qr(room)[0].T @ patterns
+    return np.asarray((inside**2).sum(0) > _IN_THE_ROOM * (patterns**2).sum(0))
+
+
+def _by_shape(model: Model, signals: Array, room: Array) -> Model:
+    found = _strong(signals)
+    if model.geometry is None:
+        # Whatever the room does not account for may be the subject.
+        own = found - (basis := np.linalg.qr(room)[0]) @ (basis.T @ found)
+        return _keeping(model, own, 1 / _PRIOR_SHARE, room)
+    # Against the body's shapes, a distant pattern comes apart from one of the same size within.
+    found = rotated(found, _shape(model))[0]
+    is_foreign = model.geometry.is_foreign(found) | _lie_in(found, room)
+    own = found[:, ~is_foreign]
+    power = max(1 / _PRIOR_SHARE, (own**2).mean(0).max(initial=0))
+    return _keeping(model, own, power, np.hstack([found[:, is_foreign], room]))
+
+
+def learn(sample: Array, layout: Layout, room: Array | None = None) -> tuple[Model, Source]:
+    """Learn from [channels, samples], and from an empty room's [good magnetic rows, samples]."""
+    rows, rate = layout.pick(MEASURING), layout.sampling_rate_hz
+    levels = noise_levels(sample[rows], layout, rows)
+    signals, nothing = sample[rows] / levels[:, None], np.empty((len(rows), 0))
+    signals -= signals.mean(1, keepdims=True)
+    model = Model(levels, np.eye(len(rows)), nothing, Geometry.of(layout, rows, levels))
+    known = nothing if room is None else _strong(room / levels[:, None])
+    if len(beats := heartbeats(sample, layout)):
+        cycles = Cycles(beats, signals.shape[1], rate)
+        known = known if len(beats) < _FEW_BEATS else nothing
+        model, source = _by_timing(model, signals, cycles, round(QRS_S * rate), known), Source.BEATS
+    else:
+        model = _by_shape(model, signals, known)
+        source = Source.SHAPE if room is None else Source.ROOM
+    total = covariance(signals)
+    return replace(model.with_new(total), usual=total), source
+
+
+def strong_patterns(sample: Array, layout: Layout) -> tuple[Array, Array]:
+    """Return the good magnetic rows, and the interference's orthonormal [rows, n] patterns.
+
+    They are in units of `equal_noise`. A projection removes a pattern whole, so only those that
+    are stronger than the subject are given.
+    """
+    rows, model = layout.pick(MEASURING), learn(sample, layout)[0]
+    patterns, ratios = rotated(model.patterns, model.subject)
+    units = model.levels / layout.equal_noise(rows)
+    return rows, np.linalg.qr(patterns[:, ratios > ABOVE_NOISE] * units[:, None])[0]

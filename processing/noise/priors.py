@@ -1,0 +1,159 @@
+"""What the field of a source in the body looks like to an array, and that of one outside."""
+
+import numpy as np
+
+from isofield.processing.errors import IsofieldError
+from isofield.processing.sensors.array import SensorArray, even_directions
+from isofield.processing.sensors.layout import MAGNETIC, Layout
+from isofield.processing.sources.forward import HalfSpace, Sphere, magnetic_dipole_field
+from isofield.processing.sources.model import chest_under, head_inside
+from isofield.processing.types import Array
+
+TOLERANCE = 0.03
+"""The share of a field's size by which gains and directions may put a channel off."""
+_HEART_REGION = (-0.07, -0.07, -0.12), (0.07, 0.07, -0.03)
+"""From the skin under the array's centre, in metres: any part of any heart."""
+_HEART_PLACES = 192
+_BEYOND_THE_RIM, _SKIN, _DEEPEST = 0.03, 0.01, 0.16
+"""In metres: where else a source may be the subject's, such as a fetal heart."""
+_BRAIN_SHELLS = ((0.88, 200), (0.7, 100), (0.45, 40))
+"""Each shell's radius as a share of the head's, and the places on it."""
+_OUTSIDE_DISTANCES = (0.5, 1.0, 3.0)
+"""In metres: the bed, a monitor, and the rest of the building."""
+_OUTSIDE_PLACES = 24
+_DECISIVE = 3.0
+"""A pattern is put down to one side only if that is e³, or twenty, times as likely."""
+_PATTERN_ERROR = 0.01
+"""Sensor noise leaves about this much power in a pattern learnt from a hundred samples."""
+_MOST_JUDGED = 32
+"""A room has fewer sources. The weaker patterns are put down to neither side."""
+_SPREAD_OUT = 0.2
+"""The share of the channels that a pattern fills. Random readings fill a third."""
+
+
+def _inputs(layout: Layout, rows: Array) -> tuple[SensorArray, Array]:
+    """Return the sensors that the rows are made from, and the [rows, sensors] matrix."""
+    if layout.operator is None:
+        return SensorArray(layout.sensors(rows)), np.eye(len(rows))
+    placed = layout.pick(MAGNETIC, bad=True, placed=True)
+    return SensorArray(layout.sensors(placed)), layout.operator[np.ix_(rows, placed)]
+
+
+def _heart_places(layout: Layout, rows: Array, skin: float, anywhere: bool) -> Array:
+    positions = np.array([sensor.position[:2] for sensor in layout.sensors(rows)])
+    low, high = np.array(_HEART_REGION) + np.append(positions.mean(0), skin)
+    if anywhere:
+        low = np.append(np.minimum(low[:2], positions.min(0) - _BEYOND_THE_RIM), skin - _DEEPEST)
+        high = np.append(np.maximum(high[:2], positions.max(0) + _BEYOND_THE_RIM), skin - _SKIN)
+    return np.random.default_rng(0).uniform(low, high, (_HEART_PLACES, 3))
+
+
+def body_fields(layout: Layout, rows: Array, anywhere: bool = False) -> Array:
+    """Return the [rows, n] readings of dipoles in the brain or the heart.
+
+    With `anywhere`, they lie in all of the chest that the array covers.
+    """
+    conductor: HalfSpace | Sphere
+    if layout.body == "head":
+        conductor = head_inside(layout)[0]
+        shells = [share * even_directions(count) for share, count in _BRAIN_SHELLS]
+        places = conductor.centre + conductor.radius * np.concatenate(shells)
+    else:
+        conductor = chest_under(layout)
+        places = _heart_places(layout, rows, conductor.surface_z, anywhere)
+    array, mixing = _inputs(layout, rows)
+    lead = conductor.audible_axes(places) @ conductor.lead_field(array, places.astype(np.float32))
+    return mixing @ lead.reshape(-1, len(array)).T
+
+
+def outside_fields(layout: Layout, rows: Array) -> list[Array]:
+    """Return the [rows, n] readings of magnets all around the array, for each of some distances."""
+    array, mixing = _inputs(layout, rows)
+    centre, fields = array.positions.mean(0), []
+    moments = np.random.default_rng(0).normal(size=(2 * _OUTSIDE_PLACES, 3))
+    for distance in _OUTSIDE_DISTANCES:
+        places = np.tile(centre + distance * even_directions(_OUTSIDE_PLACES), (2, 1))
+        readings = [
+            array.read(magnetic_dipole_field(array.points, place, moment))
+            for place, moment in zip(places, moments, strict=True)
+        ]
+        fields.append(mixing @ np.transpose(readings))
+    return fields
+
+
+def covariance_of(fields: Array) -> Array:
+    """Return the covariance of [rows, n] fields that are equally strong, with unit mean power."""
+    units = fields / np.maximum(np.linalg.norm(fields, axis=0), 1e-300)
+    return units @ units.T * (len(fields) / fields.shape[1])
+
+
+class _Shapes:
+    """Says how likely a pattern's shape is among those of one kind of source, whatever its size."""
+
+    def __init__(self, covariance: Array) -> None:
+        powers, self._directions = np.linalg.eigh(covariance)
+        self._powers = np.maximum(powers, 0) + TOLERANCE**2
+
+    def log_likelihood(self, patterns: Array, error: float) -> float:
+        """Judge the last of [rows, n] patterns, to which any amount of the others may be added.
+
+        `error` is the share of its power that is noise.
+        """
+        powers = self._powers + error
+        white = self._directions.T @ patterns / np.sqrt(powers)[:, None]
+        sizes = np.log(np.abs(np.diag(np.linalg.qr(white, mode="r"))) + 1e-300)
+        free = len(patterns) - patterns.shape[1] + 1
+        return float(-free * sizes[-1] - sizes[:-1].sum() - np.log(powers).sum() / 2)
+
+
+class Geometry:
+    """Tells by its shape alone whether a pattern, in units of `levels`, can come from the body."""
+
+    def __init__(self, layout: Layout, rows: Array, levels: Array) -> None:
+        self.prior = anywhere = covariance_of(body_fields(layout, rows) / levels[:, None])
+        """The covariance of the heart's or the brain's field, with unit mean power."""
+        self._inside = [_Shapes(self.prior)]
+        if layout.body == "chest":
+            anywhere = covariance_of(body_fields(layout, rows, anywhere=True) / levels[:, None])
+            self._inside.append(_Shapes(anywhere))
+        # A gradiometer reads a uniform field by its imbalance, which has no shape at all.
+        is_balanced = layout.body == "chest" and all(s.is_gradiometer for s in layout.sensors(rows))
+        self._shapeless = [_Shapes(np.eye(len(rows)))] if is_balanced else []
+        outside = outside_fields(layout, rows)
+        self._outside = [_Shapes(covariance_of(fields / levels[:, None])) for fields in outside]
+
+    @classmethod
+    def of(cls, layout: Layout, rows: Array, levels: Array) -> "Geometry | None":
+        """Return None where the sensors' places, or the body's, are not known."""
+        if any(layout.channels[row].sensor is None for row in rows):
+            return None
+        try:
+            return cls(layout, rows, levels)
+        except IsofieldError:
+            return None
+
+    def _evidence(self, patterns: Array, known: Array) -> Array:
+        """Return how much likelier each pattern is from outside than from the body, as a log.
+
+        The strongest comes first. Uncorrelated patterns are sure only up to a share of the
+        stronger ones, and of those that are `known`, so that share is left open.
+        """
+        together = np.hstack([known, patterns])
+        powers = np.maximum((together**2).mean(0), 1e-300)
+        units, evidence = together / np.sqrt(powers), np.zeros(together.shape[1])
+        for last in range(known.shape[1], min(len(evidence), len(units) - 1, _MOST_JUDGED)):
+            is_spread_out = (units[:, last] ** 4).mean() < 1 / _SPREAD_OUT
+            others = self._outside + self._shapeless if is_spread_out else self._outside
+            judged = units[:, : last + 1], _PATTERN_ERROR / powers[last]
+            inside, outside = (
+                max(shapes.log_likelihood(*judged) for shapes in side)
+                for side in (self._inside, others)
+            )
+            evidence[last] = outside - inside
+        return evidence[known.shape[1] :]
+
+    def is_foreign(self, patterns: Array, known: Array | None = None) -> Array:
+        return self._evidence(patterns, patterns[:, :0] if known is None else known) > _DECISIVE
+
+    def is_own(self, patterns: Array) -> Array:
+        return self._evidence(patterns, patterns[:, :0]) < -_DECISIVE
