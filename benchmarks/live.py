@@ -2,7 +2,7 @@
 
     python benchmarks/live.py ARRAY RATE_HZ SECONDS [ROOM]
 
-Prints the samples lost, the memory, the frame rate and the display's lag.
+Prints the samples lost, the memory, the frame rate and the time from a sample to the screen.
 """
 
 import sys
@@ -35,7 +35,7 @@ class PaintWatch(QObject):
             self._position, now = frame.position, time.monotonic()
             rate = frame.run.layout.sampling_rate_hz
             measured_at = stream.acquisition.device._pace._started + frame.position / rate
-            self.paints.append((now, now - measured_at - frame.run.pipeline.latency_s))
+            self.paints.append((now, now - measured_at))
         return False
 
 
@@ -54,21 +54,20 @@ def main(array: str, rate: str, seconds: str, room: str = "shielded") -> None:
             run_for(1)
             memory.append(memory_mb())
         times, lags = np.transpose(watch.paints)
-        pipeline, figures = record.stream.cleaner.run.pipeline, record.views.figures.text()
+        pipeline, figures = record.stream.frames.frame.run.pipeline, record.views.figures.text()
         while record.saving.is_busy:
             run_for(0.2)
         with open_recording(next(home.glob("sessions/*/*.h5"))) as saved:
             lost = sum(stop - start for start, stop in saved.gaps)
             print(f"{len(saved.channels)} channels at {rate} Hz in the room '{room}', all drawn")
-            print(
-                f"  steps    {'; '.join(pipeline.steps)}; stated delay {pipeline.latency_s:.2f} s"
-            )
+            print(f"  steps    {'; '.join(pipeline.steps)}; their delay {pipeline.latency_s:.3f} s")
             print(f"  samples  {saved.samples} saved of {int(seconds) * int(rate)}, {lost} lost")
     fifths = ", ".join(f"{np.median(part):.0f}" for part in np.array_split(memory, 5))
     print(f"  memory   {fifths} MB by fifths; peak {memory_mb('VmHWM'):.0f} MB with the conversion")
-    print(f"  frames   {(len(times) - 1) / np.ptp(times):.1f} a second")
+    per_s, stall_s = (len(times) - 1) / np.ptp(times), np.diff(times).max()
+    print(f"  frames   {per_s:.1f} a second; longest stall {stall_s:.2f} s")
     usual, high, worst = 1e3 * np.percentile(lags, [50, 99, 100])
-    print(f"  lag      delay + {usual:.0f} ms median, {high:.0f} at 99 %, {worst:.0f} at worst")
+    print(f"  lag      {usual:.0f} ms median, {high:.0f} at 99 %, {worst:.0f} at worst")
     print(f"  live     {figures}")
 
 

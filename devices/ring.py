@@ -13,6 +13,16 @@ class Ring:
         self._capacity, self._held = capacity, 0
         self._blocks: deque[tuple[int, Array]] = deque()
         self._lock = threading.Lock()
+        self._branches: list[Ring] = []
+
+    def branch(self) -> "Ring":
+        """Return a ring for another reader, with what waits here and all that is put from now."""
+        other = Ring(self._capacity)
+        with self._lock:
+            for first, block in self._blocks:
+                other.put(first, block)
+            self._branches.append(other)
+        return other
 
     def put(self, first: int, block: Array) -> None:
         """Add [samples, channels], whose first sample has this number in the stream."""
@@ -21,6 +31,8 @@ class Ring:
             self._held += len(block)
             while self._held - len(self._blocks[0][1]) >= self._capacity:
                 self._held -= len(self._blocks.popleft()[1])
+            for other in self._branches:
+                other.put(first, block)
 
     def take(self) -> list[tuple[int, Array]]:
         """Remove and return all that waits. A jump in the numbers is a gap."""

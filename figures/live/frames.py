@@ -9,7 +9,7 @@ from isofield.figures.maps import MapDrawing, draw_instant
 from isofield.figures.traces import COLUMNS, Sweep, Traces, baselines_and_sizes
 from isofield.processing.cardiac.analysis import localiser_for
 from isofield.processing.types import Array
-from isofield.workflows.live.cleaner import LiveCleaner, Run
+from isofield.workflows.live.causal import CausalCleaner, CausalRun
 from isofield.workflows.sources.response import NO_GEOMETRY
 
 _RESCALE_EVERY_S = 1.0
@@ -26,7 +26,7 @@ _MAP_SCALE_FADES_S = 8.0
 class Frame:
     """`position` is the number in the stream of the first sample not yet in the traces."""
 
-    run: Run
+    run: CausalRun
     traces: Traces
     position: int
     drawing: MapDrawing | None
@@ -36,9 +36,9 @@ class Frame:
 class FrameMaker:
     """Call `poll` from one thread. Any thread may read `frame` and set `seconds`."""
 
-    def __init__(self, cleaner: LiveCleaner, seconds: float) -> None:
+    def __init__(self, cleaner: CausalCleaner, seconds: float) -> None:
         self._cleaner, self.seconds = cleaner, seconds
-        self._run: Run | None = None
+        self._run: CausalRun | None = None
         self.frame: Frame | None = None
         self._restart = False
 
@@ -46,7 +46,7 @@ class FrameMaker:
         """Begin a blank sweep, as for another patient."""
         self._restart = True
 
-    def _begin(self, run: Run) -> None:
+    def _begin(self, run: CausalRun) -> None:
         layout = run.layout
         if run is not self._run:
             self._localiser = localiser_for(layout)
@@ -87,7 +87,7 @@ class FrameMaker:
                 self._run, traces, self._cleaner.position, self._drawing, self._no_map
             )
 
-    def _rescale(self, run: Run) -> None:
+    def _rescale(self, run: CausalRun) -> None:
         """Follow the signal's level and size, but only when they have clearly changed."""
         young = self._sweep.written < COLUMNS / 10
         if time.monotonic() - self._scaled_at < (0.1 if young else _RESCALE_EVERY_S):

@@ -84,12 +84,14 @@ class Pipeline:
         """Return the rest of the output. The next block starts a new stream."""
         return self._runner.flush()
 
-    def fork(self, *, remask: bool = True) -> "Pipeline":
+    def fork(self, *, remask: bool = True, live: bool | None = None) -> "Pipeline":
         """Return a pipeline with the same fitted steps, for another stream or thread.
 
-        Without `remask`, gaps short enough to be bridged stay filled.
+        Without `remask`, gaps short enough to be bridged stay filled. `live` chooses the other
+        form of the steps.
         """
         twin = copy.copy(self)
+        twin._live = self._live if live is None else live  # noqa: SLF001
         twin._start(remask)  # noqa: SLF001 - a copy of this very object
         return twin
 

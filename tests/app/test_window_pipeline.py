@@ -1,10 +1,12 @@
 import numpy as np
+import pytest
 from PySide6.QtCore import Qt
 
 from isofield.devices.ring import Ring
 from isofield.devices.setup import Setup
 from isofield.devices.simulator.model import Simulation, SimulatorSettings, simulate_file
 from isofield.processing.steps.spec import StepSpec
+from isofield.workflows.live.causal import CausalCleaner
 from isofield.workflows.live.cleaner import LiveCleaner
 from support.clicking import click
 from support.signals import through
@@ -61,6 +63,28 @@ def test_live_panel_compares_and_repairs_are_marked_on_the_traces(window, until)
         )
     )
     until(lambda: any(text.startswith("Repaired") for _, text in record.views.traces._marks))
+
+
+def test_traces_show_a_sample_within_a_tenth_of_a_second_and_the_average_stays_exact():
+    simulation = Simulation(SimulatorSettings(environment="ward", rate=500))
+    stored, ring, header = simulation.generate(6000), Ring(10_000), simulation.header()
+    exact = LiveCleaner(header, ring.branch(), [StepSpec("auto")])
+    causal, shown, measured = CausalCleaner(header, ring, exact), [], []
+    for first in range(0, 6000, 10):
+        ring.put(first, stored[first : first + 10])
+        measured += exact.poll()
+        shown += causal.poll()
+        assert first + 10 - causal.position <= 50
+    assert causal.run.pipeline.steps == exact.run.pipeline.steps
+    assert causal.position - exact.position > 500
+
+    def last_seconds(blocks, position):
+        return np.concatenate(blocks, axis=1)[:36, 2600 - position :][:, :1200]
+
+    now, later = last_seconds(shown, causal.position), last_seconds(measured, exact.position)
+    strength = [np.linalg.norm(part, axis=0) for part in (now, later)]
+    assert strength[0].max() == pytest.approx(strength[1].max(), rel=0.2)
+    assert np.corrcoef(*strength)[0, 1] > 0.85
 
 
 def test_live_stream_gives_what_the_same_fitted_pipeline_gives_from_a_file():

@@ -31,7 +31,7 @@ def recorded_s(window):
 def test_start_record_stop_review(window, until, qtbot):
     record, views = window.record, window.record.views
     click(window.welcome.buttons["simulator"])
-    until(lambda: views.map.drawing and views.traces.note.text().startswith("Delay"))
+    until(lambda: views.map.drawing and views.traces.note.text().startswith("Live filters"))
     assert views.traces.traces.written > 0
     click(record.scan.record)
     until(lambda: recorded_s(window) > 1)

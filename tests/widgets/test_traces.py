@@ -23,7 +23,7 @@ def test_one_sample_spike_and_a_gap_stay_visible(qtbot):
     samples[1, 50_001], samples[:, 80_000] = 1, np.nan
     pixels = view_of(
         qtbot, Traces(LAYOUT, to_columns(samples, COLUMNS), LEVELS, SIZES, 0, 100)
-    )._pixels
+    )._image.pixels
     ink = (pixels == raster.TRACE).sum(0)
     assert np.median(ink) == 3 and ink.max() > 25 and abs(ink.argmax() / len(ink) - 0.5) < 0.01
     assert abs((pixels == raster.GAP).any(0).argmax() / len(ink) - 0.8) < 0.01
@@ -39,7 +39,7 @@ def test_painting_strips_gives_the_picture_that_painting_everything_does(qtbot):
     for block in np.array_split(samples, 211, axis=1):
         sweep.feed(block)
         view.show_traces(now())
-    in_strips = view._pixels.copy()
+    in_strips = view._image.pixels.copy()
     view._repaint()
     assert in_strips.any()
-    np.testing.assert_array_equal(in_strips, view._pixels)
+    np.testing.assert_array_equal(in_strips, view._image.pixels)

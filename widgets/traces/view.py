@@ -17,6 +17,7 @@ from isofield.widgets.parts import Line, combo, row
 from isofield.widgets.plots.plot import Plot, marker_line, pen
 from isofield.widgets.theme import colour
 from isofield.widgets.traces import raster
+from isofield.widgets.traces.image import TraceImage
 from isofield.widgets.traces.scales import Scales, amount_text, per_centimetre
 
 _BUTTERFLY = -1
@@ -40,7 +41,7 @@ class TraceView(Plot):
     def __init__(self, empty_text: str) -> None:
         super().__init__(empty_text)
         self.traces: Traces | None = None
-        self._image = pg.ImageItem()
+        self._image = TraceImage()
         self._bars = pg.PlotCurveItem()
         self._bar_text = pg.TextItem(anchor=(1, 1))
         for item in (self._image, self._bar_text, self._bars):
@@ -73,7 +74,6 @@ class TraceView(Plot):
         self._spans = list[tuple[float, float, str]]()
         self._chosen: Array | None = None
         self.rows: Array = np.empty(0, int)
-        self._pixels = np.zeros((1, 1), np.uint8)
         self.item.vb.sigResized.connect(self._resized)
         self.item.vb.wheelEvent = lambda event, axis=None: event.ignore()
 
@@ -138,7 +138,7 @@ class TraceView(Plot):
         table = np.array([colour(name).getRgb() for name in names], np.float64)[:, :3]
         shares = np.linspace(0.45, 1, raster.SHADES)[:, None]
         table = np.vstack([table, table[0] + shares * (table[1] - table[0])])
-        self._image.setLookupTable(np.resize(table.astype(np.uint8), (256, 3)))
+        self._image.set_colours(table.astype(int).tolist())
         self._bars.setPen(pen("text"))
         self._bar_text.setColor(colour("text"))
         self._bar_text.fill = pg.mkBrush(colour("base"))
@@ -221,7 +221,8 @@ class TraceView(Plot):
         across_s = max(
             length_s, self.seconds if self.scales.speed_mm_per_s and traces.written is None else 0
         )
-        self._pixels = np.zeros((height, max(2, round(width * length_s / across_s))), np.uint8)
+        span = QRectF(traces.start_s, -0.8, length_s, count + 0.6)
+        self._image.clear(height, max(2, round(width * length_s / across_s)), span)
         self._reach = 0.9 if self.is_overlaid else max(3, count / 12)
         self._pitch = height / (count + 0.6)
         pitch_cm = self._pitch / ratio / self.per_cm
@@ -233,8 +234,6 @@ class TraceView(Plot):
         columns = traces.extremes.shape[2]
         written = columns if traces.written is None else traces.written
         self._paint_sweep(traces, max(0, written - columns), written)
-        span = QRectF(traces.start_s, -0.8, length_s, count + 0.6)
-        self._image.setRect(span)
         span.setWidth(across_s)
         self.item.setRange(span, padding=0)
         self._state_scales(span, pitch_cm, amounts)
@@ -266,7 +265,8 @@ class TraceView(Plot):
 
     def _paint_sweep(self, traces: Traces, start: int, stop: int) -> None:
         """Paint the pixels of the columns `start` to `stop`, which count on past each wrap."""
-        columns, width = traces.extremes.shape[2], self._pixels.shape[1]
+        pixels = self._image.pixels
+        columns, width = traces.extremes.shape[2], pixels.shape[1]
         first, last = start * width // columns, stop * width // columns
         while first < last:
             count = min(last - first, width - first % width)
@@ -280,11 +280,12 @@ class TraceView(Plot):
             tops, bottoms = (
                 centres - np.clip((y - level) * gain, -reach, reach) for y in (high, low)
             )
-            raster.paint_columns(
-                self._pixels, first % width, tops, bottoms, self._bad, self.is_overlaid
-            )
+            raster.paint_columns(pixels, first % width, tops, bottoms, self._bad, self.is_overlaid)
+            self._image.columns_changed(first % width, count)
             first += count
         if traces.written is not None:
-            self._pixels[:, (last + np.arange(_WIPE_PX)) % width] = raster.BLANK
+            pixels[:, (last + np.arange(_WIPE_PX)) % width] = raster.BLANK
+            self._image.columns_changed(last % width, _WIPE_PX)
+            if last % width + _WIPE_PX > width:
+                self._image.columns_changed(0, _WIPE_PX)
         self._painted = stop
-        self._image.setImage(self._pixels, autoLevels=False, levels=None)

@@ -1,9 +1,9 @@
-"""The work behind the live view, free of Qt: clean the stream, then judge and average it."""
+"""Learn from a live stream and clean it exactly, for the running average. Free of Qt."""
 
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from isofield.recordings.header import Header
 
 HISTORY_S = 4.2
 """A little over the 4 s that `auto` learns from."""
-_LONGEST_GAP_S = 12.0
+LONGEST_GAP_S = 12.0
 """A longer gap would fill the widest sweep anyway."""
 _BLOCK_VALUES = 300_000
 """Small enough to stay in the cache, and large enough to spread the cost of a call."""
@@ -67,8 +67,6 @@ class Run:
     message: str
     origin: int = 0
     """The number in the stream of the first sample in `ring`."""
-    marks: deque[tuple[float, str]] = field(default_factory=lambda: deque(maxlen=100))
-    """The steps' latest repairs and warnings, placed in samples of the stream."""
 
 
 class LiveCleaner:
@@ -79,7 +77,7 @@ class LiveCleaner:
 
     def __init__(self, header: Header, ring: Ring, specs: Sequence[StepSpec]) -> None:
         self._header, self._rate = header, header.layout.sampling_rate_hz
-        self._stream = Continuous(ring, round(_LONGEST_GAP_S * self._rate))
+        self._stream = Continuous(ring, round(LONGEST_GAP_S * self._rate))
         self._history: deque[Array] = deque()
         self._held = self._given = self._waiting = 0
         self._wanted: Sequence[StepSpec] | None = specs
@@ -173,8 +171,7 @@ class LiveCleaner:
         if cleaned.shape[1]:
             self.run.ring.put(self._given, cleaned.T)
             self._given += cleaned.shape[1]
-        first = self.position - self._given
-        self.run.marks.extend((first + at, text) for at, _, text in self.run.pipeline.take_marks())
+        self.run.pipeline.take_marks()  # they would pile up; the traces show the causal form's
         return cleaned
 
     def _keep_pair(self, block: Array, cleaned: Array) -> None:

@@ -112,7 +112,9 @@ class _Averages:
 
 
 class LiveMonitor:
-    """Call `poll` from one thread. Any thread may read `status` and call `restart`."""
+    """Call `poll` from one thread, which then also runs the cleaner.
+
+    Any thread may read `status` and call `restart`."""
 
     def __init__(self, cleaner: LiveCleaner, raw_layout: Layout) -> None:
         self._cleaner, self._raw_layout = cleaner, raw_layout
@@ -137,6 +139,8 @@ class LiveMonitor:
         if time.monotonic() > self._relearn_at:
             self._relearn_at = math.inf
             self._cleaner.choose(self._cleaner.specs)
+        for _block in self._cleaner.poll():
+            pass  # the averages read it from the run's ring
         run = self._cleaner.run
         restarts = self.restarts
         changed = (

@@ -128,7 +128,7 @@ class _Commentary:
         self._guide, self._told_step, self._ready = guide, (-1, False), threading.Event()
         self._acquisition, self._plan, self._wants_quality = acquisition, plan, quality
         self._announced, self._news, self._told_at = False, "", time.monotonic()
-        self._live: tuple[LiveCleaner, LiveMonitor] | None = None
+        self._live: LiveMonitor | None = None
 
     def follow(self) -> None:
         acquisition, over = self._acquisition, False
@@ -208,14 +208,11 @@ class _Commentary:
             return
         if self._live is None:
             cleaner = LiveCleaner(acquisition.header, acquisition.ring, AUTO)
-            self._live = cleaner, LiveMonitor(cleaner, acquisition.header.layout)
-            self._live[1].restart(bool(self._plan.metadata.get("empty_room")))
-        cleaner, monitor = self._live
-        for _ in cleaner.poll():
-            pass
-        monitor.poll()
+            self._live = LiveMonitor(cleaner, acquisition.header.layout)
+            self._live.restart(bool(self._plan.metadata.get("empty_room")))
+        self._live.poll()
         if time.monotonic() - self._told_at > _QUALITY_EVERY_S:
-            self._told_at, status = time.monotonic(), monitor.status
+            self._told_at, status = time.monotonic(), self._live.status
             figures = "".join(f"{name} {value}  " for name, value in status_figures(status).items())
             say(f"{clock(recorder.seconds)}  {figures}{status.verdict.text}")
 

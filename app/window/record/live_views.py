@@ -32,6 +32,11 @@ _IDLE = "Pick a device and press Start."
 _NO_AVERAGE = "The average appears after the first few beats."
 _NO_MAP = "The map and the dipole follow the average."
 _NO_CHECKS = "Each channel is checked as samples arrive."
+_LIVE_CLEANING = "Live filters, for watching only"
+_LIVE_CAUTION = (
+    "These filters have no delay, so they bend the ST segment and remove less.\n"
+    "The average and every measure use the exact ones."
+)
 _LIVE_MARKS = ("qrs_onset", "qrs_end", "t_end")  # there is no room to name more
 _VERDICT_ROLES = {"wait": "info", "enough": "good", "check": "warning"}
 
@@ -111,14 +116,12 @@ class LiveViews(QWidget):
         if before is None or before.run is not frame.run:
             self._traces_card.title.setText("Simulated traces" if simulated else "Traces")
             pipeline, text = frame.run.pipeline, frame.run.message
+            details: list[str] = []
             if pipeline is not None:
-                text = (
-                    f"Delay {pipeline.latency_s:.2f} s. Cleaning: {in_plain_words(pipeline.steps)}"
-                )
+                text = f"{_LIVE_CLEANING}: {in_plain_words(pipeline.steps)}"
+                details = [_LIVE_CAUTION, *pipeline.steps, *pipeline.notes]
             self.traces.note.setText(text)
-            self.traces.note.setToolTip(
-                "\n".join([text, *(pipeline.steps + pipeline.notes if pipeline else [])])
-            )
+            self.traces.note.setToolTip("\n".join([text, *details]))
 
     def show_status(self, status: StatusView) -> None:
         if status is self._status:

@@ -1,5 +1,6 @@
 """One running device, with the threads that serve it."""
 
+import sys
 from collections.abc import Sequence
 
 from PySide6.QtCore import QObject, Signal
@@ -10,8 +11,14 @@ from isofield.devices.setup import Setup
 from isofield.figures.live.frames import FrameMaker
 from isofield.figures.live.status import StatusMaker, StatusView
 from isofield.processing.steps.spec import StepSpec
+from isofield.workflows.live.causal import CausalCleaner
 from isofield.workflows.live.cleaner import LiveCleaner
 from isofield.workflows.live.monitor import LiveMonitor
+
+_FRAMES_EVERY_S, _STATUS_EVERY_S = 0.003, 0.2
+"""The traces take samples as they come. The exact cleaning is cheaper in larger blocks."""
+_SWITCH_S = 0.0005
+"""A frame hands the interpreter over many times, and by default waits 5 ms each time for it."""
 
 
 class LiveStream(QObject):
@@ -29,6 +36,8 @@ class LiveStream(QObject):
         self._workers: list[LiveWorker] = []
         # Several threads share the cores; BLAS's own would only spin against them.
         self._blas = threadpool_limits(1, user_api="blas")
+        self._usual_switch_s = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_S)
         self.acquisition.start()
 
     @property
@@ -47,13 +56,14 @@ class LiveStream(QObject):
         """Start the workers once the stream is known. Return whether anything still runs."""
         header = self.acquisition.header
         if header is not None and self.cleaner is None:
-            self.cleaner = LiveCleaner(header, self.acquisition.ring, specs)
-            self.frames = FrameMaker(self.cleaner, seconds)
+            ring = self.acquisition.ring
+            self.cleaner = LiveCleaner(header, ring.branch(), specs)
+            self.frames = FrameMaker(CausalCleaner(header, ring, self.cleaner), seconds)
             self.monitor = LiveMonitor(self.cleaner, header.layout)
             self.status = StatusMaker(self.monitor)
             self._workers = [
-                LiveWorker(self, self.frames.poll, 0.008),
-                LiveWorker(self, self.status.poll, 0.1),
+                LiveWorker(self, self.frames.poll, _FRAMES_EVERY_S),
+                LiveWorker(self, self.status.poll, _STATUS_EVERY_S),
             ]
             for worker in self._workers:
                 worker.failed.connect(self.failed)
@@ -70,4 +80,5 @@ class LiveStream(QObject):
         self.acquisition.join()
         for worker in self._workers:
             worker.join()
+        sys.setswitchinterval(self._usual_switch_s)
         self._blas.restore_original_limits()

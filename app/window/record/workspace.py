@@ -32,7 +32,8 @@ from isofield.widgets.dialogs import confirm, sentence
 from isofield.widgets.parts import Card, column, row
 from isofield.workflows.files.description import calibration_used
 
-_FRAME_MS = 22
+_FRAME_MS = 14
+"""Keeps up with a screen of 60 Hz, though a frame is missed now and then."""
 _TEXT_EVERY_S = 0.1
 _FINISHED = (State.FINISHED, State.FAILED)
 
