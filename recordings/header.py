@@ -13,6 +13,7 @@ import numpy as np
 
 from isofield import resources
 from isofield.processing.sensors.layout import SIGNAL, Layout
+from isofield.processing.sensors.poses import Pose
 from isofield.processing.spans import true_runs
 from isofield.processing.steps.operators import OperatorSpan, Spans, mean_over
 from isofield.processing.types import Array
@@ -78,6 +79,8 @@ class Header:
     metadata: Metadata = field(default_factory=Metadata)
     operators: tuple[OperatorSpan, ...] = ()
     """Only where the operator changes with time. The layout then has their mean."""
+    poses: tuple[Pose, ...] = ()
+    """The subject's movement, where cleaning has corrected it."""
 
     @classmethod
     def in_si(cls, layout: Layout, **fields: Any) -> "Header":

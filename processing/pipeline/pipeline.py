@@ -10,6 +10,7 @@ import numpy as np
 from isofield.processing.errors import IsofieldError
 from isofield.processing.pipeline.registry import STEPS, make_step
 from isofield.processing.sensors.layout import Layout
+from isofield.processing.sensors.poses import Pose
 from isofield.processing.steps.gaps import GapRunner, longest_span
 from isofield.processing.steps.operators import Spans, in_turn, throughout
 from isofield.processing.steps.spec import StepSpec
@@ -65,12 +66,17 @@ class Pipeline:
         """What the steps chose, and why."""
         return [line for step in self._steps for line in step.note.splitlines()]
 
-    def fit(self, sample: Array) -> None:
-        """Let the steps learn from [channels, samples], and start afresh."""
+    def fit(self, sample: Array, opening: Array | None = None) -> None:
+        """Let the steps learn from [channels, samples], and start afresh.
+
+        Where `sample` is not the stream's start, `opening` is: it holds a subject's first pose.
+        """
         span = longest_span(self._checked(sample), self._input)
         if not span.shape[1]:
             raise IsofieldError("there is no sample to learn from: all of them are missing")
-        self._build(span)
+        if opening is not None:
+            opening = longest_span(self._checked(opening), self._input)
+        self._build(span, opening)
 
     def process(self, block: Array) -> Array:
         """Return as much output as this [channels, samples] block completes."""
@@ -111,6 +117,17 @@ class Pipeline:
         return not self._members()
 
     @property
+    def opening_s(self) -> float:
+        """The seconds of the stream's start that `fit` can use."""
+        return max((step.opening_s for step in self._steps), default=0.0)
+
+    @property
+    def found_placement(self) -> Array | None:
+        """Where a step has measured the array to be on the body, if one has."""
+        placement = self.layout.placement
+        return None if placement is self._input.placement else placement
+
+    @property
     def remembers(self) -> bool:
         """Whether a part of a recording is cleaned exactly only after all that comes before it."""
         return any(member.remembers for member in self._members())
@@ -133,6 +150,16 @@ class Pipeline:
         """Return the repairs and warnings so far, in samples of this stream, and forget them."""
         return self._runner.take_marks()
 
+    def spoilt(self) -> list[tuple[int, int]]:
+        """Return the samples of the marks not yet taken that no average may use."""
+        return [(a, b) for a, b, text in self._runner.marks_so_far() if text.startswith("Bad")]
+
+    def take_poses(self) -> list[Pose]:
+        """Return the subject's poses so far, if a step follows them, and forget them."""
+        poses = self._runner.poses.copy()
+        self._runner.poses.clear()
+        return poses
+
     def _checked(self, block: Array) -> Array:
         block = np.asarray(block, float)
         if block.ndim != 2 or len(block) != len(self._input.channels):
@@ -140,7 +167,7 @@ class Pipeline:
             raise IsofieldError(f"expected a block of {expected}, found {list(block.shape)}")
         return block
 
-    def _build(self, sample: Array | None) -> None:
+    def _build(self, sample: Array | None, opening: Array | None = None) -> None:
         steps: list[Step] = []
         pending: list[Step] = []
         # Steps that were made only to be checked can be fitted, if their layout stays the same.
@@ -152,6 +179,8 @@ class Pipeline:
             reusable = checked and checked[index].layout is layout
             step = checked[index] if reusable else make_step(spec, layout, self._files)
             if step.learning_s and sample is not None:
+                if step.opening_s and opening is not None:
+                    step.opening = run_whole([m for s in steps for m in s.members()], opening)
                 sample, pending = run_whole(pending, sample), []
                 try:
                     step.fit(sample)

@@ -5,6 +5,7 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.filters.bandpass import Bandpass
 from isofield.processing.filters.derivative import Derivative
 from isofield.processing.filters.notch import Notch
+from isofield.processing.movement.step import Movement
 from isofield.processing.noise.auto import Auto
 from isofield.processing.noise.faults.artifacts import Artifacts
 from isofield.processing.noise.faults.bad_channels import BadChannels
@@ -27,6 +28,7 @@ STEPS: dict[str, type[Step]] = {
     for step in (
         Auto,
         Calibrate,
+        Movement,
         Bandpass,
         Notch,
         Derivative,

@@ -8,6 +8,7 @@ import numpy as np
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.calibration import Calibration
 from isofield.processing.sensors.coils import Sensor
+from isofield.processing.sensors.poses import SubjectCoil
 from isofield.processing.types import Array
 
 MEASURING = ("mag", "grad")
@@ -71,6 +72,10 @@ class Layout:
     """The lower edge of the pass band, or None where nothing slow is known to be cut."""
     low_pass_hz: float | None = None
     """The upper edge of the pass band, or None where it may reach half the sampling rate."""
+    subject_coils: tuple[SubjectCoil, ...] = ()
+    """The coils on the subject, by whose tones the step `movement` follows the pose."""
+    clock_start_s: float = 0.0
+    """The time of the first sample on the acquisition's clock, which a `.pos` file goes by."""
     landmark: str = ""
     """The point of the chest at the frame's origin, where a placement has named one."""
 

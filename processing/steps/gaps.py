@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from isofield.processing.sensors.layout import SIGNAL, Layout
+from isofield.processing.sensors.poses import Pose
 from isofield.processing.spans import join, true_runs
 from isofield.processing.steps.operators import OperatorSpan, Spans, in_turn, throughout
 from isofield.processing.steps.step import Mark, Step
@@ -33,8 +34,9 @@ class GapRunner:
         self._steps, self._remask, self._rebuilt = steps, remask, list(rebuilt)
         self._marks: list[Mark] = []
         self._pending: list[Mark] = []
+        self.poses: list[Pose] = []
         for step in steps:
-            step.marks, step.operators = self._pending, []
+            step.marks, step.operators, step.poses = self._pending, [], self.poses
         self._operators: list[list[OperatorSpan]] = [[] for _ in steps]
         self._span_start = self._fed = 0
         self._needed = layout.pick(SIGNAL)
@@ -81,6 +83,10 @@ class GapRunner:
         marks, self._marks = self._marks, []
         return marks
 
+    def marks_so_far(self) -> list[Mark]:
+        self._place_marks()
+        return self._marks
+
     def start_at(self, sample: int) -> None:
         self._span_start = self._fed = sample
 
@@ -121,6 +127,7 @@ class GapRunner:
             self._fed += block.shape[1]
             self._last = block[:, -1].copy()
         for step in self._steps:
+            step.origin = self._span_start
             if block.shape[1]:
                 block = step.process(block)
         return block

@@ -9,6 +9,7 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.calibration import Calibration
 from isofield.processing.sensors.corrections import CrossTalk, FineCalibration
 from isofield.processing.sensors.layout import Layout
+from isofield.processing.sensors.poses import Pose, PoseTable, SubjectCoil
 from isofield.processing.steps.operators import OperatorSpan
 from isofield.processing.types import Array
 
@@ -49,6 +50,12 @@ class Files:
     def calibration(self, path: str) -> Calibration:
         self._refuse(path)
 
+    def subject_coils(self, path: str) -> tuple[SubjectCoil, ...]:
+        self._refuse(path)
+
+    def head_positions(self, path: str) -> PoseTable:
+        self._refuse(path)
+
     @staticmethod
     def _refuse(path: str) -> NoReturn:
         raise IsofieldError(f"cannot open {path}: import isofield.recordings first")
@@ -72,6 +79,9 @@ class Step:
 
     learning_s = 0.0
     """How much data `fit` needs on a live stream. Zero where there is nothing to learn."""
+    opening_s = 0.0
+    """How much of a file's start the step wants to find in `opening`, when it is fitted."""
+    opening: Array | None = None
     latency_s = 0.0
     period = 1
     """The length in samples of the windows that the step works in, counted from a span's start."""
@@ -87,6 +97,9 @@ class Step:
     """What this step alone does to a field's pattern, until it reports another operator."""
     marks: list[Mark] | None = None
     operators: list[OperatorSpan] | None = None
+    poses: list[Pose] | None = None
+    origin = 0
+    """The number in the stream of the unbroken span's first sample."""
     note = ""
     """What the step chose or found, for the user."""
 

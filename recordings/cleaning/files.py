@@ -7,6 +7,7 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.calibration import Calibration
 from isofield.processing.sensors.corrections import CrossTalk, FineCalibration
 from isofield.processing.sensors.layout import Layout
+from isofield.processing.sensors.poses import PoseTable, SubjectCoil
 from isofield.processing.steps.step import Files
 from isofield.processing.types import Array
 from isofield.recordings.disk.output import note_inputs
@@ -15,6 +16,7 @@ from isofield.recordings.header import split_at
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
 from isofield.recordings.saved.calibrations import find_calibration
+from isofield.recordings.tables.movement import read_head_positions, read_subject_coils
 from isofield.recordings.vendors.neuromag import read_crosstalk, read_fine_calibration
 
 _LEARNING_S = 30.0
@@ -60,6 +62,12 @@ class DiskFiles(Files):
 
     def calibration(self, path: str) -> Calibration:
         return find_calibration(path)
+
+    def subject_coils(self, path: str) -> tuple[SubjectCoil, ...]:
+        return read_subject_coils(_existing(path))
+
+    def head_positions(self, path: str) -> PoseTable:
+        return read_head_positions(_existing(path))
 
 
 def _existing(path: str) -> Path:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from isofield.processing.pipeline.pipeline import Pipeline
+from isofield.processing.sensors.poses import Pose
 from isofield.processing.spans import Fifo, join
 from isofield.processing.steps.operators import Spans
 from isofield.processing.steps.spec import specs_to_json
@@ -48,10 +49,11 @@ class _Findings:
 
     annotations: tuple[Annotation, ...] = ()
     operators: Spans = ()
+    poses: tuple[Pose, ...] = ()
 
     def added_to(self, header: Header) -> Header:
         header = replace(header, annotations=header.annotations + self.annotations)
-        return header.with_operators(self.operators)
+        return replace(header, poses=self.poses or header.poses).with_operators(self.operators)
 
 
 class _Cleaned(Recording):
@@ -105,7 +107,8 @@ class _Cleaned(Recording):
         source = self._raw.settled(within=within).header
         earlier = source.annotations[len(self._raw.header.annotations) :]
         found = as_annotations(running.take_marks(), self.sampling_rate_hz)
-        return _Findings(earlier + found, operators_after(source, running))
+        poses = tuple(running.take_poses()) or source.poses
+        return _Findings(earlier + found, operators_after(source, running), poses)
 
     def _stream(self, progress: Progress) -> Iterator[Array]:
         running = self._pipeline.fork()

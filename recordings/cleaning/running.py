@@ -41,7 +41,8 @@ def fitted_pipeline(recording: Recording, specs: Sequence[StepSpec]) -> Pipeline
 
 def fit_to(pipeline: Pipeline, recording: Recording) -> None:
     try:
-        pipeline.fit(learning_sample(recording))
+        first = round(pipeline.opening_s * recording.sampling_rate_hz)
+        pipeline.fit(learning_sample(recording), recording.read(0, first) if first else None)
     except IsofieldError as error:
         raise error.about(recording.path.name) from None
 

@@ -45,6 +45,10 @@ def _cropped(header: Header, start: int, stop: int) -> Header:
     metadata = header.without_metadata("truth").metadata
     if "first_sample" in (vendor := metadata.get("vendor", {})):
         metadata["vendor"] = vendor | {"first_sample": vendor["first_sample"] + start}
+        layout = replace(header.layout, clock_start_s=header.layout.clock_start_s + first_s)
+        header = replace(header, layout=layout)
+    poses = (replace(p, sample=p.sample - start) for p in header.poses if start <= p.sample < stop)
+    header = replace(header, poses=tuple(poses))
     gaps = merge_gaps([(max(a, start) - start, min(b, stop) - start) for a, b in header.gaps])
     header = replace(header, samples=stop - start, gaps=gaps, metadata=metadata)
     return header.with_operators(cropped(header.operators, start, stop))

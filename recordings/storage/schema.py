@@ -17,6 +17,7 @@ from isofield.recordings.metadata import Metadata
 from isofield.recordings.saved.calibrations import calibration_from_json, calibration_json
 from isofield.recordings.storage.band import with_band_from_history, with_stated_band
 from isofield.recordings.storage.checksums import CHECKSUMS
+from isofield.recordings.storage.movement import read_poses, with_subject_coils, write_movement
 
 FORMAT_VERSION = 2
 _STEADY_VERSION = 1
@@ -64,6 +65,7 @@ def write_header(file: h5py.File, header: Header) -> None:
         file[f"projectors/{index}"] = projector.vectors
         file[f"projectors/{index}"].attrs.update(name=projector.name, active=projector.active)
     _put_table(file, "operators", header.operators, "start", "matrix")
+    write_movement(file, header)
     file["gaps"] = np.array(header.gaps, np.int64).reshape(-1, 2)
     _put_table(file, "annotations", header.annotations, "start_s", "duration_s", "text")
     if pairs := [(n, row) for n, a in enumerate(header.annotations) for row in a.channels]:
@@ -180,7 +182,7 @@ def read_header(file: h5py.File) -> Header:
         layout = with_stated_band(layout, *edges)
     conditions = _rows(file, "conditions", "name", "start", "stop", "first_time_s", "averaged")
     return Header(
-        layout,
+        with_subject_coils(layout, file, metadata),
         data.dtype,
         scale,
         len(data),
@@ -189,4 +191,5 @@ def read_header(file: h5py.File) -> Header:
         tuple(Condition(*condition) for condition in conditions),
         metadata,
         _operators(file, len(channels)),
+        read_poses(file),
     )

@@ -10,6 +10,7 @@ from isofield.processing.noise.ssp import projection_matrix
 from isofield.processing.sensors.array import surrounds_a_head
 from isofield.processing.sensors.coils import Sensor
 from isofield.processing.sensors.layout import MAGNETIC, MEASURING, Channel, Layout, Projector
+from isofield.processing.sensors.poses import SubjectCoil
 from isofield.processing.types import Array
 from isofield.recordings.metadata import Metadata
 from isofield.recordings.storage.band import with_stated_band
@@ -18,7 +19,7 @@ from isofield.recordings.vendors.kept import keep
 # Numbers from the FIF specification.
 _KINDS = {1: "mag", 301: "ref", 2: "eeg", 3: "trigger", 402: "ecg", 201: "mag"}
 _UNITS = {112: "T", 201: "T/m", 107: "V"}
-_HEAD_FRAME, _EXTRA_POINT, _EEG_POINT = 4, 4, 3
+_HEAD_FRAME, _EXTRA_POINT, _EEG_POINT, _COIL_POINT = 4, 4, 3, 2
 # Neuromag's software labels the smaller loops as the older ones. Their calibration gives them away.
 _LARGE_MAGNETOMETERS, _SMALL_MAGNETOMETER = (3022, 3023), 3024
 
@@ -85,6 +86,21 @@ def _compensation(info: Any) -> Array | None:
     return None
 
 
+def _head_coils(info: Any) -> tuple[SubjectCoil, ...]:
+    """A coil that was not digitised can still be followed, so it gets the origin for its place."""
+    measured = info["hpi_meas"][-1].get("hpi_coils", []) if info["hpi_meas"] else []
+    places = {
+        point["ident"]: np.array(point["r"], float)
+        for point in info["dig"] or []
+        if (point["kind"], point["coord_frame"]) == (_COIL_POINT, _HEAD_FRAME)
+    }
+    return tuple(
+        SubjectCoil(f"HPI{number}", float(hz), places.get(number, np.zeros(3)))
+        for number, hz in sorted((c.get("number", 0), c.get("coil_freq") or 0) for c in measured)
+        if hz > 0
+    )
+
+
 def layout_from_info(info: Any) -> tuple[Layout, list[str]]:
     """Return the layout of an `mne.Info`, and warnings."""
     cells: dict[bytes, str] = {}
@@ -123,6 +139,7 @@ def layout_from_info(info: Any) -> tuple[Layout, list[str]]:
         head_shape=np.array(scalp[:extra] if extra >= 10 else scalp, float) if scalp else None,
         projectors=projectors,
         operator=_compensation(info),
+        subject_coils=_head_coils(info),
     )
     layout = with_stated_band(layout, info["highpass"], info["lowpass"])
     if active := [projector for projector in projectors if projector.active]:

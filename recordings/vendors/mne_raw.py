@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -75,6 +76,7 @@ def from_raw(path: Path, raw: Any, *, counts: bool = False) -> Recording:
     kept = tuple(mark for mark in marks if mark.text.upper() != "BAD_ACQ_SKIP")
     metadata = metadata_from_info(raw.info)
     metadata["vendor"]["first_sample"] = int(raw.first_samp)
+    layout = replace(layout, clock_start_s=raw.first_samp / rate)
     header = Header(layout, dtype, scale, int(raw.n_times), gaps, kept, metadata=metadata)
     if header.samples:
         try:

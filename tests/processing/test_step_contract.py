@@ -14,6 +14,7 @@ from isofield.recordings.cleaning.lazy import cleaned
 from isofield.recordings.cleaning.running import cleaned_blocks, mean_layout
 from isofield.recordings.exports.export import ExportOptions, prepared
 from isofield.recordings.saved.calibrations import write_calibration
+from support.moving import chest_scan, coil_table
 from support.signals import in_memory, plain_layout, rms, simulated, through
 
 RATE = 250
@@ -21,6 +22,7 @@ SMALL_EXPANSION = "order_in=4 order_out=1"
 PARAMETERS = {
     "calibration": "file={folder}/calibration.json",
     "reference": "channels=P01X,P02Y",
+    "movement": "sources={folder}/coils.csv",
     "gradiometer": "along=x",
     "ssp": "empty_room={folder}/room.h5",
     "sss": SMALL_EXPANSION,
@@ -41,6 +43,7 @@ def scan(array):
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("named")
     in_memory(*scan("opm192")).save(folder / "room.h5")
+    coil_table(folder / "coils.csv")
     trims = {"P01X": Trim(gain=1.1, delay_s=0.003)}
     write_calibration(folder / "calibration.json", Calibration("Lab", "2020-01-01", trims))
     return folder
@@ -50,6 +53,9 @@ def folder(tmp_path_factory):
 @pytest.mark.parametrize("name", STEPS)
 def test_step_keeps_its_latency_whatever_the_block_size(name, live, folder):
     samples, layout = scan("chest36" if name in ("auto", "gradiometer") else "opm192")
+    if name == "movement":
+        samples, layout, *_ = chest_scan(4, lasting_s=0.3)
+    rate = layout.sampling_rate_hz
     text = f"{name} {PARAMETERS.get(name, '')}".format(folder=folder.as_posix())
     pipeline = Pipeline([text], layout, live=live)
     pipeline.fit(samples)
@@ -63,7 +69,7 @@ def test_step_keeps_its_latency_whatever_the_block_size(name, live, folder):
     assert np.abs(pieces - whole)[rows].max() <= 1e-5 * rms(whole[rows])
     lags = edges - np.cumsum([block.shape[1] for block in blocks[:-1]])
     # The exact filters wait at first for a trend to continue.
-    assert lags[0 if live else 10 :].max() <= round(pipeline.latency_s * RATE)
+    assert lags[0 if live else 10 :].max() <= round(pipeline.latency_s * rate)
     assert not live or pipeline.latency_s <= 0.1
     if pipeline.layout.operator is None:
         assert pipeline.own_operator is None

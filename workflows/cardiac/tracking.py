@@ -104,15 +104,20 @@ def _stations(
     header, rate, edits = recording.header, recording.sampling_rate_hz, Edits.of(recording.header)
     layout = (options.placement or edits.placement).applied(pipeline.layout)
     layout = replace(layout, body="chest") if options.placement else layout
+    if layout.placement is None:
+        layout = replace(layout, placement=pipeline.found_placement)
     corrections = replace(edits.corrections, trigger=options.trigger or edits.corrections.trigger)
     spans = grid_spans(header) or [("", (0, recording.samples), None)]
     running, stations = pipeline.fork(remask=False), []
     for name, span, offset in spans:
+        spoilt = header.spoilt_s
+        marked = len(spoilt)
         tracker = BeatTracker(
-            layout, corrections=corrections, spoilt=header.spoilt_s, start_s=span[0] / rate
+            layout, corrections=corrections, spoilt=spoilt, start_s=span[0] / rate
         )
         if not header.conditions:  # averages laid end to end would mimic a rhythm
             for block in cleaned_blocks(recording, running, progress, [span]):
+                spoilt[marked:] = [(a / rate, b / rate) for a, b in running.spoilt()]
                 tracker.feed(block)
                 del block  # or it is held while the next is worked out
             tracker.finish()

@@ -46,7 +46,8 @@ from isofield.workflows.keywords import keywords_of
 from isofield.workflows.results import BEHIND, Result
 
 _NO_EVENT = re.compile(
-    r"bad|edge|repaired|too short for|" + re.escape(UNRELIABLE) + "|" + FOLLOWED, re.IGNORECASE
+    rf"bad|edge|repaired|sensor slipped|too short for|{re.escape(UNRELIABLE)}|{FOLLOWED}",
+    re.IGNORECASE,
 )
 """Annotations that Isofield or MNE writes about the data, and that are no stimulus."""
 _STRONG_INTERFERENCE = 0.25
@@ -244,8 +245,9 @@ def find_responses(
     spoilt = [(round(a * rate), round(b * rate)) for a, b in recording.header.spoilt_s]
     averager = EventAverager(pipeline.layout, epoching, spoilt)
     averager.expect(events)
-    running = pipeline.fork(remask=False)
+    running, marked = pipeline.fork(remask=False), len(spoilt)
     for block in cleaned_blocks(recording, running, part_of(progress, _EVENT_SEARCH, 1)):
+        spoilt[marked:] = running.spoilt()
         averager.feed(block)
     if not averager.responses() and (rejected := averager.rejected.total()):
         raise IsofieldError(f"all {rejected} epochs were rejected")

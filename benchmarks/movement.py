@@ -1,0 +1,70 @@
+"""Correct a moving chest and a moving head, the head beside MNE-Python's Maxwell filter."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from isofield.recordings import from_mne
+from isofield.workflows import analyse, clean
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.append(str(ROOT / "tests"))
+from support import moving  # noqa: E402
+from support.signals import in_memory  # noqa: E402
+
+CHESTS = {
+    "at once": {},
+    "over 0.3 s": {"lasting_s": 0.3},
+    "over 1 s": {"lasting_s": 1.0},
+    "over 5 s": {"lasting_s": 5.0},
+    "with a tilt": {"lasting_s": 0.5, "shift": (0.012, 0.012, -0.01), "turn_deg": (3, -3, 4)},
+    "1.5 % and 0.9° of errors": {"lasting_s": 0.5, "errors": 0.015},
+    "one sensor slips 7 mm": {"lasting_s": 0.5, "slip": (0.005, 0.004, 0.003)},
+}
+
+
+def chest(folder: Path) -> None:
+    step = f"movement sources={moving.coil_table(folder / 'coils.csv')}"
+    print("Chest, 20 mm and 6°: beats averaged, and the dipole's error, corrected and not")
+    for name, case in CHESTS.items():
+        samples, layout, beats, _ = moving.chest_scan(30, **case)
+        figures = []
+        for steps in ([step, "auto"], ["bandpass low=0.5 high=100"]):
+            heart = analyse(in_memory(samples, layout), step=steps)
+            off = np.linalg.norm(heart.peaks.r.dipole.position_mm - 1e3 * moving.HEART)
+            figures.append(f"{heart.beats.averaged} of {len(beats)}, {off:.2f} mm")
+        print(f"  {name}: {'; '.join(figures)}")
+
+
+def head(folder: Path) -> None:
+    for interp, late_s in (("cos2", 0), ("zero", 0.5)):
+        raw, table = moving.head_scan(ROOT.parent / "shared" / "data", 20, interp=interp)
+        began = time.process_time()
+        clean(from_mne(raw), "movement").save(folder / "own.h5", overwrite=True)
+        own_s, began = time.process_time() - began, time.process_time()
+        amplitudes = mne.chpi.compute_chpi_amplitudes(raw, t_step_min=0.125, t_window=0.25)
+        places = mne.chpi.compute_chpi_locs(raw.info, amplitudes)
+        poses = mne.chpi.compute_head_pos(raw.info, places)
+        quiet = mne.chpi.filter_chpi(raw.copy(), include_line=False)
+        poses_s, began = time.process_time() - began, time.process_time()
+        peer = mne.preprocessing.maxwell_filter(quiet, origin=moving.SPHERE, head_pos=poses)
+        filter_s = time.process_time() - began
+        true = mne.preprocessing.maxwell_filter(quiet, origin=moving.SPHERE, head_pos=table)
+        corrected = clean(from_mne(raw), "movement").settled()
+        mm, degrees = moving.pose_errors(corrected, table, late_s)
+        errors = [
+            moving.brain_error_mm(r) for r in (corrected, *map(from_mne, (peer, true, quiet)))
+        ]
+        print(f"Head, interp={interp}: poses within {mm:.2f} mm and {degrees:.2f}°")
+        print("  dipole {:.2f} mm; MNE {:.2f}, with true poses {:.2f}; none {:.2f}".format(*errors))
+        print(f"  CPU {own_s:.1f} s; MNE {poses_s:.1f} s for poses and {filter_s:.1f} s to filter")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        chest(Path(scratch))
+        head(Path(scratch))
