@@ -226,7 +226,7 @@ class MainWindow(QMainWindow):
         self.notice.tell(text, "warning" if warnings else "good", *actions)
 
     def _announce(self, saved: Saved, problem: str) -> None:
-        self.browser.file_scan(saved.path)
+        self.browser.refresh()
         header = saved.header
         length = clock(header.samples / header.layout.sampling_rate_hz)
         text = f"Saved {saved.path.name}, {length} long."

@@ -33,6 +33,7 @@ class OnePatient(QObject):
         self.banner, self._reviewing = PatientBanner(), False
         self._followed: object = None
         browser.current_changed.connect(self._follow_browser)
+        browser.refreshed.connect(self._ask_for_subject)
         review.document.changed.connect(self._follow_review)
         self._show()
 
@@ -55,6 +56,14 @@ class OnePatient(QObject):
                 self._review.show_recording(None)
         self._show()
 
+    def _ask_for_subject(self) -> None:
+        """Another program may have corrected the open scan's subject, or moved the scan."""
+        document = self._review.document
+        if (recording := document.now.recording) and "session" in recording.header.metadata:
+            self._browser.lane.submit(
+                lambda _: recording.with_current_subject(), document.follow_subject
+            )
+
     def _follow_review(self) -> None:
         """A scan that is opened from anywhere brings its patient with it."""
         recording = self._review.document.now.recording
@@ -62,6 +71,7 @@ class OnePatient(QObject):
             self._followed, session = source, self._session_in_review()
             if session is not None and not self._record.is_recording:
                 self._browser.choose(session)
+            self._ask_for_subject()
             self._review.compare.offer(self._earlier_scans(recording, session) if recording else {})
         self._show()
 

@@ -90,6 +90,11 @@ def check_output(path: Path, overwrite: bool, *sources: Path) -> None:
         raise IsofieldError(f"{path}: cannot write it: the folder or its disk is read-only")
 
 
+def make_private(path: Path) -> None:
+    with suppress(OSError):  # not every disk keeps modes
+        path.chmod(0o600)
+
+
 def sync_file(descriptor: int) -> None:
     """Make what was written durable. On macOS, `fsync` leaves it in the drive's cache."""
     if sys.platform == "darwin":

@@ -24,7 +24,7 @@ def check_disk(path: Path, needed_bytes: float) -> None:
     with suppress(OSError):  # the write itself will say what is wrong with the folder
         if needed_bytes > (free := shutil.disk_usage(path.absolute().parent).free):
             raise IsofieldError(
-                f"{path}: not enough space on the disk: it needs {_size(needed_bytes)}, "
+                f"{path.name}: not enough space on the disk: it needs {_size(needed_bytes)}, "
                 f"and {_size(free)} is free"
             )
 

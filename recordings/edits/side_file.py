@@ -1,5 +1,6 @@
 """The file of edits that lies beside a recording of another format."""
 
+import glob
 import hashlib
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -24,6 +25,11 @@ _HASHED_SPANS = 32
 
 def side_file_of(path: Path) -> Path:
     return path.absolute().with_name(path.absolute().name + _SUFFIX)
+
+
+def side_files_of(path: Path) -> list[Path]:
+    """Return the side files that there are, with those that were set aside as another's."""
+    return sorted(path.parent.glob(f"{glob.escape(path.name)}.isofield.*json"))
 
 
 def fingerprint(recording: Recording) -> str:

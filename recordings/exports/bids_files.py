@@ -7,7 +7,6 @@ import json
 import os
 import re
 import shutil
-import tempfile
 from collections import Counter
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
@@ -16,7 +15,9 @@ from pathlib import Path
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress, no_progress, part_of
-from isofield.recordings.disk.output import describe_os_error, sync_file, sync_folder
+from isofield.recordings.disk.output import describe_os_error, make_private, sync_file, sync_folder
+from isofield.recordings.disk.partials import partial_folder
+from isofield.recordings.edits.side_file import side_files_of
 from isofield.recordings.exports.bids_subjects import check_label_is_free, note_subject
 from isofield.recordings.exports.fif_files import is_evoked, save_fif
 from isofield.recordings.header import Header
@@ -111,6 +112,9 @@ def _stage(
         content = json.loads(sidecar.read_text(encoding="utf-8-sig"))
         content["Manufacturer"] = _maker(recording.header)
         sidecar.write_text(json.dumps(content, indent=4) + "\n", encoding="utf-8")
+    if recording.header.names_a_patient:
+        for path in (*stage.glob("participants.tsv"), *stage.glob("sub-*/**/*.*")):
+            make_private(path)
     return warnings
 
 
@@ -122,7 +126,7 @@ def _set_aside(path: Path, copy: Path) -> None:
         shutil.copy2(path, copy)
 
 
-def _commit(work: Path, root: Path, entry: _Entry) -> None:
+def _commit(work: Path, root: Path, entry: _Entry, is_anonymous: bool) -> None:
     """Move the staged files into the dataset. If one cannot be moved, all are taken back."""
     stage = work / "new"
     staged = [p for p in sorted(stage.rglob("*")) if p.is_file() and p.suffix != ".lock"]
@@ -131,6 +135,8 @@ def _commit(work: Path, root: Path, entry: _Entry) -> None:
             sync_file(written.fileno())
     moves = {root / path.relative_to(stage): path for path in staged}
     outdated = [path for path in entry.files_in(root) if path not in moves]
+    if is_anonymous:  # edits that were saved beside the old file may name the patient
+        outdated += [side for path in entry.files_in(root) for side in side_files_of(path)]
     with ExitStack() as undo:
         for folder in reversed([root / entry.folder, *(root / entry.folder).parents]):
             if not folder.is_dir():
@@ -186,9 +192,9 @@ def write_bids(
         if any(path.resolve() == recording.path.resolve() for path in old):
             raise IsofieldError(f"{recording.path}: the output must not replace its own input")
         beside = root if root.is_dir() else root.parent
-        with tempfile.TemporaryDirectory(".partial", ".bids.", beside) as work:
-            warnings += _stage(recording, root, entry, Path(work), progress)
-            _commit(Path(work), root, entry)
+        with partial_folder(beside / "bids") as work:
+            warnings += _stage(recording, root, entry, work, progress)
+            _commit(work, root, entry, bool(recording.header.metadata.get("deidentified")))
     except OSError as error:
         raise IsofieldError(f"{root}: cannot write it: {describe_os_error(error)}") from None
     written = next(path for path in entry.files_in(root) if path.suffix == ".fif")

@@ -12,8 +12,9 @@ from pathlib import Path
 
 from isofield.processing.errors import IsofieldError
 from isofield.recordings.disk.home import home, private_folder, read_json, write_json
-from isofield.recordings.subjects.patients import number_key, subject_in, words_of
+from isofield.recordings.subjects.patients import number_key, subject_in
 from isofield.recordings.subjects.session import Subject
+from isofield.recordings.subjects.spelling import words_of
 from isofield.recordings.vendors.fif import read_metadata
 
 _KIND, _VERSION = "isofield-bids-subject", 1

@@ -8,17 +8,23 @@ import numpy as np
 from isofield.processing.sensors.units import display_unit
 from isofield.processing.types import Progress, no_progress
 from isofield.recordings.disk.output import check_output, whole_file
+from isofield.recordings.disk.room import check_disk
+from isofield.recordings.exports.leftovers import annotations_file_of
 from isofield.recordings.recording import Recording
 from isofield.recordings.tables.named import as_plain_text, write_table
+
+_LEAST_CELL_BYTES = 6
+"""Four digits, a point and a comma. Most cells take twice that."""
 
 
 def write_csv(
     recording: Recording, path: Path, overwrite: bool, progress: Progress = no_progress
 ) -> list[str]:
     """Annotations go in a second file, since a column of text would spoil the first."""
-    header, beside = recording.header, path.with_name(f"{path.stem}-annotations.csv")
+    header, beside = recording.header, annotations_file_of(path)
     if header.annotations:
         check_output(beside, overwrite)
+    check_disk(path, _LEAST_CELL_BYTES * header.samples * len(header.scale))
     units = [
         display_unit(c.unit, header.layout.body) if c.unit[:1] in ("T", "V") else ("", 1.0)
         for c in recording.channels
@@ -33,7 +39,7 @@ def write_csv(
         + "\r\n"
     )
     with (
-        whole_file(path, overwrite) as partial,
+        whole_file(path, overwrite, private=header.names_a_patient) as partial,
         partial.open("w", encoding="utf-8", errors="replace", newline="") as file,
     ):
         csv.writer(file).writerow(map(as_plain_text, ["time_s", *headings]))
@@ -49,7 +55,13 @@ def write_csv(
     warnings = []
     if header.annotations:
         marks = ((a.start_s, a.duration_s, a.text) for a in header.annotations)
-        write_table(beside, ("start_s", "duration_s", "text"), marks, overwrite)
+        write_table(
+            beside,
+            ("start_s", "duration_s", "text"),
+            marks,
+            overwrite,
+            private=header.names_a_patient,
+        )
         warnings.append(f"the annotations are in {beside.name}")
     if header.is_simulated:
         warnings.append("a table cannot say that these samples are simulated")

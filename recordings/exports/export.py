@@ -8,10 +8,12 @@ from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.steps.operators import cropped
 from isofield.processing.types import Progress, no_progress
 from isofield.recordings.cleaning.lazy import cleaned
+from isofield.recordings.disk.output import protecting
 from isofield.recordings.edits import Edits
 from isofield.recordings.exports.anonymous import deidentified
 from isofield.recordings.exports.csv_files import write_csv
 from isofield.recordings.exports.fif_files import write_fif
+from isofield.recordings.exports.leftovers import without_leftovers
 from isofield.recordings.header import Header, merge_gaps, with_history
 from isofield.recordings.metadata import Action, HistoryEntry
 from isofield.recordings.names import check_native_name
@@ -86,12 +88,6 @@ def prepared(
     return view
 
 
-def privacy_warnings(recording: Recording, options: ExportOptions) -> list[str]:
-    if options.deidentify and recording.header.annotations:
-        return ["annotations are kept; read them for names that the recording does not know"]
-    return []
-
-
 def _write_native(
     recording: Recording, path: Path, overwrite: bool, progress: Progress
 ) -> list[str]:
@@ -114,7 +110,9 @@ def write_export(
     """Write a `prepared` recording, and return warnings about what the format cannot hold."""
     for ending, write in _WRITERS.items():
         if path.name.lower().endswith(ending):
-            return write(recording.settled(), path, overwrite, progress)
+            is_anonymous = bool(recording.header.metadata.get("deidentified"))
+            with protecting(recording.inputs), without_leftovers(path, overwrite, is_anonymous):
+                return write(recording.settled(), path, overwrite, progress)
     raise IsofieldError(f"{path}: the name must end in .fif, .csv or .h5")
 
 

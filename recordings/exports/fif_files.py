@@ -1,6 +1,5 @@
 """Write FIF files, through MNE-Python."""
 
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +7,15 @@ import numpy as np
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress, no_progress
-from isofield.recordings.disk.output import check_output, describe_os_error, sync_file, sync_folder
+from isofield.recordings.disk.output import (
+    check_output,
+    describe_os_error,
+    make_private,
+    sync_file,
+    sync_folder,
+)
+from isofield.recordings.disk.partials import partial_folder
+from isofield.recordings.disk.room import check_disk
 from isofield.recordings.exports.to_mne import make_info, make_raw
 from isofield.recordings.metadata import Action
 from isofield.recordings.recording import Recording
@@ -37,15 +44,13 @@ def save_fif(recording: Recording, path: Path, progress: Progress) -> list[str]:
     """Write straight to `path`, and return warnings."""
     header, renamed = fitted_to_fif(recording.header)
     recording = recording.with_header(header)
+    is_single = header.dtype == np.float32 and (header.scale == 1).all()
+    is_single = is_single and "vendor" not in header.metadata
+    check_disk(path, header.samples * len(header.scale) * (4 if is_single else 8))
     with through_mne(path, "FIF", "write") as mne:
         if not is_evoked(recording):
             raw, warnings = make_raw(mne, recording, progress)
-            exact = (
-                header.dtype.itemsize == 4
-                and header.dtype.kind == "f"
-                and (header.scale == 1).all()
-            )
-            raw.save(path, fmt="single" if exact and "vendor" not in header.metadata else "double")
+            raw.save(path, fmt="single" if is_single else "double")
             return renamed + warnings
         info, warnings = make_info(mne, header)
         if header.holds_epochs:
@@ -76,11 +81,13 @@ def write_fif(
     """Over 2 GB, FIF goes on in further files, so all are written in a folder and then moved."""
     check_output(path, overwrite)
     try:
-        with tempfile.TemporaryDirectory(".partial", f".{path.name}.", path.parent) as folder:
-            warnings = save_fif(recording, Path(folder, path.name), progress)
-            parts = sorted(Path(folder).iterdir(), key=lambda part: part.name == path.name)
+        with partial_folder(path) as folder:
+            warnings = save_fif(recording, folder / path.name, progress)
+            parts = sorted(folder.iterdir(), key=lambda part: part.name == path.name)
             for part in parts:
                 check_output(path.with_name(part.name), overwrite)
+                if recording.header.names_a_patient:
+                    make_private(part)
                 with part.open("r+b") as written:
                     sync_file(written.fileno())
             for part in parts:

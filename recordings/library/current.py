@@ -16,7 +16,7 @@ from isofield.recordings.subjects.patients import (
     subject_in,
     with_session,
 )
-from isofield.recordings.subjects.session import Session, Subject
+from isofield.recordings.subjects.session import Session, Subject, read_session
 
 
 def _library_of(path: Path) -> Library:
@@ -62,6 +62,17 @@ def current_subject(path: Path, header: Header) -> Subject:
     return subject_in(with_current_subject(path, header).metadata)
 
 
+def earlier_subjects(path: Path, header: Header) -> list[Subject]:
+    """Return the subjects of the sessions that a scan was moved from, also of deleted ones."""
+    library, subjects = _library_of(path), []
+    left = {entry.get("from_session") for entry in header.metadata.get("history", [])} - {None}
+    for pattern in ("sessions/*/", "trash/*-session/*/") if left else ():
+        for folder in (one for one in library.root.glob(pattern) if one.name in left):
+            with suppress(IsofieldError):
+                subjects.append(read_session(folder).subject)
+    return subjects
+
+
 def checked_for_report(path: Path, header: Header) -> tuple[Header, list[str]]:
     """Return the header with its current subject, and what whoever signs should know of that."""
     current, warnings = with_current_subject(path, header), []
@@ -75,6 +86,9 @@ def checked_for_report(path: Path, header: Header) -> tuple[Header, list[str]]:
                 for session in _holders(path, header)
                 if session.subject != subject and not is_same_person(session.subject, subject)
             ]
+    beside = session_beside(path, header.metadata) if path.exists() else None
+    if beside and (elsewhere := beside.moved_to(path.name)):
+        warnings.append(f"This scan was moved to session {elsewhere}; a backup brought it back.")
     return current, warnings
 
 

@@ -17,8 +17,9 @@ from isofield.processing.types import Progress, no_progress
 from isofield.recordings.disk.home import private_folder
 from isofield.recordings.library.library import Library
 from isofield.recordings.library.rows import OUTDATED, ScanRow, SessionRow, read_folder
-from isofield.recordings.subjects.patients import folded, is_same_person, number_key
+from isofield.recordings.subjects.patients import is_same_person, number_key
 from isofield.recordings.subjects.session import Subject
+from isofield.recordings.subjects.spelling import folded
 
 _T = TypeVar("_T")
 _SCHEMA = """
@@ -178,9 +179,25 @@ class Index:
     def path_of(self, scan: ScanRow) -> Path:
         return self.library.sessions / scan.session / scan.name
 
-    def outdated(self) -> list[ScanRow]:
-        """Return the scans whose files have yet to be given their session's subject."""
-        return self._scans("problem = ?", OUTDATED)
+    def catch_up(self, progress: Progress = no_progress) -> bool:
+        """As `refresh`, and rewrite each scan that a full disk or a crash left outdated."""
+        changed = self.refresh(progress)
+        if outdated := [self.path_of(scan) for scan in self._scans("problem = ?", OUTDATED)]:
+            with suppress(IsofieldError), self.library.locked():  # the disk may be read-only
+                self.library.try_refiling(outdated, progress)
+            changed |= self.refresh()
+        return changed
+
+    def problems(self, session_ids: Collection[str]) -> list[str]:
+        """Return a line for each scan of these sessions that is flagged."""
+        scans = self._scans(
+            "session IN (SELECT value FROM json_each(?))", json.dumps([*session_ids])
+        )
+        return [
+            f"{scan.name} of session {scan.session}: {scan.problem}"
+            for scan in scans
+            if scan.problem
+        ]
 
     def made_from(self, origin: str) -> list[ScanRow]:
         """Return the scan with this id, and the filed recordings that come from it."""

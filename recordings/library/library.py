@@ -1,23 +1,26 @@
 """Create and change sessions. Every change is whole or not made, and is logged."""
 
+import os
 import secrets
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from datetime import date, datetime
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress, no_progress, part_of
 from isofield.recordings.disk.home import home, private_folder
-from isofield.recordings.disk.locks import try_lock
-from isofield.recordings.disk.output import describe_os_error
-from isofield.recordings.header import Header, with_history
-from isofield.recordings.metadata import Action, Metadata, SubjectDetails
+from isofield.recordings.disk.locks import folder_locked, try_lock
+from isofield.recordings.disk.output import describe_os_error, sync_folder
+from isofield.recordings.disk.partials import partial_folder
+from isofield.recordings.header import Header, account, history_entry
+from isofield.recordings.metadata import Action
 from isofield.recordings.native.hdf5 import open_hdf5, rewrite
 from isofield.recordings.native.journal import SUFFIX, unused_name
+from isofield.recordings.subjects.patients import details_of, with_session
 from isofield.recordings.subjects.session import Session, Subject, now, read_session, write_session
 
 _LOCK_WAIT_S = 30.0
@@ -55,8 +58,14 @@ class Library:
         return read_session(self.folder(session_id))
 
     @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keep other copies from changing sessions, and turn the system's errors into ours."""
+    def locked(self, *, to_read: bool = False) -> Iterator[None]:
+        """Keep other copies from changing sessions, and turn the system's errors into ours.
+
+        A read-only library needs no lock `to_read` it.
+        """
+        if to_read and not os.access(self.sessions, os.W_OK):
+            yield
+            return
         try:
             with (private_folder(self.sessions) / ".lock").open("ab") as file:
                 deadline = time.monotonic() + _LOCK_WAIT_S
@@ -73,9 +82,14 @@ class Library:
     def create(self, subject: Subject | None = None, device: str = "", notes: str = "") -> Session:
         name = f"{date.today().isoformat()}-{secrets.token_hex(3)}"
         session = Session(name, now(), subject or Subject(), device, notes)
-        unfinished = private_folder(self.sessions / f".{name}")
-        write_session(unfinished, session)
-        unfinished.rename(self.sessions / name)
+        try:
+            with partial_folder(private_folder(self.sessions) / name) as unfinished:
+                write_session(unfinished, session)
+                unfinished.rename(self.sessions / name)
+        except OSError as error:
+            cause = describe_os_error(error)
+            raise IsofieldError(f"{self.sessions}: cannot make a session: {cause}") from None
+        sync_folder(self.sessions)
         return session
 
     def log(self, session_id: str, text: str) -> None:
@@ -83,24 +97,26 @@ class Library:
         write_session(self.folder(session_id), self.read(session_id).logged(text))
 
     def edit(self, session_id: str, progress: Progress = no_progress, **changes: Any) -> Session:
-        """Change `subject`, `device` or `notes`. The recordings are given the subject too."""
+        """Change `subject`, `device` or `notes`. The recordings are given the subject too.
+
+        One that cannot be rewritten now is still read under the new subject. The index lists it
+        as outdated, until `catch_up` has dealt with it.
+        """
         with self.locked():
             before, folder = self.read(session_id), self.folder(session_id)
             session = replace(before, **changes)
             if changed := [key for key, value in changes.items() if getattr(before, key) != value]:
                 session = session.logged(f"changed {' and '.join(changed)}")
                 write_session(folder, session)
-            paths = recordings_in(folder) if "subject" in changes else []
-            for n, path in enumerate(paths):
-                self._refile(
-                    path, path, session, part_of(progress, n / len(paths), (n + 1) / len(paths))
-                )
+            self.try_refiling(recordings_in(folder) if "subject" in changes else [], progress)
         return session
 
-    def update_subject(self, recording: Path, progress: Progress = no_progress) -> None:
-        """Give a recording its session's subject, if it has another."""
-        with self.locked():
-            self._refile(recording, recording, self.read(self.session_of(recording)), progress)
+    def try_refiling(self, recordings: Sequence[Path], progress: Progress = no_progress) -> None:
+        """Give each its session's subject, if the disk allows. Call it while `locked`."""
+        for n, path in enumerate(recordings):
+            share = part_of(progress, n / len(recordings), (n + 1) / len(recordings))
+            with suppress(IsofieldError, OSError):
+                self._refile(path, path, self.read(path.parent.name), share)
 
     def new_scan(self, session_id: str, empty_room: bool = False) -> tuple[Path, dict[str, Any]]:
         """Return the file to record to, and what it should say about itself."""
@@ -116,27 +132,33 @@ class Library:
                 raise IsofieldError(f"{recording.name}: it is in that session already")
             moved = unused_name(self.folder(session_id) / recording.name)
             self._refile(recording, moved, target, progress)
-            self.log(target.id, f"moved {moved.name} here from {origin.id}")
-            recording.unlink()
             self.log(origin.id, f"moved {recording.name} to {target.id}")
+            self.log(target.id, f"moved {moved.name} here from {origin.id}")
         return moved
 
     @staticmethod
     def _refile(source: Path, target: Path, session: Session, progress: Progress) -> None:
-        subject = cast(SubjectDetails, asdict(session.subject))
-        wanted = Metadata(subject=subject, session=session.id)
-        with open_hdf5(source) as recording:
-            found = recording.header.metadata
-        if source == target and all(found.get(key) == value for key, value in wanted.items()):
-            return
-
         def refiled(header: Header) -> Header:
-            noted = with_history(
-                header, Action.REFILE, from_session=found.get("session"), to_session=session.id
+            left = header.metadata.get("session")
+            entry = history_entry(
+                Action.REFILE, account=account(), from_session=left, to_session=session.id
             )
-            return header.with_metadata(**wanted).with_metadata(history=noted.metadata["history"])
+            history = [*header.metadata.get("history", []), entry]
+            return with_session(header, session).with_metadata(history=history)
 
-        rewrite(source, target, refiled, progress)
+        with folder_locked(source.resolve().parent, progress):
+            with open_hdf5(source) as recording:
+                found = recording.header.metadata
+            stated = found.get("subject"), found.get("session")
+            if source == target and stated == (details_of(session.subject), session.id):
+                return
+            rewrite(source, target, refiled, progress)
+            if source != target:
+                try:
+                    source.unlink()
+                except OSError:
+                    target.unlink()
+                    raise
 
     def check_idle(self, folder: Path) -> None:
         if any(folder.glob(f"*{SUFFIX}")):

@@ -96,6 +96,8 @@ def _read_scan(path: Path, session: Session | None) -> tuple[ScanRow, str]:
             duration_s = len(file["data"]) / float(file.attrs["sampling_rate_hz"])
             metadata: Metadata = json.loads(file["metadata"][()]) if "metadata" in file else {}
             problem = _disagreement(metadata, session) if session else ""
+        if session and problem != OUTDATED and (elsewhere := session.moved_to(path.name)):
+            problem = f"it was moved to session {elsewhere}, and has come back from a backup"
         ids = lineage(metadata) or [""]
         row = ScanRow(
             path.parent.name,

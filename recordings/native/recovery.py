@@ -112,6 +112,12 @@ def _is_saved(output: Path, header: Header) -> bool:
     return False
 
 
+def journal_header(path: Path) -> Header | None:
+    """Return the header that recovering this journal would give, or None if it has no samples."""
+    with path.open("rb") as file:
+        return _survey(file, path)
+
+
 def _first_header(file: BinaryIO, path: Path) -> Header | None:
     """Return any intact copy of the header, or None if the journal ended before it was written."""
     has_records = False

@@ -1,7 +1,6 @@
 """Tell whether two subjects are one person, and which subject a filed scan has."""
 
 import re
-import unicodedata
 from contextlib import suppress
 from dataclasses import asdict, fields, replace
 from pathlib import Path
@@ -11,23 +10,7 @@ from isofield.processing.errors import IsofieldError
 from isofield.recordings.header import Header
 from isofield.recordings.metadata import Metadata, SubjectDetails
 from isofield.recordings.subjects.session import SESSION_FILE, Session, Subject, read_session
-
-_PLAIN_LETTERS = str.maketrans(
-    {"ø": "o", "ł": "l", "đ": "d", "ð": "d", "ħ": "h", "\u0131": "i"}
-    | {"æ": "ae", "œ": "oe", "þ": "th"}
-)
-"""Letters whose stroke or ligature Unicode does not count as an accent."""
-
-
-def folded(text: str) -> str:
-    """Return a text without case and accents, so that `muller` finds Müller."""
-    letters = unicodedata.normalize("NFKD", text).casefold()
-    return "".join(c for c in letters if not unicodedata.combining(c)).translate(_PLAIN_LETTERS)
-
-
-def words_of(text: str) -> list[str]:
-    """Return the folded runs of letters and digits."""
-    return re.findall(r"[^\W_]+", folded(text))
+from isofield.recordings.subjects.spelling import day_patterns, name_patterns, spans_of, words_of
 
 
 def number_key(code: str) -> str:
@@ -88,8 +71,35 @@ def session_beside(path: Path, metadata: Metadata) -> Session | None:
     return None
 
 
+def free_text(header: Header) -> list[str]:
+    """Return each text that somebody may have typed into a recording, but for channels' names."""
+    texts = [annotation.text for annotation in header.annotations]
+    texts += [condition.name for condition in header.conditions]
+    texts += [projector.name for projector in header.layout.projectors]
+    return list(dict.fromkeys(texts))
+
+
+def subject_patterns(subject: Subject) -> list[str]:
+    return name_patterns([subject.name, subject.code]) + day_patterns(subject.born)
+
+
+def _earlier_names(header: Header, subject: Subject) -> list[str]:
+    """Return what the free text says of the subject that `subject` replaces, and of those before.
+
+    De-identifying needs these. Nothing else of a wrong subject stays in the file.
+    """
+    if (stated := subject_in(header.metadata)) == subject:
+        return []
+    patterns = list(map(re.compile, subject_patterns(stated)))
+    texts = [*free_text(header), *header.layout.names]
+    found = {text[start:stop] for text in texts for start, stop in spans_of(patterns, text)}
+    return sorted(found.union(header.metadata.get("earlier_names", [])))
+
+
 def with_session(header: Header, session: Session | None) -> Header:
     """Return the header with the session's subject, which overrules the copy in a scan's file."""
     if session is None:
         return header
+    if names := _earlier_names(header, session.subject):
+        header = header.with_metadata(earlier_names=names)
     return header.with_metadata(subject=details_of(session.subject), session=session.id)

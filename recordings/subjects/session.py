@@ -57,6 +57,13 @@ class Session:
     def logged(self, text: str) -> "Session":
         return replace(self, log=(*self.log, (now(), text)))
 
+    def moved_to(self, scan_name: str) -> str | None:
+        """Return the session that the log last says a scan of this name was moved away to."""
+        for _, text in reversed(self.log):
+            if text.startswith(f"moved {scan_name} "):
+                return text.split()[-1] if text.startswith(f"moved {scan_name} to ") else None
+        return None
+
 
 def read_session(folder: Path) -> Session:
     path = folder / SESSION_FILE

@@ -112,11 +112,16 @@ def as_plain_text(text: str) -> str:
 
 
 def write_table(
-    path: Path, headings: Sequence[str], rows: Iterable[Sequence[Any]], overwrite: bool
+    path: Path,
+    headings: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    overwrite: bool,
+    *,
+    private: bool = False,
 ) -> None:
     """Write a CSV file. None is an empty cell."""
     with (
-        whole_file(path, overwrite) as partial,
+        whole_file(path, overwrite, private=private) as partial,
         partial.open("w", encoding="utf-8", errors="replace", newline="") as file,
     ):
         writer = csv.writer(file)

@@ -88,7 +88,7 @@ def test_opened_scan_brings_its_patient_and_their_earlier_scans(window, sessions
     for session in (sessions[0], library.create(A), sessions[1]):
         scans.append(library.new_scan(session.id)[0])
         simulate(scans[-1], array="hex7", seconds=1, rate=250)
-        library.update_subject(scans[-1])
+        library.try_refiling(scans[-1:])
     window.browser.index.refresh()
     window.browser.choose(sessions[1].id)
     window.files.open(scans[1])

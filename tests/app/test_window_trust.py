@@ -1,7 +1,8 @@
 import pytest
-from PySide6.QtWidgets import QMessageBox
+from PySide6.QtWidgets import QFileDialog, QMessageBox
 
 from isofield.recordings.header import Annotation
+from isofield.recordings.subjects.session import Subject
 from isofield.workflows import simulate
 from support.clicking import answer
 
@@ -61,3 +62,28 @@ def test_damaged_file_is_opened_only_on_request_and_under_a_warning(window, unti
     assert "checksum fails" in question.text() and window.review.document.now.recording is None
     answer(question, "Open anyway")
     until(lambda: "despite damage" in window.review.warnings.message.text())
+
+
+def test_open_window_follows_a_scan_that_another_program_moves(window, until, scan, cli):
+    library = window.browser.library
+    filed = scan.rename(library.new_scan(library.create(Subject("Wrong Name")).id)[0])
+    library.try_refiling([filed])
+    window.files.open(filed)
+    until(lambda: "Wrong Name" in window.review.details.text())
+    window.show_page(window.review)
+    cli.json("sessions", "move", filed, library.create(Subject("Right Name")).id)
+    window.browser.refresh()
+    until(lambda: "Right Name" in window.review.details.text())
+    assert window.patient.banner.name.text() == "Right Name"
+
+
+def test_backup_of_a_damaged_scan_is_made_only_on_request(window, until, dialog, scan, monkeypatch):
+    library, archive = window.browser.library, scan.with_name("a.zip")
+    library.new_scan(library.create().id)[0].write_bytes(scan.read_bytes()[:-100])
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(archive), ""))
+    window.housekeeping.back_up()
+    question = dialog(QMessageBox)
+    assert "cut off" in question.text() and not archive.exists()
+    answer(question, "Back up anyway")
+    until(lambda: "cut off" in window.notice.message.text())
+    assert archive.exists()

@@ -123,7 +123,8 @@ def test_session_cannot_be_deleted_while_it_records(library, scan):
 
 def test_backup_restores_everything_and_replaces_nothing(library, scan, tmp_path):
     archive, content = tmp_path / "backup.zip", scan.read_bytes()
-    assert backup.back_up(library, archive) == 1 and archive.stat().st_mode & 0o077 == 0
+    assert backup.back_up(library, archive).session_ids == [scan.parent.name]
+    assert archive.stat().st_mode & 0o077 == 0
     shutil.rmtree(library.root)
     backup.restore(library, archive)
     assert scan.read_bytes() == content and scan.stat().st_mode & 0o077 == 0

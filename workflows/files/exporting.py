@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from isofield.processing.errors import IsofieldError
+from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.settings import make_settings, option
 from isofield.processing.types import Progress, no_progress
 from isofield.recordings.disk.output import check_output
+from isofield.recordings.exports.anonymous import kept_text
 from isofield.recordings.exports.bids_files import write_bids
 from isofield.recordings.exports.export import (
     ExportOptions,
     prepared,
-    privacy_warnings,
     write_export,
 )
 from isofield.recordings.recording import Recording
@@ -21,6 +21,9 @@ from isofield.recordings.subjects.patients import subject_in
 from isofield.workflows.files.cleaning import CleaningSettings
 from isofield.workflows.keywords import keywords_of
 from isofield.workflows.results import Result
+
+_MOST_QUOTED = 12
+"""What a message has room for. `kept_text` has all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,8 @@ class Exported(Result):
     samples: int
     warnings: tuple[str, ...]
     """They name whatever the format cannot hold."""
+    kept_text: tuple[str, ...] = ()
+    """The free text that de-identifying left in, which may hold a name that it could not know."""
 
 
 @keywords_of(ExportSettings)
@@ -59,7 +64,10 @@ def export(
         check_output(Path(path), overwrite, *recording.inputs)
     chosen = ExportOptions(settings.from_s, settings.to_s, settings.deidentify)
     view = prepared(recording, chosen, settings.fitted(recording), progress)
-    warnings, written = recording.warnings + privacy_warnings(view, chosen), []
+    warnings, written = recording.warnings, []
+    if kept := kept_text(view.header) if settings.deidentify else []:
+        quoted = name_some((f"“{text}”" for text in kept), _MOST_QUOTED)
+        warnings.append(f"free text is kept; read it for names that Isofield cannot know: {quoted}")
     if path:
         warnings += write_export(view, Path(path), overwrite, progress)
         written.append(str(path))
@@ -70,5 +78,9 @@ def export(
         written.append(str(entry))
         warnings += more
     return Exported(
-        str(recording.opened_as), tuple(written), view.samples, tuple(dict.fromkeys(warnings))
+        str(recording.opened_as),
+        tuple(written),
+        view.samples,
+        tuple(dict.fromkeys(warnings)),
+        tuple(kept),
     )

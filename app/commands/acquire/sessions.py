@@ -44,6 +44,7 @@ def add_arguments(parser: Parser) -> None:
     sub.add_argument("file", type=Path, metavar="OUT.zip")
     sub.add_argument("ids", nargs="*", metavar="ID")
     sub.add_argument("--overwrite", action="store_true", help="replace an existing output")
+    sub.add_argument("--ignore-checksums", action="store_true", help="take damaged files too")
     action("restore", "add a backup's sessions").add_argument("file", type=Path, metavar="IN.zip")
 
 
@@ -55,7 +56,7 @@ def run(arguments: Namespace) -> int:
 
 def _fresh_index(library: Library, progress: Progress) -> Index:
     index = Index(library)
-    index.refresh(progress)
+    index.catch_up(progress)
     return index
 
 
@@ -74,7 +75,12 @@ def _show(library: Library, arguments: Namespace, progress: Progress) -> Outcome
     rows += [("Scan", f"{folder / scan.name}  {describe_scan(scan)}") for scan in scans]
     rows += [("Log", " ".join(entry)) for entry in session.log]
     recordings = [
-        {"file": str(folder / s.name), "duration_s": s.duration_s, "empty_room": s.empty_room}
+        {
+            "file": str(folder / s.name),
+            "duration_s": s.duration_s,
+            "empty_room": s.empty_room,
+            "problem": s.problem,
+        }
         for s in scans
     ]
     return asdict(session) | {"folder": str(folder), "recordings": recordings}, as_lines(
@@ -96,12 +102,14 @@ def _edit(library: Library, arguments: Namespace, progress: Progress) -> Outcome
     before = library.read(arguments.id)
     notes = before.notes if arguments.notes is None else arguments.notes
     library.edit(before.id, progress, subject=_subject(arguments, before.subject), notes=notes)
-    return _show(library, arguments, progress)
+    result, lines = _show(library, arguments, progress)
+    return result | {"warnings": Index(library).problems([before.id])}, lines
 
 
 def _move(library: Library, arguments: Namespace, progress: Progress) -> Outcome:
     moved = library.move(arguments.file, arguments.id, progress)
-    return {"file": str(moved)}, [f"Moved to {moved}"]
+    warnings = _fresh_index(library, progress).problems([arguments.id])
+    return {"file": str(moved), "warnings": warnings}, [f"Moved to {moved}"]
 
 
 def _ask(question: str, arguments: Namespace) -> None:
@@ -128,7 +136,8 @@ def _delete(library: Library, arguments: Namespace, _: Progress) -> Outcome:
 
 def _undo(library: Library, _arguments: Namespace, _: Progress) -> Outcome:
     back = trash.undo_delete(library)
-    return {"restored": str(back)}, [f"Put back {back}"]
+    warnings = Index(library).problems([back.session_id])
+    return {"restored": str(back), "warnings": warnings}, [f"Put back {back}"]
 
 
 def _empty_trash(library: Library, arguments: Namespace, _: Progress) -> Outcome:
@@ -138,13 +147,23 @@ def _empty_trash(library: Library, arguments: Namespace, _: Progress) -> Outcome
 
 
 def _backup(library: Library, arguments: Namespace, progress: Progress) -> Outcome:
-    count = backup.back_up(library, arguments.file, arguments.ids, arguments.overwrite, progress)
-    return {"file": str(arguments.file), "sessions": count}, [f"Backed up {count} sessions"]
+    done = backup.back_up(
+        library,
+        arguments.file,
+        arguments.ids,
+        arguments.overwrite,
+        progress,
+        ignore_checksums=arguments.ignore_checksums,
+    )
+    count = len(done.session_ids)
+    result = {"file": str(arguments.file), "sessions": count, "warnings": done.warnings}
+    return result, [f"Backed up {count} sessions"]
 
 
 def _restore(library: Library, arguments: Namespace, progress: Progress) -> Outcome:
-    ids = backup.restore(library, arguments.file, progress)
-    return {"sessions": ids}, [f"Restored {len(ids)} sessions"]
+    done = backup.restore(library, arguments.file, progress)
+    result = {"sessions": done.session_ids, "warnings": done.warnings}
+    return result, [f"Restored {len(done.session_ids)} sessions"]
 
 
 _ACTIONS: dict[str, Callable[[Library, Namespace, Progress], Outcome]] = {

@@ -23,4 +23,5 @@ def run(arguments: Namespace) -> int:
         done = export(
             source, arguments.output, overwrite=arguments.overwrite, progress=progress, **options
         )
-    return show(done, list(done.written), arguments)
+    kept = [f"  kept: {text}" for text in done.kept_text]
+    return show(done, [*done.written, *kept], arguments)

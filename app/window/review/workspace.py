@@ -116,7 +116,6 @@ class ReviewWorkspace(QWidget):
         self.show_page(self.overview)
         self._offer_tabs(None)
         self.name.setText(recording.path.name if recording else "")
-        self.details.setText(describe_briefly(recording.header) if recording else "")
         if recording is not None:
             self.cleaning.set_specs(default_steps(recording))
         self.document.open(recording, options or ImportOptions(), self.cleaning.specs)
@@ -130,6 +129,7 @@ class ReviewWorkspace(QWidget):
 
     def _follow(self) -> None:
         now = self.document.now
+        self.details.setText(describe_briefly(now.recording.header) if now.recording else "")
         if now.findings is not None:  # the tabs stay while the findings are worked out anew
             self._offer_tabs(now.findings)
         if now.recording is not None:

@@ -32,6 +32,7 @@ class SessionBrowser(QWidget):
     current_changed = Signal(bool)
     """Its subject was corrected, or, if true, it is another session now."""
     session_made = Signal()
+    refreshed = Signal()
     failed = Signal(str)
 
     def __init__(self, library: Library) -> None:
@@ -68,11 +69,12 @@ class SessionBrowser(QWidget):
         self.menu.popup(self.tree.viewport().mapToGlobal(place))
 
     def refresh(self) -> None:
-        self.lane.submit(
-            self.index.refresh,
-            lambda changed: self._list() if changed else None,
-            "Reading the sessions",
-        )
+        def done(changed: bool) -> None:
+            if changed:
+                self._list()
+            self.refreshed.emit()
+
+        self.lane.submit(self.index.catch_up, done, "Reading the sessions")
 
     def show_all(self) -> None:
         """List what the index has at once, and then what the folders have."""
@@ -213,9 +215,3 @@ class SessionBrowser(QWidget):
         )
         dialog.submitted.connect(save)
         dialog.open()
-
-    def file_scan(self, path: Path) -> None:
-        """List a finished scan, and give it its subject again in case that changed meanwhile."""
-        if path.parent.parent == self.library.sessions:
-            self.lane.submit(lambda progress: self.library.update_subject(path, progress))
-        self.refresh()

@@ -1,5 +1,7 @@
 """Move, delete, back up and restore what the session browser lists."""
 
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,17 +10,20 @@ from PySide6.QtWidgets import QFileDialog
 
 from isofield.app.window.sessions.browser import SessionBrowser
 from isofield.figures.descriptions import describe_scan
+from isofield.processing.errors import name_some
 from isofield.processing.types import Progress
 from isofield.recordings.library import backup, trash
 from isofield.recordings.library.rows import ScanRow, SessionRow
-from isofield.widgets.dialogs import confirm
+from isofield.recordings.options import ChecksumError
+from isofield.widgets.dialogs import confirm, sentence
 from isofield.widgets.sessions.dialogs import MoveDialog
 
 _MOST_OFFERED = 100
 
 
 class Housekeeping(QObject):
-    done = Signal(str)
+    done = Signal(str, str)
+    """A message, and its role."""
     deleted = Signal(str)
 
     def __init__(self, browser: SessionBrowser) -> None:
@@ -53,6 +58,11 @@ class Housekeeping(QObject):
         for action, kinds in self._for_row:
             action.setEnabled(isinstance(self._browser.tree.selected(), kinds))
 
+    def _tell(self, text: str, warnings: Sequence[str] = ()) -> None:
+        if warnings:
+            text += f" {sentence(name_some(warnings, 3))}"
+        self.done.emit(text, "warning" if warnings else "good")
+
     def move_selected(self) -> None:
         if not isinstance(scan := self._browser.tree.selected(), ScanRow):
             return
@@ -67,12 +77,17 @@ class Housekeeping(QObject):
                 ]
             )
 
+        def moved(session_id: str, progress: Progress) -> list[str]:
+            self._library.move(path, session_id, progress)
+            self._browser.index.refresh()
+            return self._browser.index.problems([session_id])
+
         def move(session_id: str) -> None:
             self._browser.releasing.emit(path)
             self._browser.change(
                 "Moving the scan",
-                lambda p: self._library.move(path, session_id, p),
-                lambda _: self.done.emit("Moved the scan."),
+                partial(moved, session_id),
+                lambda warnings: self._tell("Moved the scan.", warnings),
             )
 
         dialog.searched.connect(search)
@@ -116,7 +131,9 @@ class Housekeeping(QObject):
         self._browser.change(
             "Putting back",
             lambda _: trash.undo_delete(self._library),
-            lambda back: self.done.emit(f"Put back {back}."),
+            lambda back: self._tell(
+                f"Put back {back}.", self._browser.index.problems([back.session_id])
+            ),
         )
 
     def empty_trash(self) -> None:
@@ -124,7 +141,7 @@ class Housekeeping(QObject):
             self._browser.change(
                 "Emptying the trash",
                 lambda _: trash.empty_trash(self._library),
-                lambda _: self.done.emit("The trash is empty."),
+                lambda _: self._tell("The trash is empty."),
             )
 
         count = len(trash.list_trash(self._library))
@@ -141,14 +158,31 @@ class Housekeeping(QObject):
         if name := QFileDialog.getSaveFileName(
             self._browser, "Back up", "isofield-backup.zip", "Backups (*.zip)"
         )[0]:
-            self._browser.lane.submit(
-                lambda progress: backup.back_up(self._library, Path(name), chosen, True, progress),
-                lambda count: self.done.emit(
-                    f"Backed up {count} sessions to {name}. It holds subject data: keep it safe."
-                ),
-                "Backing up",
-                writes=True,
-            )
+            self._back_up(Path(name), chosen, anyway=False)
+
+    def _back_up(self, path: Path, chosen: list[str], anyway: bool) -> None:
+        def work(progress: Progress) -> backup.Carried | ChecksumError:
+            try:
+                return backup.back_up(
+                    self._library, path, chosen, True, progress, ignore_checksums=anyway
+                )
+            except ChecksumError as error:
+                return error
+
+        def finished(done: backup.Carried | ChecksumError) -> None:
+            if isinstance(done, ChecksumError):
+                confirm(
+                    self._browser,
+                    sentence(str(done).removesuffix(backup.BACK_UP_ANYWAY).rstrip()),
+                    "Keep your earlier backups: one may hold a good copy.",
+                    "Back up anyway",
+                    lambda: self._back_up(path, chosen, anyway=True),
+                )
+            else:
+                text = f"Backed up {len(done.session_ids)} sessions to {path}."
+                self._tell(f"{text} It holds subject data: keep it safe.", done.warnings)
+
+        self._browser.lane.submit(work, finished, "Backing up", writes=True)
 
     def restore(self) -> None:
         if name := QFileDialog.getOpenFileName(
@@ -157,5 +191,7 @@ class Housekeeping(QObject):
             self._browser.change(
                 "Restoring",
                 lambda progress: backup.restore(self._library, Path(name), progress),
-                lambda ids: self.done.emit(f"Restored {len(ids)} sessions."),
+                lambda done: self._tell(
+                    f"Restored {len(done.session_ids)} sessions.", done.warnings
+                ),
             )
