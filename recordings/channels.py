@@ -11,26 +11,26 @@ from isofield.processing.sensors.layout import MAGNETIC, SIGNAL, Channel
 from isofield.processing.sensors.units import parse_unit
 from isofield.processing.types import Array
 from isofield.recordings.header import gaps_in, merge_gaps
-from isofield.recordings.names import unique_names
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
 
 _KINDS = {
-    "ecg": r"(.*[^a-z])?(ecg|ekg)([^a-z].*|i{1,3}|av[rlf]|v\d|lead.*)?",
+    "ecg": r"(.*[^a-z])?[afm]?(ecg|ekg)([^a-z].*|i{1,3}|av[rlf]|v\d|lead.*)?",
     "eeg": r"eeg([^a-z].*)?",
     "pulse": r"(pulse|ppg|pleth|spo2)([^a-z].*)?",
     "trigger": r"(trig|trigger|sti|stim|marker|event)s?([^a-z].*)?",
     "ref": r"(ref|reference)([^a-z].*|[xyz])?",
-    "misc": r"(resp|respiration|breath|temp|temperature|eog|emg|misc|aux|status)([^a-z].*)?",
+    "misc": r"(resp|respiration|breath|temp|temperature|eog|emg|misc|aux|status|bnc"
+    r"|bp|abp|nibp|cvp|pressure)([^a-z].*)?",
 }
 _LIMB_LEADS = re.compile(r"(lead[ _]?)?(ml)?(i{1,3}|av[rlf])")
 _OTHER_LEADS = re.compile(r"(lead[ _]?)?(m?v[1-9]r?|v[xyz]?|mcl\d|cm\d|cc\d|ml\d|d[1-3])")
 _MOST_MISSING = 0.1
-_STREAM_KINDS = {"mag": "mag", "megmag": "mag", "grad": "grad", "ref_meg": "ref", "ref": "ref"}
-_STREAM_KINDS |= {"ecg": "ecg", "ekg": "ecg", "eeg": "eeg", "ppg": "pulse", "pulse": "pulse"}
-_STREAM_KINDS |= dict.fromkeys(("stim", "trigger", "trig", "markers"), "trigger")
-_STREAM_KINDS |= dict.fromkeys(("misc", "eog", "emg", "aux", "resp", "bio"), "misc")
-_SI_UNITS = {"mag": "T", "ref": "T", "grad": "T/m", "ecg": "V", "eeg": "V"}
+"""A channel that lacks more of its values would cost all the others too much as gaps."""
+_NEARLY_ALL = 0.9
+_NAMED_MAGNETIC = re.compile(r"(.*[^a-z])?f?(mcg|meg|opm|squid)([^a-z].*|[xyz])?")
+_PROBES, _PROBE_SAMPLES = 12, 8
+"""Evenly spaced looks, of which one must fall into a hole that lasts a tenth of the recording."""
 MOST_CHANNELS, RATES_HZ = 2048, (0.1, 1e6)
 
 
@@ -62,27 +62,26 @@ def guess_channels(
     return tuple(channels), np.array([unit[1] if unit else 1.0 for unit in parsed])
 
 
-def stream_channels(
-    listed: list[tuple[str, str, str]], stream_type: str, options: ImportOptions
+def clinical_channels(
+    names: list[str], units: list[str], options: ImportOptions, voltage_kind: str
 ) -> tuple[tuple[Channel, ...], Array]:
-    """Return the channels and scales of an LSL stream, from each one's label, type and unit."""
-    names = unique_names([label or str(n) for n, (label, _, _) in enumerate(listed, 1)])
-    types = [(kind or stream_type).lower() for _, kind, _ in listed]
-    # mne-lsl gives the unit as a power of ten of the SI unit that the channel's type implies.
-    powers = [int(unit) if re.fullmatch(r"-?\d{1,2}", unit) else None for _, _, unit in listed]
-    texts = [unit * (power is None) for (_, _, unit), power in zip(listed, powers, strict=True)]
-    guessed, scale = guess_channels(names, texts, options)
-    channels = []
-    for row, channel in enumerate(guessed):
-        general = types[row] == stream_type.lower() and (
-            channel.kind != "mag" or channel.unit.startswith("T")
-        )
-        kind = channel.kind if general else _STREAM_KINDS.get(types[row], channel.kind)
-        unit = channel.unit
-        if (power := powers[row]) is not None and types[row] in _STREAM_KINDS and kind in _SI_UNITS:
-            unit, scale[row] = _SI_UNITS[kind], 10.0**power
-        channels.append(replace(channel, kind=kind, unit=unit))
-    return tuple(channels), scale
+    """As `guess_channels`, for EDF and WFDB, in which most signals are not magnetic.
+
+    A channel is magnetic there only if its unit or its name says so, or if it has no unit and
+    the user gives one or a geometry. Any other voltage is of the `voltage_kind`.
+    """
+    channels, scale = guess_channels(names, units, options, leads=True)
+
+    def checked(channel: Channel) -> Channel:
+        is_named = _NAMED_MAGNETIC.fullmatch(channel.name.casefold())
+        if channel.kind != "mag" or channel.unit.startswith("T") or is_named:
+            return channel
+        if channel.unit:
+            return replace(channel, kind=voltage_kind)
+        is_meant = options.unit or options.geometry or not any(units)
+        return channel if is_meant else replace(channel, kind="misc")
+
+    return tuple(map(checked, channels)), scale
 
 
 def check_limits(path: Path, channels: int, rate_hz: float) -> None:
@@ -96,7 +95,26 @@ def check_limits(path: Path, channels: int, rate_hz: float) -> None:
         )
 
 
-def surveyed(recording: Recording) -> Recording:
+def with_empty_channels_marked(recording: Recording) -> Recording:
+    """Look at a few places, and only if a channel lacks values there, survey every sample."""
+    header, rows = recording.header, recording.layout.pick(SIGNAL)
+    if header.dtype.kind != "f":
+        return recording
+    starts = np.linspace(0, max(0, recording.samples - _PROBE_SAMPLES), _PROBES).astype(int)
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            probe = np.hstack([recording.read(at, at + _PROBE_SAMPLES) for at in starts])
+        missing = ~np.isfinite(probe[rows])
+        if not (missing.any(0) & ~missing.all(0)).any():
+            return recording
+        # An earlier import may have listed the whole of an empty channel as a gap.
+        found = surveyed(recording.with_header(replace(header, gaps=())), marks_flat=False)
+    except IsofieldError:
+        return recording  # the damage is named when that span is read
+    return found if len(found.layout.pick(SIGNAL)) < len(rows) else recording
+
+
+def surveyed(recording: Recording, *, marks_flat: bool = True) -> Recording:
     """Read every sample. Mark flat and mostly empty channels bad, and the other holes as gaps."""
     layout = recording.layout
     low, high = np.full((2, len(layout.channels)), np.nan)
@@ -105,17 +123,17 @@ def surveyed(recording: Recording) -> Recording:
         with np.errstate(over="ignore", invalid="ignore"):
             block = recording.read(*span)
         missing = ~np.isfinite(block)
-        present = ~missing.all(0)
+        present = ~missing[layout.pick(SIGNAL, bad=True)].all(0)
         holes, rows = holes + missing[:, present].sum(1), rows + present.sum()
         low, high = np.fmin(low, np.fmin.reduce(block, 1)), np.fmax(high, np.fmax.reduce(block, 1))
 
-    signal = np.array([c.kind in SIGNAL for c in layout.channels])
+    signal = np.array([c.kind in SIGNAL and not c.bad for c in layout.channels])
     empty = signal & (holes > _MOST_MISSING * rows)
     for kinds in (MAGNETIC, ("ecg",)):  # the only channels of their kind are better kept, with gaps
         group = layout.pick(kinds)
         if empty[group].all():
-            empty[group] = holes[group] > 0.9 * rows
-    flat = signal & ~empty & ~(high > low)
+            empty[group] = holes[group] > _NEARLY_ALL * rows
+    flat = signal & ~empty & ~(high > low) & marks_flat
     warnings = []
     for reason, flags in (("values are missing", empty), ("flat", flat)):
         if flags.any():

@@ -8,12 +8,13 @@ from functools import partial
 from pathlib import Path
 
 from isofield.processing.errors import IsofieldError
-from isofield.recordings.channels import check_limits
+from isofield.recordings.channels import check_limits, with_empty_channels_marked
 from isofield.recordings.completion import complete
+from isofield.recordings.containers import foreign_hdf5, matlab, numpy_files
 from isofield.recordings.disk.output import describe_os_error, note_inputs
 from isofield.recordings.edits import with_stored_edits
 from isofield.recordings.edits.side_file import side_file_of
-from isofield.recordings.labs import cerca, foreign_hdf5, lvm, matlab, numpy_files, tdms, xdf
+from isofield.recordings.labs import cerca, edf, lvm, tdms, xdf
 from isofield.recordings.library.current import with_current_subject
 from isofield.recordings.native import hdf5
 from isofield.recordings.options import FolderError, GeometryOnlyError, ImportOptions
@@ -22,6 +23,9 @@ from isofield.recordings.subjects.patients import session_beside, with_session
 from isofield.recordings.tables import samples
 from isofield.recordings.tables.geometry import is_geometry
 from isofield.recordings.vendors import bids, ctf, fif, physionet, systems
+
+_SAME_RATE = 0.01
+"""A clock that is measured from time stamps may differ this much from its nominal rate."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ FORMATS = (
     Format("KIT and Ricoh", "*.sqd *.con", systems.is_kit, systems.open_kit),
     Format("FIL OPM", "*_meg.bin", systems.is_fil, systems.open_fil),
     Format("Artemis123", "*.bin", systems.is_artemis, systems.open_artemis),
-    Format("EDF", "*.edf *.bdf", systems.is_edf, systems.open_edf),
+    Format("EDF", "*.edf *.bdf", edf.recognises, edf.open_edf),
     Format("WFDB", "*.hea", physionet.recognises, physionet.open_wfdb),
     Format("QuSpin and LabVIEW", "*.lvm", lvm.recognises, lvm.open_lvm),
     Format("Cerca", "*.cMEG", cerca.recognises, cerca.open_cerca),
@@ -92,10 +96,20 @@ def _inputs(path: Path, options: ImportOptions) -> tuple[Path, ...]:
     files = [path, side_file_of(path)]
     if options.geometry:
         files.append(Path(options.geometry))
+    files += cerca.parts_of(path)
     if path.is_file() and path.suffix in (".hea", ".dat"):
         files += [path.with_suffix(".hea"), path.with_suffix(".dat")]
     # A BIDS dataset may be added to, but another folder is the recording itself.
     return tuple(file.absolute() for file in files if not bids.is_root(file))
+
+
+def _with_rate_checked(recording: Recording, options: ImportOptions) -> Recording:
+    own = recording.sampling_rate_hz
+    if options.rate_hz is None or abs(options.rate_hz / own - 1) <= _SAME_RATE:
+        return recording
+    return recording.with_header(
+        recording.header, [f"its own {own:g} Hz was used, not the rate given"]
+    )
 
 
 def open_with(path: Path, options: ImportOptions) -> Recording:
@@ -109,6 +123,9 @@ def open_with(path: Path, options: ImportOptions) -> Recording:
             if not recording.samples:
                 raise IsofieldError(f"{path.name}: the recording holds no samples")
             check_limits(path, len(recording.channels), recording.sampling_rate_hz)
+            if kind is not NATIVE or recording.gaps:  # which lists every missing value as a gap
+                recording = with_empty_channels_marked(recording)
+            recording = _with_rate_checked(recording, options)
             as_read, recording.opened_as = recording.header, path
             recording = recording.with_header(*complete(as_read, options, path.name))
             filed = with_session(recording.header, session_beside(path, as_read.metadata))
@@ -139,6 +156,10 @@ def _is_companion(path: Path) -> bool:
             "dataset_description.json",
         )
     ):
+        return True
+    if path.suffix.lower() == ".cmeg":
+        return path != cerca.parts_of(path)[0]
+    if name.endswith(("_channels.tsv", "_helmconfig.tsv")):
         return True
     if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
         return "_split-" in name and "_split-01" not in name

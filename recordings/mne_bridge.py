@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from isofield.processing.errors import IsofieldError
+from isofield.recordings.channels import with_empty_channels_marked
 from isofield.recordings.disk.room import check_memory
 from isofield.recordings.exports.to_mne import make_raw
 from isofield.recordings.recording import Recording
@@ -50,4 +51,4 @@ def from_mne(raw: Any) -> Recording:
             raise IsofieldError(f"expected an mne.io.Raw, found {type(raw).__name__}")
         recording = from_raw(Path("Raw"), raw)
     recording.source.release = lambda: None  # the Raw stays its owner's
-    return recording
+    return with_empty_channels_marked(recording)

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
-from isofield.processing.errors import IsofieldError
+from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.units import parse_unit
 
 OPEN_ANYWAY = "To open it anyway, use --ignore-checksums"
@@ -53,3 +54,23 @@ class ImportOptions:
                 raise IsofieldError(f"the {name} must be above zero, not {value:g}")
         if self.unit is not None and parse_unit(self.unit) is None:
             raise IsofieldError(f"cannot read the unit '{self.unit}'; try fT, pT, nT, T or pT/s")
+
+
+def choose_dataset(
+    path: Path, names: Sequence[str], options: ImportOptions, what: str = "dataset"
+) -> str:
+    """Return the one that the user named, or the only one."""
+    if not names:
+        raise IsofieldError(f"{path.name}: it holds no {what} of samples")
+    wanted = options.dataset
+    if wanted is None and len(names) == 1:
+        return names[0]
+    for name in names:
+        if wanted is not None and name.strip("/").casefold() == wanted.strip("/").casefold():
+            return name
+    problem = (
+        f"choose a {what} with --dataset"
+        if wanted is None
+        else f"no {what} of samples is called '{wanted}'"
+    )
+    raise ChoiceError(f"{path.name}: {problem}; it has {name_some(names, 8)}", names)

@@ -12,10 +12,9 @@ import numpy as np
 from isofield.devices.drivers.stamps import StampedStream
 from isofield.devices.protocol import Device, DeviceError, Packet
 from isofield.processing.errors import IsofieldError
-from isofield.processing.sensors.layout import Layout
 from isofield.processing.settings import option
-from isofield.recordings.channels import stream_channels
 from isofield.recordings.header import Header
+from isofield.recordings.labs.lsl_streams import parse_description, stream_layout
 from isofield.recordings.metadata import Metadata
 from isofield.recordings.options import ImportOptions
 
@@ -118,7 +117,7 @@ class Lsl(Device):
             # Without `recover`, liblsl throws away what is buffered when the outlet goes.
             self._inlet = pylsl.StreamInlet(found, max_buflen=_BUFFER_S, recover=True)
             self._inlet.open_stream(_ANSWER_S)
-            header = _describe(self._inlet.info(_ANSWER_S))
+            header, self.warnings = _describe(self._inlet.info(_ANSWER_S))
             self._correction = self._inlet.time_correction(_ANSWER_S)
         except RuntimeError:
             raise DeviceError(f"the LSL stream '{found.name()}' does not answer") from None
@@ -161,13 +160,10 @@ class Lsl(Device):
         self._inlet = self._markers = None
 
 
-def _describe(info: Any) -> Header:
-    listed, node = [], info.desc().child("channels").child("channel")
-    for _ in range(info.channel_count()):
-        label, kind, unit = (node.child_value(key).strip() for key in ("label", "type", "unit"))
-        listed.append((label, kind, unit))
-        node = node.next_sibling("channel")
-    channels, scale = stream_channels(listed, info.type(), ImportOptions())
-    layout = Layout(info.nominal_srate(), channels)
+def _describe(info: Any) -> tuple[Header, list[str]]:
+    described = parse_description(info.as_xml())
+    layout, scale, warnings = stream_layout(described, info.nominal_srate(), ImportOptions())
     metadata: Metadata = {"device": {"name": f"LSL stream {info.name()}"}}
-    return Header(layout, np.dtype(_TYPES[info.channel_format()]), scale, metadata=metadata)
+    return Header(
+        layout, np.dtype(_TYPES[info.channel_format()]), scale, metadata=metadata
+    ), warnings

@@ -1,1 +1,1 @@
-"""Formats of laboratory software and of general containers."""
+"""Formats of laboratory software."""

@@ -1,13 +1,12 @@
-"""What the readers share that stand on another library, or on a file with several datasets."""
+"""What the readers share that stand on another library."""
 
 import logging
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from isofield.processing.errors import IsofieldError, name_some
-from isofield.recordings.options import ChoiceError, ImportOptions
+from isofield.processing.errors import IsofieldError
 
 
 class _Collector(logging.Handler):
@@ -46,23 +45,3 @@ def through_library(path: Path, kind: str, logger_name: str = "") -> Iterator[li
     finally:
         for logger, handlers, propagate in before:
             logger.handlers, logger.propagate = handlers, propagate
-
-
-def choose_dataset(
-    path: Path, names: Sequence[str], options: ImportOptions, what: str = "dataset"
-) -> str:
-    """Return the one that the user named, or the only one."""
-    if not names:
-        raise IsofieldError(f"{path.name}: it holds no {what} of samples")
-    wanted = options.dataset
-    if wanted is None and len(names) == 1:
-        return names[0]
-    for name in names:
-        if wanted is not None and name.strip("/").casefold() == wanted.strip("/").casefold():
-            return name
-    problem = (
-        f"choose a {what} with --dataset"
-        if wanted is None
-        else f"no {what} of samples is called '{wanted}'"
-    )
-    raise ChoiceError(f"{path.name}: {problem}; it has {name_some(names, 8)}", names)

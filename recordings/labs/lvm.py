@@ -1,5 +1,6 @@
 """Read LabVIEW measurement files, as QuSpin's Neuro-1 writes them."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -22,6 +23,19 @@ def recognises(path: Path, start: bytes) -> bool:
     return _MAGIC.encode() in start[:32] or path.suffix.lower() == ".lvm"
 
 
+def _rate(step_text: str) -> float | None:
+    """The step is rounded, as 0.002667 is for 375 Hz. A step of 1 is LabVIEW's for none given."""
+    step_s = parse_number(step_text)
+    if step_s is None or not 0 < step_s < math.inf or step_s == 1:
+        return None
+    decimals = len(re.split("[.,]", step_text)[-1])
+    for digits in range(1, 7):
+        rate = float(f"{1 / step_s:.{digits}g}")
+        if "e" not in step_text.lower() and abs(1 / rate - step_s) <= 0.5 * 10.0**-decimals:
+            return rate
+    return 1 / step_s
+
+
 def open_lvm(path: Path, options: ImportOptions) -> Recording:
     head = list(islice(read_lines(path), _HEADER_LINES))
     if not head or _MAGIC not in head[0][1]:
@@ -41,11 +55,8 @@ def open_lvm(path: Path, options: ImportOptions) -> Recording:
         else Column(name, unit.removesuffix("s") if unit == "Volts" else unit)
         for name, unit in zip(names, units, strict=False)
     ]
-    if step := parse_number([*fields.get("Delta_X", []), "", ""][1]):
-        untimed = fields.get("X_Columns", ["", ""])[1:2] == ["No"]
-        options = replace(
-            options, rate_hz=options.rate_hz or (1 / step if untimed and step > 0 else None)
-        )
+    if fields.get("X_Columns", ["", ""])[1:2] == ["No"] and not options.rate_hz:
+        options = replace(options, rate_hz=_rate([*fields.get("Delta_X", []), "", ""][1]))
 
     def lines() -> Iterator[Line]:
         """Leave out the headers of later segments, and the comments."""

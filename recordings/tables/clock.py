@@ -10,6 +10,8 @@ from isofield.processing.types import Array
 
 _LONGEST_GAPS = 20
 """Stamps whose gaps would make the recording this many times longer are wrong."""
+JUDGED_ROWS = 20_000
+"""Enough of a signal to tell whether it was sampled at its stamps."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,11 @@ def looks_like_time(values: Array) -> bool:
     return bool(np.mean(np.diff(values) < 0) < 0.2 and (pace > 0).all() and steady > 0.8)
 
 
+def widest_jitter_s(step_s: float) -> float:
+    """Stamps that step back by more than this are not just late or early."""
+    return max(20 * step_s, 0.1)
+
+
 def make_clock(times_s: Array, signal: Array) -> Clock:
     """Return the clock of rows stamped with these times. `signal` is their first rows' values.
 
@@ -54,7 +61,7 @@ def make_clock(times_s: Array, signal: Array) -> Clock:
     times = np.interp(rows, known, times_s[known] - times_s[known[0]])
     step = _usual_step(times[known[0] : known[-1] + 1])
     times += step * (rows - np.clip(rows, known[0], known[-1]) + known[0])
-    back = np.flatnonzero(np.diff(times) < -max(20 * step, 0.1))
+    back = np.flatnonzero(np.diff(times) < -widest_jitter_s(step))
     if len(back):
         raise IsofieldError(f"the time runs backwards after sample {back[0] + 1}")
     if times[-1] > _LONGEST_GAPS * step * len(times) + 60:

@@ -71,11 +71,14 @@ def find_columns(shape: Shape) -> list[Column] | None:
     rows = [_fitted(cells, shape) for cells in shape.headings[-2:]]
     if not rows or (names := rows[-1]) is None:
         return None
-    units = [cell.strip("[]()") for cell in names]
+    units = [cell.strip("[]()' ") for cell in names]
     given = [unit for unit in units if unit and unit != "-"]
     if len(rows) == 2 and rows[0] is not None and 2 * sum(map(_is_unit, given)) > len(given):
         pairs = zip(map(parse_heading, rows[0]), units, strict=True)
-        return [Column(c.name, unit if _is_unit(unit) else c.unit) for c, unit in pairs]
+        columns = [Column(c.name, unit if _is_unit(unit) else c.unit) for c, unit in pairs]
+        if columns[0].unit.lower() in _TIME_UNITS and not any(c.is_time for c in columns):
+            columns[0] = Column("time", columns[0].unit)  # an oscilloscope's X, or x-axis
+        return columns
     return [parse_heading(name) for name in names]
 
 

@@ -12,7 +12,7 @@ from isofield.processing.sensors.coils import make_sensor
 from isofield.processing.sensors.layout import KINDS, MAGNETIC, Channel
 from isofield.processing.types import Array
 from isofield.recordings.tables.columns import parse_heading
-from isofield.recordings.tables.named import METRES, read_named
+from isofield.recordings.tables.named import METRES, read_named, unit_by_size
 from isofield.recordings.tables.text import (
     DELIMITERS,
     Line,
@@ -151,15 +151,13 @@ def _find_head(path: Path, lines: list[Line]) -> tuple[_Head, list[Line], list[s
 
 
 def _fil_head(path: Path, head: _Head, body: list[Line]) -> tuple[_Head, list[Line], list[str]]:
-    """These tables state no unit. An array is some tenths of a metre across."""
+    """These tables state no unit."""
     columns = [head.keys.index(key) for key in "xyz"]
     rows = (split(text, head.delimiter) for _, text in body)
     values = np.array(
         [[parse_number(row[n]) for n in columns] for row in rows if len(row) > max(columns)], float
     ).reshape(-1, 3)
-    values = values[np.isfinite(values).all(1)]
-    size = np.ptp(values, axis=0).max() if len(values) else 0
-    unit = "mm" if size > 60 else "cm" if size > 1 else "m"
+    unit = unit_by_size(values[np.isfinite(values).all(1)])
     return (
         replace(head, metres=dict.fromkeys("xyz", METRES[unit])),
         body,

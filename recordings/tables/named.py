@@ -16,6 +16,8 @@ from isofield.recordings.disk.output import describe_os_error, whole_file
 from isofield.recordings.tables.text import DELIMITERS, is_comment, parse_number, read_lines, split
 
 METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0}
+_WIDEST_ARRAY_CM, _WIDEST_ARRAY_M = 60, 1
+"""No array is wider than this, in either unit."""
 _UNIT = r"(?:[_ ]*[\[(/]?\s*([^\[\]()\s]+)\s*[\])]?)?"
 
 
@@ -104,6 +106,12 @@ def _rows(
     if not rows:
         raise IsofieldError(f"{path.name}: the table has no rows")
     return rows
+
+
+def unit_by_size(positions: Array) -> str:
+    """Return the unit of [points, 3] that state none. An array is some tenths of a metre across."""
+    size = np.ptp(positions, axis=0).max() if len(positions) else 0
+    return "mm" if size > _WIDEST_ARRAY_CM else "cm" if size > _WIDEST_ARRAY_M else "m"
 
 
 def as_plain_text(text: str) -> str:

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import IO
@@ -17,11 +18,20 @@ from isofield.recordings.header import Header
 from isofield.recordings.names import unique_names
 from isofield.recordings.options import ImportOptions, MissingRateError
 from isofield.recordings.recording import Recording
-from isofield.recordings.tables.clock import Clock, guess_seconds, looks_like_time, make_clock
+from isofield.recordings.source import cut_off_warning
+from isofield.recordings.tables.clock import (
+    JUDGED_ROWS,
+    Clock,
+    guess_seconds,
+    looks_like_time,
+    make_clock,
+)
 from isofield.recordings.tables.columns import Column, find_columns
+from isofield.recordings.tables.scopes import scope_table
 from isofield.recordings.tables.text import (
     Line,
     Shape,
+    WholeRows,
     find_shape,
     is_comment,
     is_number,
@@ -69,6 +79,10 @@ class _Spool:
 
 
 def open_table(path: Path, options: ImportOptions) -> Recording:
+    if scope := scope_table(path):
+        if scope.step_s and 0 < scope.step_s < np.inf:
+            options = replace(options, rate_hz=float(f"{1 / scope.step_s:.6g}"))
+        return open_shaped(path, options, scope.shape, scope.columns, scope.lines(path))
     shape = find_shape(path)
     lines = (line for line in read_lines(path) if line[0] >= shape.first_line)
     return open_shaped(path, options, shape, _columns(path, shape), lines)
@@ -84,7 +98,8 @@ def open_shaped(
     """Open the rows of a table whose shape and columns are known."""
     with ExitStack() as cleanup:
         file = cleanup.enter_context(tempfile.TemporaryFile())
-        spool = _Spool(file, _blocks(path, shape, lines), shape.width)
+        whole = WholeRows(path, lines, shape.delimiter)
+        spool = _Spool(file, _blocks(path, shape, iter(whole)), shape.width)
         if spool.rows < 2:
             raise IsofieldError(f"{path.name}: the table has fewer than two rows of samples")
         clock, others = _clock(path, spool, columns, shape, options)
@@ -93,6 +108,7 @@ def open_shaped(
         if texts := [named[i].name or str(i + 1) for i in others if not shape.numeric[i]]:
             warnings.append(f"left out the text in column {name_some(texts)}")
         kept = [i for i in others if shape.numeric[i] and (named[i].name or spool.filled[i])]
+        kept = [i for i in kept if spool.filled[i] or not named[i].is_time]
         if not kept:
             raise IsofieldError(f"{path.name}: the table has no column of samples")
         names = unique_names([named[i].name or str(i + 1) for i in kept])
@@ -105,6 +121,8 @@ def open_shaped(
             return rows[:, kept]
 
         samples = spool.rows if clock.rows is None else len(clock.rows)
+        if whole.is_cut_off:
+            warnings.append(cut_off_warning(samples / clock.rate_hz))
         header = Header(Layout(clock.rate_hz, channels), np.dtype(float), scale, samples)
         recording = Recording(path, header, read, file.close, warnings)
         recording = surveyed(recording)
@@ -213,24 +231,23 @@ def _clock(
         raise MissingRateError(f"{path.name}: cannot tell the time column's unit; use --rate HZ")
     try:
         clock = make_clock(
-            stamps * seconds, spool.read(0, 20_000)[:, [i for i in others if spool.filled[i]]]
+            stamps * seconds, spool.read(0, JUDGED_ROWS)[:, [i for i in others if spool.filled[i]]]
         )
     except IsofieldError as error:
         raise error.about(path.name) from None
     if not stated and seconds != 1:
         unit = "milliseconds" if seconds == 1e-3 else "microseconds"
         clock.warnings.append(f"column {timed[0] + 1} was read as time in {unit}")
-    if options.rate_hz and abs(options.rate_hz / clock.rate_hz - 1) > 0.01:
-        clock.warnings.append(
-            f"the time column's {clock.rate_hz:g} Hz was used, not the rate given"
-        )
     return clock, others
 
 
 def preview_rows(path: Path, count: int = 12) -> list[list[str]]:
     """Return the first rows of a sample table, under its column names."""
-    shape = find_shape(path)
-    columns = _columns(path, shape) or [Column("")] * shape.width
+    if scope := scope_table(path):
+        shape, columns, lines = scope.shape, scope.columns, scope.lines(path)
+    else:
+        shape, lines = find_shape(path), read_lines(path)
+        columns = _columns(path, shape) or [Column("")] * shape.width
     names = [f"{c.name or i} [{c.unit}]".removesuffix(" []") for i, c in enumerate(columns, 1)]
-    rows = (split(text, shape.delimiter) for n, text in read_lines(path) if n >= shape.first_line)
+    rows = (split(text, shape.delimiter) for n, text in lines if n >= shape.first_line)
     return [names, *islice((row for row in rows if any(map(is_number, row))), count)]

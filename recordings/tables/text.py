@@ -3,7 +3,7 @@
 import csv
 import re
 import unicodedata
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -18,7 +18,9 @@ _MISSING = {"", "nan", "na", "n/a", "null", "none", "-", "--", "?", "missing"}
 _CLOCK = re.compile(r"(\d{1,3}):(\d\d):(\d\d(?:\.\d*)?)")
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?:([.,])\d{3})+(?!\1)[.,]\d+")
 _SHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
-_SNIFFED_LINES = 300
+_SNIFFED_LINES, _COMPARED_ROWS = 300, 50
+_TAIL_BYTES = 1 << 16
+"""Enough to look past the zeros that a power cut leaves."""
 
 Line = tuple[int, str]
 
@@ -28,7 +30,7 @@ def read_lines(path: Path) -> Iterator[Line]:
     with path.open(encoding=encoding_of(path), errors="replace", newline=None) as file:
         for number, line in enumerate(file, 1):
             if line.strip(' \t\n,;|"\x1a\xa0\ufeff\0'):
-                yield number, line.rstrip("\n\x1a").lstrip("\ufeff")
+                yield number, line.rstrip("\n\x1a\0").lstrip("\ufeff")
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -41,6 +43,43 @@ def split(line: str, delimiter: str) -> list[str]:
     except csv.Error:
         return [line]
     return [cell.strip() for cell in cells]
+
+
+class WholeRows:
+    """Passes rows on, but not a last one that a crash has cut short."""
+
+    def __init__(self, path: Path, lines: Iterator[Line], delimiter: str) -> None:
+        self._lines, self._delimiter, self.is_cut_off = lines, delimiter, False
+        with path.open("rb") as file:
+            file.seek(max(0, path.stat().st_size - _TAIL_BYTES))
+            self._is_ended = file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
+
+    def __iter__(self) -> Iterator[Line]:
+        if self._is_ended:
+            yield from self._lines
+            return
+        latest: deque[Line] = deque(maxlen=_COMPARED_ROWS)
+        for line in self._lines:
+            if latest:
+                yield latest[-1]
+            latest.append(line)
+        rows = [split(text, self._delimiter) for _, text in latest]
+        self.is_cut_off = len(rows) > 2 and _is_cut_short(rows[-1], rows[:-1])
+        if latest and not self.is_cut_off:
+            yield latest[-1]
+
+
+def _is_cut_short(row: list[str], earlier: list[list[str]]) -> bool:
+    """Editors too leave the last line unended, so it must also lack what the others have."""
+    if not row or not (is_number(row[0]) or row[0] in ("", "-")):
+        return False  # a footer
+    if len(row) < min(len(cells) - (not cells[-1]) for cells in earlier if cells):
+        return True
+    above = [cells[len(row) - 1] for cells in earlier if len(cells) >= len(row)]
+    if not above or not all(map(is_number, above)):
+        return False
+    exponents = [len(cell.lower().partition("e")[2]) for cell in above]
+    return not is_number(row[-1]) or len(row[-1].lower().partition("e")[2]) < min(exponents)
 
 
 def parse_number(cell: str) -> float | None:

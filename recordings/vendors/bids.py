@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from isofield.recordings.labs.libraries import choose_dataset
-from isofield.recordings.options import ImportOptions
+from isofield.recordings.options import ImportOptions, choose_dataset
 from isofield.recordings.recording import Recording
 from isofield.recordings.vendors import fif, fif_tags
 from isofield.recordings.vendors.mne_raw import from_raw, through_mne

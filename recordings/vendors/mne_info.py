@@ -1,5 +1,6 @@
 """Turn MNE-Python's description of a recording into a layout."""
 
+from collections.abc import Sequence
 from functools import cache
 from importlib import resources
 from typing import Any
@@ -22,6 +23,10 @@ _UNITS = {112: "T", 201: "T/m", 107: "V"}
 _HEAD_FRAME, _EXTRA_POINT, _EEG_POINT, _COIL_POINT = 4, 4, 3, 2
 # Neuromag's software labels the smaller loops as the older ones. Their calibration gives them away.
 _LARGE_MAGNETOMETERS, _SMALL_MAGNETOMETER = (3022, 3023), 3024
+_FEWEST_ON_A_CHEST = 7
+"""The smallest array that maps a heart. Fewer sensors lie in a plane wherever they are."""
+_FLAT_M = 0.02
+"""RMS distance from a plane. A helmet's sensors have twice this or more."""
 
 
 @cache
@@ -38,7 +43,8 @@ def _coil_definitions() -> dict[int, Array]:
     return {coil_type: points for coil_type, (_, points) in best.items()}
 
 
-def _sensor(description: dict[str, Any], cells: dict[bytes, str]) -> Sensor | None:
+def sensor_of(description: dict[str, Any], cells: dict[bytes, str]) -> Sensor | None:
+    """Return the sensor of one of MNE's channels. `cells` gathers the cells' names by place."""
     coil_type = int(description["coil_type"]) & 0xFFFF  # CTF keeps its compensation grade above
     if coil_type in _LARGE_MAGNETOMETERS and description["cal"] > 3e-11:
         coil_type = _SMALL_MAGNETOMETER
@@ -56,7 +62,7 @@ def _sensor(description: dict[str, Any], cells: dict[bytes, str]) -> Sensor | No
 def _channel(description: dict[str, Any], bad: bool, cells: dict[bytes, str]) -> Channel:
     kind = _KINDS.get(int(description["kind"]), "misc")
     unit = _UNITS.get(int(description["unit"]), "")
-    sensor = _sensor(description, cells) if kind in MAGNETIC else None
+    sensor = sensor_of(description, cells) if kind in MAGNETIC else None
     if kind == "mag" and (unit == "T/m" or (sensor and sensor.is_gradiometer)):
         kind = "grad"
     return Channel(description["ch_name"], kind, "" if kind == "trigger" else unit, bad, sensor)
@@ -101,15 +107,25 @@ def _head_coils(info: Any) -> tuple[SubjectCoil, ...]:
     )
 
 
+def body_under(channels: Sequence[Channel], placement: Array | None) -> str:
+    """Return `head` for a vendor's array, unless it is flat and nobody placed a head under it."""
+    positions = np.array([c.sensor.position for c in channels if c.sensor and c.kind in MEASURING])
+    if not len(positions):
+        return "chest"
+    if placement is not None or len(positions) < _FEWEST_ON_A_CHEST:
+        return "head"
+    thickness = np.linalg.svd(positions - positions.mean(0))[1][-1] / np.sqrt(len(positions))
+    return "chest" if thickness < _FLAT_M and not surrounds_a_head(positions) else "head"
+
+
 def layout_from_info(info: Any) -> tuple[Layout, list[str]]:
     """Return the layout of an `mne.Info`, and warnings."""
     cells: dict[bytes, str] = {}
     channels = tuple(_channel(c, c["ch_name"] in info["bads"], cells) for c in info["chs"])
     measuring = [channel for channel in channels if channel.kind in MEASURING]
-    positions = np.array([c.sensor.position for c in measuring if c.sensor])
     warnings = []
-    if 0 < len(positions) < len(measuring):
-        warnings.append(f"{len(measuring) - len(positions)} channels have no position or coil type")
+    if 0 < (unplaced := sum(c.sensor is None for c in measuring)) < len(measuring):
+        warnings.append(f"{unplaced} channels have no position or coil type")
 
     scalp = [
         point["r"]
@@ -121,12 +137,6 @@ def layout_from_info(info: Any) -> tuple[Layout, list[str]]:
     placement = None if info["dev_head_t"] is None else np.array(info["dev_head_t"]["trans"], float)
     if placement is not None and np.array_equal(placement, np.eye(4)) and not info["dig"]:
         placement = None  # what many writers put where nothing was measured
-    flat = len(positions) >= 3 and np.linalg.svd(positions - positions.mean(0))[1][
-        -1
-    ] < 0.02 * np.sqrt(len(positions))
-    on_chest = (
-        len(positions) >= 7 and flat and not surrounds_a_head(positions) and placement is None
-    )
     projectors = tuple(
         Projector(p["desc"], _spread(p["data"], info["ch_names"]), bool(p["active"]))
         for p in info["projs"]
@@ -134,7 +144,7 @@ def layout_from_info(info: Any) -> tuple[Layout, list[str]]:
     layout = Layout(
         float(info["sfreq"]),
         channels,
-        body="chest" if on_chest or not len(positions) else "head",
+        body=body_under(channels, placement),
         placement=placement,
         head_shape=np.array(scalp[:extra] if extra >= 10 else scalp, float) if scalp else None,
         projectors=projectors,

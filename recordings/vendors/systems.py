@@ -1,19 +1,20 @@
-"""KIT and Ricoh, 4D/BTi, Artemis123, FIL OPM and EDF files, through MNE-Python's readers."""
+"""KIT and Ricoh, 4D/BTi, Artemis123 and FIL OPM files, through MNE-Python's readers."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.sensors.layout import Layout
-from isofield.recordings.channels import guess_channels, surveyed
+from isofield.processing.types import Array
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
 from isofield.recordings.vendors.mne_raw import from_raw, through_mne
 
-_EDF_HEADER = 256
-_MNE_SCALES = {"µV": 1e-6, "uV": 1e-6, "μV": 1e-6, "mV": 1e-3}
+_JUDGED_BYTES = 1 << 18
+_PLAUSIBLE = (1e-18, 1e12)
+"""A stored field lies between these, whether in T or fT: from an attotesla to a millitesla."""
+_MOST_IMPLAUSIBLE = 0.1
+"""Half of a float64, read as a float32, is implausible six times in ten."""
 
 
 def is_kit(path: Path, _start: bytes) -> bool:
@@ -59,10 +60,35 @@ def open_fil(path: Path, _options: ImportOptions) -> Recording:
         if not (beside := path.with_name(path.name[: -len("_meg.bin")] + ending)).is_file():
             raise IsofieldError(f"{path.name}: its file {beside.name} is missing")
     with through_mne(path, "a FIL recording") as mne:
-        raw = mne.io.read_raw_fil(path)
-        if path.stat().st_size != 4 * raw.n_times * len(raw.ch_names):
-            raise IsofieldError(f"{path.name}: it is cut off, or has other channels than its table")
-        return from_raw(path, raw)
+        raw, width, warnings = mne.io.read_raw_fil(path), 4, []
+        if _holds_float64(path, len(raw.ch_names)):
+            raw, width = mne.io.read_raw_fil(path, precision="double"), 8
+            warnings.append("its samples were read as float64, since as float32 they make no sense")
+        if path.stat().st_size != width * raw.n_times * len(raw.ch_names):
+            warnings.append(
+                "it ends within a sample: either it is cut off, and what is whole was read, or it "
+                "has other channels than its table"
+            )
+        recording = from_raw(path, raw)
+    return recording.with_header(recording.header, warnings)
+
+
+def _implausible_share(values: Array) -> float:
+    size = np.abs(values[np.isfinite(values) & (values != 0)])
+    return float(np.mean((size < _PLAUSIBLE[0]) | (size > _PLAUSIBLE[1]))) if len(size) else 0.0
+
+
+def _holds_float64(path: Path, channels: int) -> bool:
+    """Older files do, and nothing but the numbers themselves says so."""
+    with path.open("rb") as file:
+        content = file.read(_JUDGED_BYTES)
+    content = content[: len(content) // 8 * 8]
+    first_halves, second_halves = np.frombuffer(content, ">f4").reshape(-1, 2).T
+    if _implausible_share(np.frombuffer(content, ">f8")) > _MOST_IMPLAUSIBLE:
+        return False
+    # Whole numbers leave the second half empty. So would one idle channel of two.
+    is_whole = channels != 2 and first_halves.any() and not second_halves.any()
+    return bool(is_whole or _implausible_share(second_halves) > _MOST_IMPLAUSIBLE)
 
 
 def is_artemis(path: Path, _start: bytes) -> bool:
@@ -72,63 +98,3 @@ def is_artemis(path: Path, _start: bytes) -> bool:
 def open_artemis(path: Path, _options: ImportOptions) -> Recording:
     with through_mne(path, "an Artemis123 recording") as mne:
         return from_raw(path, mne.io.read_raw_artemis123(path, add_head_trans=False))
-
-
-def is_edf(path: Path, _start: bytes) -> bool:
-    return path.suffix.lower() in (".edf", ".bdf")
-
-
-def _edf_units(path: Path, width: int) -> dict[str, str]:
-    """Return each signal's unit, having checked the size.
-
-    MNE would read a cut-off file as shorter.
-    """
-    with path.open("rb") as file:
-        head = file.read(_EDF_HEADER)
-        try:
-            records, count = int(head[236:244]), int(head[252:256])
-            fields = file.read(_EDF_HEADER * max(0, count)).decode("latin-1")
-            each = sum(int(fields[216 * count + 8 * n :][:8]) for n in range(count))
-        except ValueError:
-            raise IsofieldError(f"{path.name}: its header is damaged or cut off") from None
-    if _EDF_HEADER * (1 + count) + width * each * max(records, 1) > path.stat().st_size:
-        raise IsofieldError(f"{path.name}: it claims more samples than it holds; it is cut off")
-    return {
-        fields[16 * n :][:16].strip(): fields[96 * count + 8 * n :][:8].strip()
-        for n in range(count)
-    }
-
-
-def open_edf(path: Path, options: ImportOptions) -> Recording:
-    """MNE takes every signal for an EEG in volts, so kinds and units come from the header here."""
-    is_bdf = path.suffix.lower() == ".bdf"
-    units = _edf_units(path, 2 + is_bdf)
-    with through_mne(path, "an EDF recording") as mne:
-        raw = (mne.io.read_raw_bdf if is_bdf else mne.io.read_raw_edf)(path, encoding="latin1")
-        recording = from_raw(path, raw)
-    read, names = recording.layout, recording.layout.names
-    stated = [units.get(name, units.get(name.rpartition("-")[0], "")) for name in names]
-    guessed, scale = guess_channels(names, stated, options, leads=True)
-    channels = tuple(
-        old
-        if old.kind == "trigger"
-        else replace(new, kind="eeg")
-        if (new.kind, new.unit) == ("mag", "V")
-        else new
-        for old, new in zip(read.channels, guessed, strict=True)
-    )
-    scale = np.where(
-        [c.kind == "trigger" for c in read.channels],
-        1,
-        scale / [_MNE_SCALES.get(u, 1) for u in stated],
-    )
-    metadata = recording.header.without_metadata("vendor").metadata
-    header = replace(
-        recording.header,
-        layout=Layout(read.sampling_rate_hz, channels).filtered(
-            read.high_pass_hz, read.low_pass_hz
-        ),
-        scale=scale,
-        metadata=metadata,
-    )
-    return surveyed(recording.with_header(header))

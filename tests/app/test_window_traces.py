@@ -52,7 +52,9 @@ def test_paper_scales_are_true_on_the_screen(review, until):
     review.browser.choose(np.array([0]))
     until(lambda: "25 mm/s, 10 pT/cm" in view.scale_text.text())
     assert (place(view, 2, 0) - place(view, 0, 0)).x() == pytest.approx(5 * view.per_cm, abs=2)
-    assert (view._image.pixels == raster.TRACE).any(1).sum() == pytest.approx(2 * view.per_cm, abs=2)
+    assert (view._image.pixels == raster.TRACE).any(1).sum() == pytest.approx(
+        2 * view.per_cm, abs=2
+    )
 
 
 def test_drag_measures_and_the_selection_is_exported(
@@ -104,7 +106,9 @@ def test_strip_jumps_and_butterfly_overlays(review, qtbot, until):
     qtbot.mouseClick(strip, LEFT, pos=QPoint(strip.width() // 2, 5))
     until(lambda: view.traces.start_s == pytest.approx(17.5, abs=0.1) and len(strip.activity))
     view.arrangement.setCurrentText("Butterfly")
-    assert (view._image.pixels == raster.SHADED + 2).any() and review.page.figure()[0].title == "3 × mag"
+    assert (view._image.pixels == raster.SHADED + 2).any() and review.page.figure()[
+        0
+    ].title == "3 × mag"
 
 
 def test_spectrum_is_in_true_units_in_the_window_and_on_the_command_line(

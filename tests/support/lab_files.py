@@ -36,7 +36,9 @@ def _tdms(path):
             writer.write_segment([nptdms.ChannelObject("Run", *p, properties) for p in parts])
 
 
-def _xdf(path):
+def xdf_file(path, stamps=None, footer=None):
+    stamps = 100 + np.arange(500) / RATE if stamps is None else stamps
+
     def chunk(tag, stream, content):
         body = struct.pack("<H", tag) + (struct.pack("<I", stream) if stream else b"") + content
         return b"\x04" + struct.pack("<I", len(body)) + body
@@ -47,16 +49,18 @@ def _xdf(path):
         return f"<info>{text}<desc><channels>{inner}</channels></desc></info>".encode()
 
     listed = "".join(f"<channel><label>{n}</label><unit>pT</unit></channel>" for n in NAMES)
-    rows = [struct.pack("<Bd3d", 8, 100 + n / RATE, *row) for n, row in enumerate(PICOTESLA.T)]
+    rows = [struct.pack("<Bd3d", 8, at, *row) for at, row in zip(stamps, PICOTESLA.T, strict=True)]
     marker = b"\x01\x01" + struct.pack("<Bd", 8, 101.0) + b"\x01\x04Tone"
     parts = [
         chunk(1, 0, b"<info><version>1.0</version></info>"),
         chunk(2, 1, head("MEG", 3, RATE, "double64", listed)),
         chunk(2, 2, head("Markers", 1, 0, "string")),
-        chunk(3, 1, b"\x04" + struct.pack("<I", len(rows)) + b"".join(rows)),
         chunk(3, 2, marker),
+        *(chunk(3, 1, b"\x01\x64" + b"".join(rows[n : n + 100])) for n in range(0, 500, 100)),
+        chunk(6, 1, footer) if footer else b"",
     ]
     path.write_bytes(b"XDF:" + b"".join(parts))
+    return path
 
 
 def _edf(path):
@@ -88,7 +92,14 @@ def _csv(path):
     np.savetxt(path, table, "%g", ",", header="time_s,C1_pT,C2_pT,C3_pT", comments="")
 
 
-MAKERS = {".npz": _npz, ".mat": _mat, ".hdf5": _hdf5, ".tdms": _tdms, ".xdf": _xdf, ".edf": _edf}
+MAKERS = {
+    ".npz": _npz,
+    ".mat": _mat,
+    ".hdf5": _hdf5,
+    ".tdms": _tdms,
+    ".xdf": xdf_file,
+    ".edf": _edf,
+}
 MAKERS |= {".lvm": _lvm, ".cMEG": _cerca, ".csv": _csv}
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Array
-from isofield.recordings.labs.arrays import SMALL, Contents, open_arrays
+from isofield.recordings.containers.arrays import SMALL, Contents, open_arrays
 from isofield.recordings.labs.libraries import through_library
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording

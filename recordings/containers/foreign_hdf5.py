@@ -8,7 +8,9 @@ import h5py
 import numpy as np
 
 from isofield.processing.errors import IsofieldError
-from isofield.recordings.labs.arrays import SMALL, Contents, open_arrays
+from isofield.recordings.containers.arrays import SMALL, Contents, open_arrays
+from isofield.recordings.containers.matlab_trees import Group, load_tree
+from isofield.recordings.containers.structures import open_structure
 from isofield.recordings.labs.libraries import through_library
 from isofield.recordings.native import hdf5
 from isofield.recordings.options import ImportOptions
@@ -28,6 +30,10 @@ def recognises(path: Path, start: bytes) -> bool:
                 return False
             return str(np.ravel(file.attrs.get("format", ""))[:1].astype(str)) != "['isofield']"
     return False
+
+
+def _is_matlab(file: h5py.File) -> bool:
+    return any("MATLAB_class" in file[name].attrs for name in Group(file))
 
 
 def _matlab_texts(file: h5py.File, item: h5py.Dataset) -> Any:
@@ -68,6 +74,11 @@ def open_foreign(path: Path, options: ImportOptions) -> Recording:
     with through_library(path, "HDF5"):
         file = h5py.File(path, "r")
         try:
+            if _is_matlab(file) and (
+                known := open_structure(path, Group(file), options, load_tree)
+            ):
+                known.source.release = file.close
+                return known
             contents, refused = _contents(file)
             wanted = (options.dataset or "").strip("/")
             for name, fault in refused.items():

@@ -1,4 +1,5 @@
 import struct
+from itertools import pairwise
 from pathlib import Path
 
 import h5py
@@ -6,8 +7,10 @@ import numpy as np
 import pytest
 
 from isofield.processing import IsofieldError
-from isofield.recordings import open_recording
-from support.lab_files import MAKERS, NAMES, PICOTESLA, RATE, lab_file
+from isofield.recordings import from_mne, open_recording
+from isofield.recordings.storage.writing import write_hdf5
+from support.fif_files import noise_raw, saved
+from support.lab_files import MAKERS, NAMES, PICOTESLA, RATE, artemis_file, fil_file, lab_file
 
 
 @pytest.mark.parametrize("ending", MAKERS)
@@ -20,11 +23,63 @@ def test_every_format_gives_the_same_recording(tmp_path, ending):
         np.testing.assert_allclose(1e12 * recording.read(90, 410), PICOTESLA[:, 90:410], atol=1e-9)
 
 
-@pytest.mark.parametrize("ending", sorted(set(MAKERS) - {".csv", ".lvm"}))
-def test_cut_off_file_is_refused_by_name(tmp_path, cli, ending):
+@pytest.mark.parametrize("ending", [".npz", ".mat", ".hdf5"])
+def test_cut_off_container_is_refused_by_name(tmp_path, cli, ending):
     path = lab_file(tmp_path, ending)
     path.write_bytes(path.read_bytes()[:-333])
     assert path.name in cli.error("info", path)
+
+
+@pytest.mark.parametrize("ending", [".tdms", ".xdf", ".edf", ".cMEG", ".csv", ".lvm"])
+def test_file_that_a_crash_cut_short_gives_what_is_whole(tmp_path, ending):
+    path = lab_file(tmp_path, ending)
+    content = path.read_bytes()
+    is_text = ending in (".csv", ".lvm")
+    path.write_bytes(content[: content.rindex(b"\n", 0, -333) + 9 if is_text else -333])
+    with open_recording(path) as recording:
+        assert 250 <= recording.samples < 500 and "cut off" in recording.warnings[-1]
+        expected = PICOTESLA[:, : recording.samples]
+        np.testing.assert_allclose(1e12 * recording.read(), expected, atol=1e-9)
+
+
+def assert_blocks_equal_the_whole(path):
+    with open_recording(path) as recording:
+        stop = min(recording.samples, 3000)
+        edges = sorted({0, 1, 2, stop - 1, stop, *range(0, stop, stop // 7 + 1)})
+        blocks = [recording.read(*span) for span in reversed(list(pairwise(edges)))]
+        np.testing.assert_array_equal(np.hstack(blocks[::-1]), recording.read(0, stop))
+
+
+@pytest.mark.parametrize("ending", MAKERS)
+def test_read_by_blocks_equals_a_read_of_the_whole(tmp_path, cli, ending):
+    assert_blocks_equal_the_whole(path := lab_file(tmp_path, ending))
+    cli.json("import", path, tmp_path / "own.h5")
+    assert_blocks_equal_the_whole(tmp_path / "own.h5")
+
+
+def test_vendors_files_read_by_blocks_equal_a_read_of_the_whole(data, tmp_path):
+    names = ["test_elekta_3ch_raw.fif", "test-ave.fif.gz", "somMDYO-18av.ds", "test.sqd", "bti"]
+    paths = [data / "meg" / name for name in names] + [data / "ecg/100.hea"]
+    for path in [*paths, fil_file(tmp_path, data), artemis_file(tmp_path)]:
+        assert_blocks_equal_the_whole(path)
+
+
+@pytest.mark.parametrize("name", ["a_raw.fif", "a.npz", "a.h5"])
+def test_channel_of_nan_is_bad_and_the_others_are_cleaned(tmp_path, cli, name):
+    raw, path = noise_raw(), tmp_path / name
+    raw[2] = np.nan
+    if name == "a.npz":
+        np.savez(path, data=raw.get_data(), fs=500, unit="T")
+    elif name == "a.h5":  # as it is recorded, with nobody to mark the channel
+        header = from_mne(noise_raw()).header
+        write_hdf5(path, header, [raw.get_data().T], False)
+    else:
+        saved(raw, path)
+    cli.json("clean", path, tmp_path / "clean.h5", "--step", "bandpass low=1 high=40")
+    with open_recording(tmp_path / "clean.h5") as cleaned:
+        assert [row for row, c in enumerate(cleaned.channels) if c.bad] == [2]
+        good = np.delete(cleaned.read(), 2, 0)
+        assert not cleaned.gaps and 2e-14 < good.std() < 6e-14
 
 
 def test_xdf_markers_become_annotations(tmp_path, cli):

@@ -8,7 +8,9 @@ import numpy as np
 import scipy
 
 from isofield.processing.errors import IsofieldError
-from isofield.recordings.labs.arrays import Contents, open_arrays
+from isofield.recordings.containers.arrays import Contents, open_arrays
+from isofield.recordings.containers.matlab_trees import load_tree, old_tree
+from isofield.recordings.containers.structures import open_structure
 from isofield.recordings.labs.libraries import through_library
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
@@ -55,5 +57,8 @@ def open_matlab(path: Path, options: ImportOptions) -> Recording:
     _check_sizes(path)
     contents = Contents()
     with through_library(path, "MATLAB"), path.open("rb") as file:
-        _collect(contents, "", scipy.io.loadmat(file, simplify_cells=True))
+        loaded = scipy.io.loadmat(file, simplify_cells=True)
+        if known := open_structure(path, old_tree(loaded), options, load_tree):
+            return known
+        _collect(contents, "", loaded)
         return open_arrays(path, contents, options, lambda: None)

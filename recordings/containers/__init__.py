@@ -1,0 +1,1 @@
+"""General containers of arrays: HDF5, MATLAB and NumPy."""
