@@ -31,6 +31,7 @@ class Bench:
     header: Header
     blocks: Callable[[float, Scene | None, Progress], Iterator[Array]]
     simulation: Simulation | None = None
+    drives_coils: bool = False
 
     def take(self, seconds: float, scene: Scene | None, progress: Progress) -> Array:
         return np.concatenate(list(self.blocks(seconds, scene, progress)), axis=1)

@@ -12,7 +12,7 @@ from isofield.figures.charts import Chart, Panel
 from isofield.figures.maps import draw_instant
 from isofield.figures.text import quantity
 from isofield.workflows.calibration.effects import MapEffect
-from isofield.workflows.calibration.procedures.poses import PosesResult, uncertainties_shown
+from isofield.workflows.calibration.procedures.poses_results import PosesResult, uncertainties_shown
 
 _MOST_READINGS = 1500
 """More dots would only cover one another."""

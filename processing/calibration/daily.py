@@ -22,8 +22,9 @@ _USABLE_RATE = 0.45
 """Of the sampling rate. Above it, a device's anti-alias filter lowers the noise."""
 _FEWEST_BINS = 3
 """Fewer frequencies have no median that spares a line."""
-_SCATTER = 1.25
-"""Over √(band × time), a level's 95 % limit: 0.98 in theory, and a margin for the median."""
+_SCATTER, _TAPERED_S = 1.04, 1.0
+"""Over √(band × time), a level's 95 % limit in white noise. The windows' tapers lose the time at
+the recording's two ends."""
 
 
 class NoiseState(StrEnum):
@@ -95,6 +96,5 @@ def check_noise(block: Array, rate_hz: float, history: Array, peers: list[Array]
             np.isnan(usual[group]), np.median(levels[group], axis=0), usual[group]
         )
     width = BANDS_HZ[0][1] - BANDS_HZ[0][0]
-    return NoiseCheck(
-        frequencies, np.sqrt(power), levels, usual, float(_SCATTER / np.sqrt(width * seconds))
-    )
+    uncertainty = float(_SCATTER / np.sqrt(width * (seconds - _TAPERED_S)))
+    return NoiseCheck(frequencies, np.sqrt(power), levels, usual, uncertainty)

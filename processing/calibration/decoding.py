@@ -34,6 +34,8 @@ _DRIFT_KNOT_S = 4 * SLOT_S
 """The drift's spline is too stiff to follow a slot and its opposite."""
 _HUM_HZ = (50, 60, 100, 120, 150, 180, 250, 300)
 """Either mains, with its strongest harmonics."""
+_ON_A_LINE_HZ = 0.5
+"""A laboratory's tone may lie on a harmonic of the other mains, which must then not be fitted."""
 _RANK_FLOOR = 1e-10
 """Drops what the drift and the hum have in common, and nothing of the coils."""
 
@@ -53,6 +55,8 @@ def find_start(
             f"the recording is {samples / rate_hz:.1f} s long, but the schedule takes "
             f"{schedule.duration_s:.1f} s"
         )
+    if schedule.is_steady:  # it may be taken anywhere, and is likeliest to be on in the middle
+        return spare / 2 / rate_hz - float(schedule.spans.min()) / 2
     first = schedule.zones()[0]
     length = min(samples - spare, round(first.duration_s * rate_hz))
     drive = first.moments(np.arange(length) / rate_hz)
@@ -130,7 +134,9 @@ def _decode_zone(block: Array, times_s: Array, zone: Schedule, expected: Array) 
     knots = np.linspace(times[0], times[-1], max(2, round(np.ptp(times) / _DRIFT_KNOT_S)))
     drift = scipy.interpolate.BSpline.design_matrix(times, np.pad(knots, 2, "edge"), 2).toarray()
     nyquist = 0.5 / (times_s[1] - times_s[0])
-    hum = np.exp(2j * np.pi * np.outer(times, [hz for hz in _HUM_HZ if hz < nyquist - 1]))
+    driven = np.array([burst.hz for burst in zone.bursts])
+    lines = [hz for hz in _HUM_HZ if hz < nyquist - 1 and np.abs(driven - hz).min() > _ON_A_LINE_HZ]
+    hum = np.exp(2j * np.pi * np.outer(times, lines))
     hum = np.hstack([hum, hum * np.linspace(-1, 1, len(times))[:, None]])
     design = np.hstack([drive / size, drift, hum.real, hum.imag])
     # A taper keeps a sensor's own huge tones, if the clocks differ a little, out of the others.

@@ -1,12 +1,13 @@
 """Schedules for driving the coils."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import scipy
 
+from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Array
 
 SCHEMES = {
@@ -22,6 +23,8 @@ _TONES_HZ = np.array([hz for hz in np.arange(10.0, 98, 1.5) if not 45 < hz < 65]
 """Above the drift, within an OPM's bandwidth, and clear of the mains."""
 _TONE_S = 4.0
 """Neighbouring tones then differ by six cycles, which keeps them apart under a taper."""
+_CLOSEST_HZ = 1.0
+"""Tones that are closer blur into each other within that time."""
 _IN_TURN, _IN_PATTERN = 12, 31
 """Coils in a zone: few enough that drift stays smooth over it. Hadamard's 32 has 31 patterns."""
 _CALL = (1, 1, 1, -1, -1, 1, -1)
@@ -62,6 +65,18 @@ class Schedule:
     def duration_s(self) -> float:
         return float(self.spans.max())
 
+    @property
+    def is_steady(self) -> bool:
+        """Whether each coil carries one tone throughout, so that no start need be found."""
+        tones = {burst.hz for burst in self.bursts if burst.hz}
+        alike = len(np.unique(self.spans, axis=0)) == len(self.zones()) == 1
+        return alike and len(tones) == len(self.bursts) == len(self.sources)
+
+    def scaled(self, factors: Mapping[str, float]) -> "Schedule":
+        """Return the schedule with some coils' moments multiplied."""
+        bursts = (replace(b, moment=b.moment * factors.get(b.source, 1)) for b in self.bursts)
+        return Schedule(tuple(bursts))
+
     def zones(self) -> list["Schedule"]:
         numbers = sorted({burst.zone for burst in self.bursts})
         return [Schedule(tuple(b for b in self.bursts if b.zone == number)) for number in numbers]
@@ -78,8 +93,32 @@ class Schedule:
         return values
 
 
-def make_schedule(scheme: str, sources: Sequence[str], moment: float) -> Schedule:
-    size = {"turns": _IN_TURN, "frequencies": len(_TONES_HZ), "patterns": _IN_PATTERN}[scheme]
+def check_tones(hz: Sequence[float]) -> None:
+    if len(hz) and np.diff(np.sort(hz), prepend=0).min() < _CLOSEST_HZ:
+        raise IsofieldError(
+            f"the coils' tones must be {_CLOSEST_HZ:g} Hz or more, and as far apart"
+        )
+
+
+def steady_tones(
+    sources: Sequence[str], hz: Sequence[float], moment: float, seconds: float = _TONE_S
+) -> Schedule:
+    check_tones(hz)
+    if len(hz) != len(sources):
+        raise IsofieldError(f"there are {len(sources)} coils, but {len(hz)} frequencies")
+    tones = zip(sources, hz, strict=True)
+    return Schedule(tuple(Burst(name, 0, 0.0, seconds, moment, float(at)) for name, at in tones))
+
+
+def make_schedule(
+    scheme: str, sources: Sequence[str], moment: float, hz: Sequence[float] = ()
+) -> Schedule:
+    """`hz` takes the place of the usual tones. With one for each coil, all are driven steadily."""
+    if len(hz) >= len(sources):
+        return steady_tones(sources, hz, moment)
+    check_tones(hz)
+    tones = list(hz) or _TONES_HZ.tolist()
+    size = {"turns": _IN_TURN, "frequencies": len(tones), "patterns": _IN_PATTERN}[scheme]
     # Three coils speak alone first, so that the schedule's start can be found in a recording.
     callers = dict.fromkeys(sources[n * len(sources) // 3] for n in range(3))
     calls = enumerate((name, sign) for name in callers for sign in _CALL)
@@ -95,7 +134,7 @@ def make_schedule(scheme: str, sources: Sequence[str], moment: float) -> Schedul
                 # Schroeder's phases keep the sum of the tones from peaking.
                 phase = np.pi * n * n / len(members) % (2 * np.pi)
                 bursts.append(
-                    Burst(name, zone, start, start + _TONE_S, moment, float(_TONES_HZ[n]), phase)
+                    Burst(name, zone, start, start + _TONE_S, moment, float(tones[n]), phase)
                 )
                 continue
             # Each value is followed by its opposite, so that slow drift cancels.

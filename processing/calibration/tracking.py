@@ -8,7 +8,7 @@ import scipy
 
 from isofield.processing.calibration.coupling import Emitter, Receivers
 from isofield.processing.calibration.decoding import HIGHEST_TONE
-from isofield.processing.calibration.excitation import Burst, Schedule
+from isofield.processing.calibration.excitation import Schedule, check_tones, steady_tones
 from isofield.processing.calibration.statistics import (
     MAD_TO_DEVIATION,
     WITHIN_95,
@@ -21,6 +21,8 @@ WINDOW_S = 0.5
 """Short against a head's movement, and long enough to part tones 6 Hz apart."""
 _TONES_HZ = (13, 19, 25, 31, 37, 43, 67, 73, 79, 85, 91, 107, 113, 127, 133, 139)
 """At least 6 Hz apart, and clear of either mains and its second harmonic."""
+_CYCLES_APART = 3
+"""By so many two tones must differ within a window, which is longer if they are closer."""
 _FEWEST_COILS = 3
 """A cell's six unknowns need more readings than two coils give."""
 _WALK = np.repeat([0.005, 0.05], 3)
@@ -43,13 +45,14 @@ _LEAST_NOISE, _LEAST_DIVISOR = 1e-7, 1e-12
 """Shares of the fields, which give readings without noise a finite weight."""
 
 
-def tone_schedule(sources: Sequence[str], moment: float, seconds: float) -> Schedule:
-    if not _FEWEST_COILS <= len(sources) <= len(_TONES_HZ):
+def tone_schedule(
+    sources: Sequence[str], moment: float, seconds: float, hz: Sequence[float] = ()
+) -> Schedule:
+    if not hz and not _FEWEST_COILS <= len(sources) <= len(_TONES_HZ):
         raise IsofieldError(
             f"tracking takes {_FEWEST_COILS} to {len(_TONES_HZ)} coils, not {len(sources)}"
         )
-    tones = zip(sources, _TONES_HZ, strict=False)
-    return Schedule(tuple(Burst(name, 0, 0.0, seconds, moment, float(hz)) for name, hz in tones))
+    return steady_tones(sources, hz or _TONES_HZ[: len(sources)], moment, seconds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +83,11 @@ class ArrayTracker:
         emitter: Emitter,
     ) -> None:
         self._hz = np.array([burst.hz for burst in schedule.bursts])
+        if not schedule.is_steady or len(self._hz) < _FEWEST_COILS:
+            raise IsofieldError(
+                f"tracking needs {_FEWEST_COILS} coils or more, each with one steady tone"
+            )
+        check_tones(self._hz.tolist())
         if self._hz.max() > HIGHEST_TONE * rate_hz:
             needed = self._hz.max() / HIGHEST_TONE
             raise IsofieldError(f"these tones need a sampling rate of {needed:.0f} Hz or more")
@@ -89,13 +97,15 @@ class ArrayTracker:
         self._emitter = emitter
         self.cells, self._cell = np.unique([s.cell for s in sensors], return_inverse=True)
         self._rows, self._sources = np.divmod(np.arange(len(sensors) * len(coils)), len(coils))
-        self.window, self._rate = round(WINDOW_S * rate_hz), rate_hz
+        seconds = max(WINDOW_S, _CYCLES_APART / np.diff(np.sort(self._hz)).min())
+        self.window, self._rate = round(seconds * rate_hz), rate_hz
+        lines = [hz for hz in (50, 60) if np.abs(self._hz - hz).min() * seconds > 1]
         times = np.arange(self.window) / rate_hz
         taper = np.hanning(self.window)
-        waves = np.exp(2j * np.pi * np.outer(times, [*self._hz, 50, 60]))
+        waves = np.exp(2j * np.pi * np.outer(times, [*self._hz, *lines]))
         design = np.hstack([waves.real, waves.imag, np.vander(times, 4)]) * taper[:, None]
         solver, count = np.linalg.pinv(design) * taper, len(self._hz)
-        self._lock_in = solver[:count] - 1j * solver[count + 2 : 2 * count + 2]
+        self._lock_in = solver[:count] - 1j * solver[count + len(lines) :][:count]
         self._centre = self._nominal.positions.mean(0)
         self._shift, self._turn = np.zeros(3), scipy.spatial.transform.Rotation.identity()
         self._covariance = np.diag(_AT_FIRST**2)
@@ -137,13 +147,15 @@ class ArrayTracker:
             < np.linalg.norm(fields) / np.linalg.norm(expected)
             < _WRONG_SCALE[1]
         ):
-            if self._first is None and self._windows > _PATIENCE_S / WINDOW_S:
+            if self._first is None and self._windows * self.window > _PATIENCE_S * self._rate:
                 raise IsofieldError(
                     "the coils' tones are not in this recording, or not at their moment"
                 )
             return None
         self._follow(fields, size)
         if self._first is None:
+            found = self._strengths(fields / size, self._predict(self._slips)[0] / size)
+            self._moments, fields = self._moments * found, fields / found[self._sources]
             # What the first window leaves is the calibration's own error, and no slip.
             self._first = fields - self._predict(self._slips)[0]
             self._still = fields
@@ -160,12 +172,30 @@ class ArrayTracker:
             ),
         )
 
+    def _strengths(self, fields: Array, predicted: Array) -> Array:
+        """Return each coil's moment over the one that the predictions were made with."""
+        return np.bincount(self._sources, fields * predicted) / np.bincount(
+            self._sources, predicted**2
+        )
+
+    def _with_free_moments(
+        self, fields: Array, predicted: Array, slopes: Array, size: Array
+    ) -> tuple[Array, Array]:
+        """Return the predictions at the best moments, and the slopes that moments cannot mimic."""
+        shapes = predicted / size
+        strengths = self._strengths(fields / size, shapes)[self._sources]
+        shared = np.column_stack([self._strengths(slope / size, shapes) for slope in slopes.T])
+        slopes = slopes - shared[self._sources] * predicted[:, None]
+        return strengths * predicted, strengths[:, None] * slopes
+
     def _follow(self, fields: Array, size: Array) -> None:
         """The iterated update. A cell that fits badly, having just slipped, loses its say."""
         prior, moved = np.linalg.inv(self._covariance), np.zeros(6)
         known = np.where(self.slipped(self._slips)[:, None], self._slips, 0.0)
         for _ in range(_FIRST_ROUNDS if self._first is None else _ROUNDS):
             predicted, slopes, _ = self._predict(known)
+            if self._first is None:
+                predicted, slopes = self._with_free_moments(fields, predicted, slopes, size)
             left = (fields - (0 if self._first is None else self._first) - predicted) / size
             cells = self._cell[self._rows]
             spread = np.sqrt(np.bincount(cells, left**2) / np.bincount(cells))

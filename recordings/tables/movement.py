@@ -21,10 +21,10 @@ _FARTHEST_HEAD = 0.5
 def read_column(path: Path, name: str, coils: list[str]) -> Array | None:
     """Return the positive numbers that a table of coils has under a heading, if it has that."""
     try:
-        table = read_named(path, name, expected=name)
+        table = read_named(path, f"{name}$", expected=name)
     except IsofieldError:
         return None
-    values = table.numbers((table.find(name) or (0, ""))[0])
+    values = table.numbers((table.find(f"{name}$") or (0, ""))[0])
     if len(values) != len(coils) or not (np.isfinite(values) & (values > 0)).all():
         raise IsofieldError(f"{path.name}: every coil needs a number above zero for {name}")
     return values

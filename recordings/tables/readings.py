@@ -18,6 +18,7 @@ from isofield.recordings.tables.text import read_lines
 
 _PLACE = r"(?:z|x|position)(?=[_ \[(/]*(?:mm|cm|m)\b|$)"
 _SCHEDULE = ("source", "zone", "start_s", "stop_s", "moment_am2", "hz", "phase_rad")
+_ZERO_IF_ABSENT = ("zone", "hz", "phase_rad")
 _LONGEST_SCHEDULE_S = 3600
 
 
@@ -73,9 +74,11 @@ def write_schedule(path: Path, schedule: Schedule, overwrite: bool) -> None:
 
 
 def read_schedule(path: Path) -> Schedule:
-    table = read_named(path, *(f"{name}$" for name in _SCHEDULE), expected=", ".join(_SCHEDULE))
-    source, *others = ((table.find(f"{name}$") or (0, ""))[0] for name in _SCHEDULE)
-    numbers = np.column_stack([table.numbers(place) for place in others])
+    needed = [name for name in _SCHEDULE if name not in _ZERO_IF_ABSENT]
+    table = read_named(path, *(f"{name}$" for name in needed), expected=", ".join(needed))
+    source, *others = (table.find(f"{name}$") for name in _SCHEDULE)
+    zeros = np.zeros(len(table.rows))
+    numbers = np.column_stack([table.numbers(found[0]) if found else zeros for found in others])
     _, start, stop, moment, hz, _ = numbers.T
     sound = (
         np.isfinite(numbers).all(1) & (start >= 0) & (start < stop) & (stop <= _LONGEST_SCHEDULE_S)
@@ -85,6 +88,6 @@ def read_schedule(path: Path) -> Schedule:
         raise IsofieldError(
             f"{path.name}, line {line}: a burst needs a moment, and a start before its stop"
         )
-    names = (name.removeprefix("'") for name in table.texts(source))
+    names = (name.removeprefix("'") for name in table.texts((source or (0, ""))[0]))
     rows = zip(names, numbers.tolist(), strict=True)
     return Schedule(tuple(Burst(name, int(zone), *rest) for name, (zone, *rest) in rows))

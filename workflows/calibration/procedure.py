@@ -1,6 +1,6 @@
 """What a calibration procedure is, and what the procedures share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
@@ -10,7 +10,8 @@ import numpy as np
 from isofield.devices.bench import Bench
 from isofield.devices.scenes import Drive
 from isofield.processing.calibration.coupling import Emitter
-from isofield.processing.errors import IsofieldError
+from isofield.processing.calibration.excitation import Schedule
+from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.coils import Sensor
 from isofield.processing.sensors.layout import MAGNETIC, Layout
 from isofield.processing.settings import option
@@ -19,6 +20,8 @@ from isofield.recordings.completion import geometry_header, load_geometry
 from isofield.recordings.formats import open_with
 from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions
+from isofield.recordings.tables.movement import read_column
+from isofield.recordings.tables.readings import read_schedule
 from isofield.workflows.calibration.result import CalibrationResult
 
 _MOST_VALUES = 60_000_000
@@ -99,6 +102,16 @@ def coil_diameter_option() -> Any:
     return option(None, "Coil diameter (mm)", hint="Empty for a dipole", help=text)
 
 
+def tones_option() -> Any:
+    text = "the coils' own frequencies, in place of the usual ones or a table's column hz"
+    return option((), "Frequencies (Hz)", hint="If not the usual ones", help=text, metavar="A,B")
+
+
+def schedule_option() -> Any:
+    text = "the laboratory's own schedule for the coils"
+    return option("", "Schedule", hint="If not the usual one", file=True, help=text, metavar="FILE")
+
+
 def check_positive(settings: Any, *names: str) -> None:
     for name in names:
         if (value := getattr(settings, name)) is not None and not value > 0:
@@ -130,6 +143,27 @@ def emitter_of(diameter_mm: float | None, gap_mm: float | None = None) -> Emitte
 def external_coils(table: str, axes: str = "LSA") -> dict[str, Sensor]:
     channels = load_geometry(table, axes)[0].channels if table else ()
     return {c.name: replace(c.sensor, cell=f"coil {c.name}") for c in channels if c.sensor}
+
+
+def coil_column(table: str, heading: str) -> dict[str, float]:
+    """Return what a table of external coils has under a heading, by coil, if it has that."""
+    names = list(external_coils(table))
+    values = read_column(Path(table), heading, names) if Path(table).is_file() else None
+    return {} if values is None else dict(zip(names, values.tolist(), strict=True))
+
+
+def coil_schedule(
+    settings: Any, known: Collection[str], usual: Callable[[Sequence[float]], Schedule]
+) -> Schedule:
+    """Return the laboratory's own schedule, or else the `usual` one at its tones and moments."""
+    if not settings.schedule:
+        tones = settings.hz or list(coil_column(settings.sources, "hz").values())
+        moments = coil_column(settings.sources, "moment_am2")
+        return usual(tones).scaled({name: m / settings.moment for name, m in moments.items()})
+    schedule = read_schedule(Path(settings.schedule))
+    if absent := [name for name in schedule.sources if name not in known]:
+        raise IsofieldError(f"the schedule drives the unknown coil {name_some(absent)}")
+    return schedule
 
 
 def is_trimmed(layout: Layout) -> bool:

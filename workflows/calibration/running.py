@@ -15,7 +15,13 @@ from isofield.processing.types import Progress, no_progress
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.tables.readings import write_schedule
 from isofield.workflows.calibration.effects import hidden_errors
-from isofield.workflows.calibration.procedure import Operator, Procedure, Status, nominal_header
+from isofield.workflows.calibration.procedure import (
+    Operator,
+    Procedure,
+    Status,
+    coil_column,
+    nominal_header,
+)
 from isofield.workflows.calibration.registry import procedure_named
 from isofield.workflows.calibration.result import CalibrationResult
 from isofield.workflows.results import BEHIND, Result
@@ -110,8 +116,9 @@ def _split(options: Mapping[str, Any]) -> tuple[ImportOptions, dict[str, Any]]:
 def _settings(kind: type[Procedure], given: Mapping[str, Any], simulated: bool) -> Any:
     settings = make_settings(kind.Settings, given)
     missing = [f"--{name.replace('_', '-')}" for name in kind.required if name not in given]
-    # A schedule states its coils' moments itself.
-    if missing and not simulated and not given.get("schedule"):
+    # A schedule states its coils' moments itself, and so may their table.
+    stated = given.get("schedule") or coil_column(str(given.get("sources", "")), "moment_am2")
+    if missing and not simulated and not stated:
         raise IsofieldError(f"calibrate {kind.name} needs {' and '.join(missing)}")
     return settings
 

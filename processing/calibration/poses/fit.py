@@ -1,5 +1,6 @@
 """Fit all sensors' poses and gains at once, in spite of wild readings."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,12 +21,14 @@ from isofield.processing.calibration.statistics import (
 )
 from isofield.processing.sensors.coils import Sensor
 from isofield.processing.sources.forward import MU0_OVER_4PI
-from isofield.processing.types import Array, Progress, no_progress
+from isofield.processing.types import Array, Progress, no_progress, part_of
 
 _WILD = 5.0
 """Deviations. Chance puts under one reading in a million so far off."""
 _FREE_TILT = 0.1
 """Radians that an axis may be off square within its cell: more than any maker allows."""
+_FREE_MOMENT = 0.3
+"""The share by which a coil's moment may differ from the stated one: wide, even if hand-wound."""
 _RIGID_ROUNDS, _LOOSE_ROUNDS = 40, 15
 """Enough steps to bring a sensor in from centimetres away, and then to free its axes."""
 _GENTLE_ROUNDS, _GENTLE_SCALE, _SHARP_SCALE = 4, 2.4, 4
@@ -41,8 +44,8 @@ _MOST_SAMPLED = 4000
 """Readings from which the noise is modelled. Its two numbers need no more."""
 _REVERSED = -0.5
 """A sensor's votes sum to this share of their weight when three quarters have the wrong sign."""
-_COST_OF_A_TILT = 2.5
-"""What each freed angle must take off χ². By chance it takes off 1."""
+_COST_OF_AN_UNKNOWN = 2.5
+"""What each freed angle or moment must take off χ². By chance it takes off 1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,8 @@ class PoseFit:
     """An entry for each sensor. `uncertainties` is [sensors, 3] at 95 %: metres, radians, a share.
 
     `before` and `after` are each reading's misfit, as a share of its coil's field at that
-    distance, and `unrest` is how far a sensor's own exceeds the usual one.
+    distance, and `unrest` is how far a sensor's own exceeds the usual one. `moments` has each
+    coil's over the stated one, NaN for one that was not driven.
     """
 
     positions: Array
@@ -63,6 +67,7 @@ class PoseFit:
     before: Array
     after: Array
     wild: Array
+    moments: Array
 
 
 def _spreads(residuals: Array, sizes: Array) -> Array:
@@ -146,20 +151,23 @@ def fit_poses(
     sizes = MU0_OVER_4PI / distances**3
     check_gains(sensors, names, readings, nominal, sizes)
     _find_signs(problem, nominal, sizes)
-    residuals, spreads, system = _settle(
-        problem, _RIGID_ROUNDS, lambda share: progress(0.7 * share)
-    )
-    rigid = (problem.shifts, problem.turns, problem.tilts, problem.gains)
-    problem.tilt_prior = _FREE_TILT
-    loose = _settle(problem, _LOOSE_ROUNDS, lambda share: progress(0.7 + 0.3 * share))
-    tight_cost, loose_cost = (
-        np.minimum((r / loose[1]) ** 2, _WILD**2).sum() for r in (residuals, loose[0])
-    )
-    # Axes that are not square to each other are kept only where the readings ask for them.
-    if tight_cost - loose_cost > _COST_OF_A_TILT * max(1, 2 * problem.count - 3 * problem.cells):
-        residuals, spreads, system = loose
-    else:
-        problem.shifts, problem.turns, problem.tilts, problem.gains = rigid
+    if readings.external:  # few coils, each heard by all, and often of quite unlike sizes
+        problem.moment_prior = _FREE_MOMENT
+    residuals, spreads, system = _settle(problem, _RIGID_ROUNDS, part_of(progress, 0, 0.6))
+    # Unequal moments, and axes that are not square, are kept only where the readings ask for them.
+    freedoms = [("tilt_prior", _FREE_TILT, 2 * problem.count - 3 * problem.cells)]
+    if not readings.external:
+        freedoms.insert(0, ("moment_prior", _FREE_MOMENT, int(problem.driven.sum())))
+    for number, (prior, width, unknowns) in enumerate(freedoms):
+        freer = copy.copy(problem)
+        setattr(freer, prior, width)
+        share = part_of(progress, 0.6 + 0.2 * number, 0.8 + 0.2 * number)
+        loose = _settle(freer, _LOOSE_ROUNDS, share)
+        tight_cost, loose_cost = (
+            np.minimum((r / loose[1]) ** 2, _WILD**2).sum() for r in (residuals, loose[0])
+        )
+        if tight_cost - loose_cost > _COST_OF_AN_UNKNOWN * max(1, unknowns):
+            problem, (residuals, spreads, system) = freer, loose
     now, unrest = problem.current(), _unrest(problem, residuals / spreads)
     wild = np.abs(residuals) > _WILD * spreads
     return PoseFit(
@@ -173,6 +181,7 @@ def fit_poses(
         (readings.fields - nominal) / sizes,
         residuals / sizes,
         wild,
+        np.where(problem.driven, problem.moments, np.nan),
     )
 
 

@@ -19,6 +19,8 @@ _SHIFT_PRIOR, _TURN_PRIOR, _GAIN_PRIOR = 0.3, 1.0, 1.0
 """Metres, radians and a share: so wide that they hold only what no reading tells."""
 _NO_TILT = 1e-7
 """Radians. As a prior, this holds a cell's axes as they were built."""
+_EQUAL_MOMENTS = 1e-7
+"""A share. As a prior, this holds the coils at their stated moments."""
 _GAUGE_WEIGHT = 1e3
 """Against unknowns that are scaled to 1, this makes the gauge's equations hold exactly."""
 _RIDGE = 1e-9
@@ -28,7 +30,10 @@ _MOST_SHIFT, _MOST_TURN, _MOST_TILT, _MOST_GAIN = 0.005, 0.2, 0.1, 0.3
 
 
 class Problem:
-    """Each cell has a shift and a turn. Each channel has a gain, and a tilt within its cell."""
+    """Each cell has a shift and a turn. Each channel has a gain, and a tilt within its cell.
+
+    Last among the unknowns, from `first_moment` on, is each coil's moment over the stated one.
+    """
 
     def __init__(self, sensors: Sequence[Sensor], readings: Readings, emitter: Emitter) -> None:
         self.readings, self.emitter, self.nominal = readings, emitter, Receivers.of(sensors)
@@ -41,7 +46,10 @@ class Problem:
         self.tilts = np.zeros((self.count, 2))
         self.gains = np.ones(self.count)
         self.signs = np.ones(self.count)
-        self.tilt_prior = _NO_TILT
+        self.moments = np.ones(len(readings.external) or self.count)
+        self.first_moment = 6 * self.cells + 3 * self.count
+        self.driven = np.bincount(readings.sources, minlength=len(self.moments)) > 0
+        self.tilt_prior, self.moment_prior = _NO_TILT, _EQUAL_MOMENTS
 
     def _by_cell(self, values: Array) -> Array:
         return np.array([values[self.cell == cell].mean(0) for cell in range(self.cells)])
@@ -60,10 +68,12 @@ class Problem:
         unit, shift, turn, coil_turn = now.read(
             rows, coils.positions[sources], coils.normals[sources], self.emitter
         )
-        gains, first = self.gains[rows, None], 6 * self.cells
+        moments, first = self.moments[sources], 6 * self.cells
+        gains = (self.gains[rows] * moments)[:, None]
         arms = now.positions - (self.centres + self.shifts)[self.cell]
         axes = self.tilt_axes @ self.turns[self.cell].mT
-        values, columns = [unit[:, None]], [first + 3 * rows[:, None] + 2]
+        values = [(unit * moments)[:, None], (unit * self.gains[rows])[:, None]]
+        columns = [first + 3 * rows[:, None] + 2, self.first_moment + sources[:, None]]
         sides = [(rows, shift, turn)] + [(sources, -shift, coil_turn)] * (self.external is None)
         for members, by_shift, by_turn in sides:
             whole = by_turn + np.cross(arms[members], by_shift)
@@ -76,7 +86,7 @@ class Problem:
             ]
         entries = np.hstack(values)
         starts = np.arange(len(rows) + 1) * entries.shape[1]
-        shape = (len(rows), first + 3 * self.count)
+        shape = (len(rows), self.first_moment + len(self.moments))
         jacobian = scipy.sparse.csr_array(
             (entries.ravel(), np.hstack(columns).ravel(), starts), shape
         )
@@ -84,10 +94,13 @@ class Problem:
         return unit * gains[:, 0], distances, jacobian
 
     def gauge(self) -> tuple[Array, Array]:
-        """Return the equations that keep the array on its nominal place, with a mean gain of 1."""
-        rows = np.zeros((7, 6 * self.cells + 3 * self.count))
+        """Return the equations that give the coils their stated mean moment and, if they are the
+        sensors' own, keep the array on its nominal place with a mean gain of 1.
+        """
+        rows = np.zeros((8, self.first_moment + len(self.moments)))
+        rows[7, self.first_moment :] = self.driven / self.driven.sum()
         if self.external is not None:
-            return rows[:0], np.zeros(0)
+            return rows[7:], np.array([1 - self.moments[self.driven].mean()])
         share = np.bincount(self.cell) / self.count
         centred = self.centres - share @ self.centres
         for cell, (weight, arm) in enumerate(
@@ -96,14 +109,15 @@ class Problem:
             rows[:6, 6 * cell : 6 * cell + 3] = weight * np.vstack(
                 [np.eye(3), np.cross(arm, np.eye(3)).T]
             )
-        rows[6, 6 * self.cells + 2 :: 3] = np.sign(self.gains) / self.count
+        rows[6, 6 * self.cells + 2 : self.first_moment : 3] = np.sign(self.gains) / self.count
         state = np.concatenate(
             [
                 np.hstack([self.shifts, 0 * self.shifts]).ravel(),
                 np.column_stack([self.tilts, self.gains]).ravel(),
+                self.moments,
             ]
         )
-        return rows, np.append(np.zeros(6), 1) - rows @ state
+        return rows, np.append(np.zeros(6), [1, 1]) - rows @ state
 
     def step(self, jacobian: Any, weights: Array, residuals: Array) -> tuple[Array, Array]:
         """Return the Gauss–Newton step, and the system that gave it."""
@@ -114,9 +128,11 @@ class Problem:
             np.tile(cell, self.cells),
             np.tile([self.tilt_prior] * 2 + [_GAIN_PRIOR], self.count),
         )
+        priors = np.append(priors, np.full(len(self.moments), self.moment_prior))
         curvature[np.diag_indices_from(curvature)] += priors**-2.0
         downhill = weighted.T @ residuals
-        downhill[6 * self.cells :] -= np.column_stack(
+        downhill[self.first_moment :] -= (self.moments - 1) / self.moment_prior**2
+        downhill[6 * self.cells : self.first_moment] -= np.column_stack(
             [self.tilts / self.tilt_prior**2, 0 * self.gains]
         ).ravel()
         scale = 1 / np.sqrt(np.diag(curvature))
@@ -136,7 +152,8 @@ class Problem:
     def take(self, step: Array) -> float:
         """Move by a step, cut down to what a linear model can be trusted for. Return its size."""
         cells = step[: 6 * self.cells].reshape(-1, 6)
-        channels = step[6 * self.cells :].reshape(-1, 3)
+        channels = step[6 * self.cells : self.first_moment].reshape(-1, 3)
+        moments = step[self.first_moment :]
         sizes = np.maximum(
             np.abs(cells[:, :3]).max(1) / _MOST_SHIFT, np.abs(cells[:, 3:]).max(1) / _MOST_TURN
         )
@@ -144,7 +161,8 @@ class Problem:
         self.shifts, self.turns = self.shifts + cells[:, :3], _turns(cells[:, 3:]) @ self.turns
         self.tilts = self.tilts + np.clip(channels[:, :2], -_MOST_TILT, _MOST_TILT)
         self.gains = self.gains + np.clip(channels[:, 2], -_MOST_GAIN, _MOST_GAIN)
-        return float(max(sizes.max(), np.abs(channels).max() / _MOST_TURN))
+        self.moments = self.moments + np.clip(moments, -_MOST_GAIN, _MOST_GAIN)
+        return float(max(sizes.max(), np.abs(np.append(channels, moments)).max() / _MOST_TURN))
 
 
 def _turns(vectors: Array) -> Array:

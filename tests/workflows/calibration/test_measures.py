@@ -38,7 +38,7 @@ def test_uncertainty_of_a_noise_level_just_covers_its_scatter_between_like_chann
     found = calibrate("check", in_pt(tmp_path / "a.csv", noise), rate_hz=50)
     lowest = found.check.levels[:, 0]
     scatter = 100 * np.percentile(np.abs(lowest / lowest.mean() - 1), 95)
-    assert scatter < found.uncertainty_percent < 1.35 * scatter
+    assert 0.9 * scatter < found.uncertainty_percent < 1.1 * scatter
 
 
 def test_matching_finds_the_frequency_and_the_error_that_white_noise_leaves(tmp_path):

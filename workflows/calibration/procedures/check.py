@@ -8,6 +8,7 @@ import numpy as np
 
 from isofield.devices.bench import Bench
 from isofield.processing.calibration.daily import BANDS_HZ, NoiseCheck, NoiseState, check_noise
+from isofield.processing.cardiac.beats.finder import find_beats
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.layout import MAGNETIC
 from isofield.processing.sensors.units import display_unit
@@ -27,6 +28,8 @@ from isofield.workflows.results import BEHIND, Result, significant
 
 _REMEMBERED_CHECKS = 30
 """About a month: enough for a steady median, and short enough to follow a sensor's ageing."""
+_LISTENED_S, _SLOWEST_FOR_A_HEART_HZ = 30.0, 100.0
+"""Enough beats to prove a heart, at a rate that shows their shape."""
 _MOST_FLAGGED = 0.25
 """Sensors fail one by one. With a larger share flagged, the room is the likelier cause."""
 
@@ -71,7 +74,7 @@ class CheckResult(CalibrationResult):
         median = np.median((self.factors * self.check.typical_levels)[self.main])
         return [
             ("Flagged", name_some(flagged) or "none"),
-            ("Held against", earlier if self.earlier_checks else "the other channels"),
+            ("Compared with", earlier if self.earlier_checks else "the other channels"),
             ("Median noise", f"{median:.1f} {self.channels[self.main[0]].unit}"),
             ("Uncertainty", f"{100 * self.check.uncertainty:.0f} %"),
         ]
@@ -117,9 +120,9 @@ class DailyCheck(Procedure):
             raise IsofieldError("there is no magnetic channel to check")
         names, groups = [layout.names[row] for row in rows], layout.by_unit(rows)
         history = self._history(self.array or header.array, names)
-        check = check_noise(
-            longest_span(block, layout)[rows], layout.sampling_rate_hz, history, groups
-        )
+        block, rate = longest_span(block, layout), layout.sampling_rate_hz
+        check = check_noise(block[rows], rate, history, groups)
+        _refuse_a_heart(block[rows[max(groups, key=len)]], rate)
         units = [display_unit(layout.channels[row].unit, "head") for row in rows]
         factors = np.array([factor for _, factor in units])
         levels, ratios, states = factors * check.typical_levels, check.typical_ratios, check.states
@@ -152,4 +155,15 @@ class DailyCheck(Procedure):
             header=header,
             changes=changes,
             doubts=tuple(doubts),
+        )
+
+
+def _refuse_a_heart(signals: Array, rate_hz: float) -> None:
+    """A heartbeat would pass for noise in the nearest channels, and then for their usual level."""
+    if rate_hz < _SLOWEST_FOR_A_HEART_HZ:
+        return
+    if beats := len(find_beats(signals[:, : round(_LISTENED_S * rate_hz)].T, rate_hz)):
+        raise IsofieldError(
+            f"the array hears a heart ({beats} beats), so this is no empty room; "
+            "have everyone leave, and check again"
         )

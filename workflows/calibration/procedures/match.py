@@ -26,7 +26,7 @@ from isofield.workflows.calibration.procedure import (
     whole_recording,
 )
 from isofield.workflows.calibration.result import CalibrationResult, Change, Summary
-from isofield.workflows.results import BEHIND, Result, rounded
+from isofield.workflows.results import BEHIND, Result, rounded, significant
 
 _REHEARSED_NT = 1.0
 """The simulator's field where no amplitude is given: far above its noise, and within its range."""
@@ -73,20 +73,27 @@ class MatchedChannel(Result):
 
 @dataclass(frozen=True, eq=False)
 class MatchResult(CalibrationResult):
-    """`hz` is the field's frequency, by the device's clock."""
+    """`hz` is the field's frequency, by the device's clock.
+
+    In a field of known amplitude, volts times `tesla_per_volt` over a channel's gain is the field.
+    """
 
     hz: float
     channels: tuple[MatchedChannel, ...]
+    tesla_per_volt: float | None
     fit: MatchFit = field(repr=False, metadata=BEHIND)
 
     def headlines(self) -> Summary:
         worst = min(self.fit.uncertainties.max(), GREATEST_SHARE)
-        return [
+        summary = [
             ("Matched", f"{len(self.changes)} channels at {self.fit.hz:.1f} Hz"),
             ("Spread of gain", f"{100 * np.abs(self.fit.gains).std():.2f} %"),
             ("Spread of phase", f"{np.degrees(self.fit.phases).std():.2f}°"),
             ("Worst uncertainty", f"{100 * worst:.4f} %, {np.degrees(worst):.4f}°"),
         ]
+        if self.tesla_per_volt is not None:
+            summary.append(("Scale", f"{1e12 * self.tesla_per_volt:.4g} pT/V"))
+        return summary
 
 
 class Matching(Procedure):
@@ -123,10 +130,6 @@ class Matching(Procedure):
         """Return what a channel that faces the field should read, in T or T/s, if it is known."""
         if self.settings.field_nt is None:
             return None
-        if not layout.channels[rows[0]].unit.startswith("T"):
-            raise IsofieldError(
-                "an amplitude needs channels in tesla; leave it out to match them to each other"
-            )
         tesla = self.settings.field_nt * 1e-9
         return float(tesla * (2 * np.pi * self.settings.hz) if layout.is_derivative else tesla)
 
@@ -144,6 +147,10 @@ class Matching(Procedure):
         amplitude = self._amplitude(layout, rows)
         samples = longest_span(block, layout)[rows]
         fit = fit_match(samples, layout.sampling_rate_hz, settings.hz, shares[facing], amplitude)
+        tesla_per_volt = None
+        if amplitude is not None and not layout.channels[rows[0]].unit.startswith("T"):
+            tesla_per_volt = 1 / float(np.median(np.abs(fit.gains)))
+            fit = replace(fit, gains=fit.gains * tesla_per_volt)
         names, channels, changes = [layout.names[row] for row in rows], [], {}
         for n, name in enumerate(names):
             if fit.uncertainties[n] > _UNMATCHED_UNCERTAINTY:
@@ -153,6 +160,8 @@ class Matching(Procedure):
             removed_s = trim.delay_s if is_trimmed(layout) else 0.0
             delay_s = removed_s - phase / (2 * np.pi * fit.hz)
             changes[name] = Change(gain=trim.gain * gain, delay_s=delay_s)
+            if tesla_per_volt is not None:
+                changes[name]["tesla_per_volt"] = tesla_per_volt
             phase_deg, limit = rounded(np.degrees(phase), 4), rounded(fit.uncertainties[n], 5, 100)
             channels.append(MatchedChannel(name, rounded(gain, 6), phase_deg, limit))
         poor = fit.uncertainties > _POOR_UNCERTAINTY
@@ -165,6 +174,7 @@ class Matching(Procedure):
         return MatchResult(
             hz=round(fit.hz, 3),
             channels=tuple(channels),
+            tesla_per_volt=tesla_per_volt and significant(tesla_per_volt, 6),
             fit=fit,
             header=header,
             changes=changes,

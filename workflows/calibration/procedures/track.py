@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import ClassVar
 
@@ -26,10 +27,13 @@ from isofield.workflows.calibration.procedure import (
     Status,
     check_positive,
     coil_diameter_option,
+    coil_schedule,
     emitter_of,
     external_coils,
+    schedule_option,
     seconds_option,
     skip_option,
+    tones_option,
 )
 from isofield.workflows.calibration.result import CalibrationResult, Change, Summary
 from isofield.workflows.results import BEHIND, Result, Vector, rounded
@@ -60,6 +64,8 @@ class TrackSettings:
     )
     moment: float = option(1e-4, "Moment (A·m²)", help=f"of each coil, in A·m²; {NO_DEFAULT}")
     coil_diameter_mm: float | None = coil_diameter_option()
+    hz: tuple[float, ...] = tones_option()
+    schedule: str = schedule_option()
     seconds: float = seconds_option(12.0)
     skip: tuple[str, ...] = skip_option()
 
@@ -148,8 +154,10 @@ class Tracking(Procedure):
             coils = _rehearsal_coils(np.mean([sensor.position for sensor in sensors], axis=0))
         elif not coils:
             raise IsofieldError("tracking needs the table of the fixed coils: give --sources")
-        schedule = tone_schedule(list(coils), self.settings.moment, self.settings.seconds)
-        return Drive(schedule, emitter_of(self.settings.coil_diameter_mm), list(coils.values()))
+        usual = partial(tone_schedule, list(coils), self.settings.moment, self.settings.seconds)
+        schedule = coil_schedule(self.settings, coils, usual)
+        driven = [coils[name] for name in schedule.sources]
+        return Drive(schedule, emitter_of(self.settings.coil_diameter_mm), driven)
 
     def from_file(self, path: Path, options: ImportOptions) -> TrackResult:
         with open_with(path, options) as recording:
@@ -164,7 +172,8 @@ class Tracking(Procedure):
 
     def on_bench(self, bench: Bench) -> TrackResult:
         drive = self.drive(bench.header.layout, simulated=bench.simulation is not None)
-        self.operator.ask("Start the coils' tones.")
+        if not bench.drives_coils:
+            self.operator.ask("Start the coils' tones.")
         blocks = bench.blocks(self.settings.seconds, Wandering(drive), self.operator.progress)
         return self._follow(bench.header, drive, blocks)
 
