@@ -38,6 +38,8 @@ class HistoryEntry(TypedDict, total=False):
     notes: list[str]
     warnings: list[str]
     span_s: dict[str, float]
+    baseline_s: list[float] | None
+    """Of an average whose baseline is not all that precedes the stimulus."""
     from_session: str | None
     to_session: str
     account: str

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.evoked import Epoching, Evoked
 from isofield.processing.pipeline.pipeline import Pipeline
+from isofield.processing.responses.evoked import Epoching, Evoked
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Progress
@@ -17,8 +17,9 @@ from isofield.recordings.saved.ranges import Range, load_ranges
 from isofield.workflows.cardiac.analysis import analyse
 from isofield.workflows.cardiac.result import HeartResult
 from isofield.workflows.cardiac.summary import heart_of
-from isofield.workflows.evoked.averaging import Averages, average, epoch_keywords
+from isofield.workflows.evoked.averaging import Averages, average
 from isofield.workflows.evoked.model import FitOptions, Prepared, prepare
+from isofield.workflows.evoked.settings import epoch_keywords
 from isofield.workflows.files.cleaning import default_steps
 
 

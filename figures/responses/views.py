@@ -7,7 +7,7 @@ from isofield.figures.maps import MapDrawing, draw_instant
 from isofield.figures.text import NOT_MEASURED, Rows, quantity
 from isofield.figures.traces import butterfly
 from isofield.processing.cardiac.corrections import MARKERS
-from isofield.processing.evoked import Evoked
+from isofield.processing.responses.evoked import Evoked
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.sources.localiser import Instant, Localiser
 from isofield.processing.types import Array

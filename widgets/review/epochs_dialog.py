@@ -3,7 +3,7 @@
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
-from isofield.processing.evoked import ANNOTATIONS, Epoching
+from isofield.processing.responses.evoked import ANNOTATIONS, Epoching
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sensors.units import display_unit
 from isofield.widgets.dialogs import FormDialog

@@ -1,77 +1,49 @@
 """Find a recording's events, and average around them."""
 
 import os
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.evoked import (
-    ANNOTATIONS,
+from isofield.processing.noise.interference.learning import strong_patterns
+from isofield.processing.pipeline.pipeline import Pipeline
+from isofield.processing.responses.epochs import MOST_CONDITIONS, EventAverager
+from isofield.processing.responses.evoked import (
+    BEFORE_THE_STIMULUS,
     Epoching,
     Event,
-    EventAverager,
     Evoked,
-    TriggerReader,
     natural_order,
-    trigger_row,
 )
-from isofield.processing.noise.interference.learning import strong_patterns
-from isofield.processing.noise.interference.step import FOLLOWED
-from isofield.processing.noise.sss.spatial import UNRELIABLE
-from isofield.processing.pipeline.pipeline import Pipeline
-from isofield.processing.sensors.layout import MEASURING
-from isofield.processing.sensors.units import parse_unit
-from isofield.processing.settings import make_settings, option
+from isofield.processing.sensors.layout import MEASURING, Layout
+from isofield.processing.settings import make_settings
 from isofield.processing.spans import join
 from isofield.processing.steps.gaps import longest_span
 from isofield.processing.steps.operators import OperatorSpan
 from isofield.processing.types import Progress, no_progress, part_of
 from isofield.recordings.cleaning.files import learning_sample
-from isofield.recordings.cleaning.running import cleaned_blocks, mean_layout
+from isofield.recordings.cleaning.running import mean_layout
 from isofield.recordings.disk.output import check_output
 from isofield.recordings.exports.export import write_by_name
 from isofield.recordings.header import Condition, Header, with_history
-from isofield.recordings.metadata import Action
+from isofield.recordings.metadata import Action, HistoryEntry
 from isofield.recordings.recording import Recording
-from isofield.workflows.evoked.stored_epochs import average_by_name
-from isofield.workflows.files.cleaning import CleaningSettings
+from isofield.workflows.evoked.events import find_events
+from isofield.workflows.evoked.settings import AverageSettings
+from isofield.workflows.evoked.stored_epochs import stored_averages
+from isofield.workflows.evoked.trials import blocks_for, rejection_warnings
 from isofield.workflows.keywords import keywords_of
 from isofield.workflows.results import BEHIND, Result
 
-_NO_EVENT = re.compile(
-    rf"bad|edge|repaired|sensor slipped|too short for|{re.escape(UNRELIABLE)}|{FOLLOWED}",
-    re.IGNORECASE,
-)
-"""Annotations that Isofield or MNE writes about the data, and that are no stimulus."""
 _STRONG_INTERFERENCE = 0.25
 """Interference with this share of an average's power moves a dipole by centimetres."""
 _EVENT_SEARCH = 0.2
 """The share of the work that reading the trigger channel takes."""
-
-
-@dataclass(frozen=True, eq=False)
-class AverageSettings(CleaningSettings):
-    events: str = option(
-        "", "Events", help="a trigger channel, or 'annotations'", metavar="CHANNEL"
-    )
-    epoch_ms: tuple[float, float] = option(
-        (-200.0, 500.0), "Epoch", help="its start and end, from the event", metavar="A,B"
-    )
-    reject: str | dict = option(
-        "", "Reject", help="peak to peak, such as 4000fT,4000fT/cm", metavar="LIMIT,…"
-    )
-
-    @cached_property
-    def epoching(self) -> Epoching:
-        limits = parse_limits(self.reject) if isinstance(self.reject, str) else self.reject
-        return Epoching(self.epoch_ms[0] / 1e3, self.epoch_ms[1] / 1e3, self.events, limits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,8 +96,9 @@ def average(recording: Recording, *, progress: Progress = no_progress, **options
     settings = make_settings(AverageSettings, options)
     epoching, pipeline = settings.epoching, settings.fitted(recording)
     try:
-        events = events_for(recording, epoching, progress)
-        responses = find_responses(recording, pipeline, epoching, events, progress)
+        searched = find_events(recording, epoching, part_of(progress, 0, _EVENT_SEARCH))
+        events, rest = searched.events, part_of(progress, _EVENT_SEARCH, 1)
+        responses, notes = _find_responses(recording, pipeline, epoching, events, rest)
     except IsofieldError as error:
         raise error.about(recording.path.name) from None
     found, averaged = Counter(name for _, name in events), {r.name: r.count for r in responses}
@@ -133,7 +106,7 @@ def average(recording: Recording, *, progress: Progress = no_progress, **options
         ConditionCount(name, found.get(name), averaged.get(name, 0))
         for name in (sorted(found, key=natural_order) or averaged)
     )
-    warnings, rate = recording.warnings, recording.sampling_rate_hz
+    warnings, rate = recording.warnings + searched.warnings + notes, recording.sampling_rate_hz
     if not conditions:
         warnings.append("no event was found")
     if events and responses:
@@ -144,7 +117,13 @@ def average(recording: Recording, *, progress: Progress = no_progress, **options
         conditions,
         tuple(warnings),
         tuple(responses),
-        _header_of(recording, pipeline, responses),
+        header_of(
+            recording.header,
+            pipeline.layout,
+            responses,
+            source=recording.identity,
+            steps=pipeline.steps,
+        ),
     )
 
 
@@ -168,108 +147,47 @@ def interference_warnings(
     ]
 
 
-def _header_of(recording: Recording, pipeline: Pipeline, responses: Sequence[Evoked]) -> Header:
+def header_of(
+    before: Header, layout: Layout, responses: Sequence[Evoked], **history: Unpack[HistoryEntry]
+) -> Header:
+    """Return the header of a file of these averages."""
     ends = np.cumsum([len(response.times_s) for response in responses]).tolist()
     conditions = tuple(
         Condition(r.name, end - len(r.times_s), end, float(r.times_s[0]), r.count)
         for r, end in zip(responses, ends, strict=True)
     )
-    header = Header.in_si(
-        pipeline.layout, conditions=conditions, metadata=recording.header.metadata
-    )
+    header = Header.in_si(layout, conditions=conditions, metadata=before.metadata)
     operators = [one.operator for one in responses if one.operator is not None]
-    if any(operator is not pipeline.layout.operator for operator in operators):
+    if any(operator is not layout.operator for operator in operators):
         starts = (condition.start for condition in conditions)
         header = replace(header, samples=ends[-1])
         header = header.with_operators(tuple(map(OperatorSpan, starts, operators)))
-    return with_history(header, Action.AVERAGE, source=recording.identity, steps=pipeline.steps)
+    if responses and (baseline_s := responses[0].baseline_s) != BEFORE_THE_STIMULUS:
+        history["baseline_s"] = list(baseline_s) if baseline_s else None
+    return with_history(header, Action.AVERAGE, **history)
 
 
-def parse_limits(text: str) -> dict[str, float]:
-    """Return rejection limits, written as `4000fT,4000fT/cm`, by their SI unit."""
-    limits = {}
-    for part in filter(str.strip, text.split(",")):
-        match = re.fullmatch(r"\s*(\d+\.?\d*(?:e[-+]?\d+)?)(.+)", part)
-        if not (match and (unit := parse_unit(match[2]))):
-            raise IsofieldError(f"expected a limit with its unit, such as 4000fT, not '{part}'")
-        limits[unit[0]] = float(match[1]) * unit[1]
-    return limits
-
-
-def find_events(
-    recording: Recording, source: str = "", progress: Progress = no_progress
-) -> list[Event]:
-    """Return the events of a trigger channel or of the annotations; see `Epoching.events`."""
-    layout, events = recording.layout, list[Event]()
-    row = trigger_row(layout) if source in ("", ANNOTATIONS) else layout.rows_named([source])[0]
-    if row is not None and source != ANNOTATIONS:
-        reader = TriggerReader()
-        for start, stop in recording.spans():
-            progress(start / recording.samples)
-            events += reader.feed(recording.read(start, stop)[row])
-    if events or source not in ("", ANNOTATIONS):
-        return events
-    marks = [a for a in recording.header.annotations if not _NO_EVENT.match(a.text)]
-    counts = Counter(mark.text for mark in marks)
-    return sorted(
-        (round(mark.start_s * layout.sampling_rate_hz), mark.text)
-        for mark in marks
-        if source or counts[mark.text] > 1  # a note that stands alone is no stimulus
-    )
-
-
-def events_for(recording: Recording, epoching: Epoching, progress: Progress) -> list[Event]:
-    """Return the events to average around. A file of averages has none."""
-    if recording.header.conditions:
-        return []
-    return find_events(recording, epoching.events, part_of(progress, 0, _EVENT_SEARCH))
-
-
-def find_responses(
+def _find_responses(
     recording: Recording,
     pipeline: Pipeline,
     epoching: Epoching,
     events: Sequence[Event],
-    progress: Progress = no_progress,
-) -> list[Evoked]:
-    """Return the file's stored responses, or else the averages around its events."""
-    rate = recording.sampling_rate_hz
+    progress: Progress,
+) -> tuple[list[Evoked], list[str]]:
+    """Return the file's stored responses, or else the averages around its events; and warnings."""
+    averager = EventAverager(pipeline.layout, epoching)
+    responses, warnings = list[Evoked](), list[str]()
     if conditions := recording.header.conditions:
-        stored = [c for c in conditions if c.averaged] or conditions
-        responses = (_stored_response(recording, pipeline, condition) for condition in stored)
-        if recording.header.holds_epochs:
-            return average_by_name(responses, pipeline.layout, epoching.reject)
-        return list(responses)
-    if not events:
-        return []
-    spoilt = [(round(a * rate), round(b * rate)) for a, b in recording.header.spoilt_s]
-    averager = EventAverager(pipeline.layout, epoching, spoilt)
-    averager.expect(events)
-    running, marked = pipeline.fork(remask=False), len(spoilt)
-    for block in cleaned_blocks(recording, running, part_of(progress, _EVENT_SEARCH, 1)):
-        spoilt[marked:] = running.spoilt()
-        averager.feed(block)
-    if not averager.responses() and (rejected := averager.rejected.total()):
-        raise IsofieldError(f"all {rejected} epochs were rejected")
-    return [
-        replace(one, operator=mean_layout(recording, running, averager.accepted[one.name]).operator)
-        for one in averager.responses()
-    ]
-
-
-def epoch_keywords(epoching: Epoching) -> dict[str, Any]:
-    """Return the keywords with which `average` cuts these epochs."""
-    span_ms = epoching.start_s * 1e3, epoching.stop_s * 1e3
-    return {"events": epoching.events, "epoch_ms": span_ms, "reject": dict(epoching.reject)}
-
-
-def _stored_response(recording: Recording, pipeline: Pipeline, condition: Condition) -> Evoked:
-    running, span = pipeline.fork(), (condition.start, condition.stop)
-    values = join(list(cleaned_blocks(recording, running, spans=[span])))
-    return Evoked(
-        condition.name,
-        condition.first_time_s + np.arange(values.shape[1]) / recording.sampling_rate_hz,
-        values,
-        condition.averaged,
-        operator=mean_layout(recording, running, np.arange(*span)).operator,
-    ).without_baseline()
+        responses = stored_averages(recording, pipeline, epoching, averager.rejector)
+        warnings = epoching.unused_names([condition.name for condition in conditions])
+    elif events:
+        running = pipeline.fork(remask=False)
+        for block in blocks_for(averager, events, recording, running, progress):
+            averager.add(block)
+        for one in averager.responses():
+            layout = mean_layout(recording, running, averager.accepted[one.name])
+            responses.append(replace(one, operator=layout.operator))
+        if len({name for _, name in events}) > MOST_CONDITIONS:
+            warnings.append(f"only the first {MOST_CONDITIONS} kinds of event are averaged")
+    accepted = sum(one.count for one in responses)
+    return responses, warnings + rejection_warnings(averager.rejector, accepted)

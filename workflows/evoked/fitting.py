@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from isofield.processing.errors import IsofieldError, name_some
-from isofield.processing.evoked import Evoked
 from isofield.processing.pipeline.pipeline import Pipeline
+from isofield.processing.responses.evoked import Evoked, name_key
 from isofield.processing.sensors.placement import Placement
 from isofield.processing.settings import make_settings, option
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.cleaning.running import cleaned_span
 from isofield.recordings.recording import Recording
-from isofield.workflows.evoked.averaging import AverageSettings, average, epoch_keywords
+from isofield.workflows.evoked.averaging import average
 from isofield.workflows.evoked.model import FitOptions, Prepared, evoked_response, prepare
+from isofield.workflows.evoked.settings import AverageSettings, epoch_keywords
 from isofield.workflows.files.cleaning import default_steps
 from isofield.workflows.keywords import keywords_of
 from isofield.workflows.results import BEHIND, Result, Vector, rounded
@@ -127,10 +128,7 @@ def fit_dipoles(recording: Recording, *, progress: Progress = no_progress, **opt
 
 
 def choose_response(responses: Sequence[Evoked], name: str | None) -> Evoked:
-    def key(text: str) -> str:
-        return text.casefold().removeprefix("event ").strip()
-
-    named = [r for r in responses if name is None or key(r.name) == key(name)]
+    named = [r for r in responses if name is None or name_key(r.name) == name_key(name)]
     if len(named) == 1 or (named and name is not None):
         return named[0]
     known = name_some((f"'{response.name}'" for response in responses), 12) or "none"

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from isofield.processing.errors import name_some
-from isofield.processing.evoked import Epoching, Evoked
 from isofield.processing.noise.ssp import with_projectors_applied
+from isofield.processing.responses.evoked import Epoching, Evoked
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sensors.placement import Placement
 from isofield.processing.sources.forward import Sphere

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.evoked import shrunk
+from isofield.processing.responses.evoked import shrunk
 from isofield.processing.sensors.layout import MAGNETIC, MEASURING, Layout
 from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Array

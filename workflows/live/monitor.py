@@ -11,7 +11,6 @@ from isofield.processing.cardiac.analysis import (
     localiser_for,
 )
 from isofield.processing.cardiac.beats.tracker import BeatTracker
-from isofield.processing.evoked import EventAverager, Evoked, TriggerReader, trigger_row
 from isofield.processing.quality import (
     ChannelState,
     Level,
@@ -21,6 +20,9 @@ from isofield.processing.quality import (
     cardiac_verdict,
     plain_verdict,
 )
+from isofield.processing.responses.epochs import EventAverager
+from isofield.processing.responses.evoked import Evoked, trigger_choices
+from isofield.processing.responses.triggers import LiveTriggers
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sources.localiser import Localiser
 from isofield.workflows.cardiac.tracking import harmful_high_pass
@@ -73,11 +75,12 @@ class _Averages:
             # Looking for beats takes time in proportion to the channels.
             self._tracker = BeatTracker(layout, 16.0, 1.0 + len(layout.channels) // 150)
             self._localiser = localiser_for(layout)
-        elif (row := trigger_row(layout)) is not None:
-            self._events, self._trigger = EventAverager(layout), (row, TriggerReader())
+        elif choices := trigger_choices(layout):
+            lines = LiveTriggers([layout.names[row] for row in choices[0]], layout.sampling_rate_hz)
+            self._events, self._trigger = EventAverager(layout), (choices[0], lines)
 
     def poll(self) -> bool:
-        layout, sink, changed = self.run.layout, self._tracker or self._events, False
+        layout, changed = self.run.layout, False
         for piece in self._stream.take():
             # Cleaning lags, so samples from before the restart are still on their way.
             if (wanted := (self._stream.end or 0) - self._unwanted) <= 0:
@@ -90,7 +93,9 @@ class _Averages:
                 self.seconds += block.shape[1] / layout.sampling_rate_hz
                 if self._events is not None:
                     self._events.expect(self._trigger[1].feed(block[self._trigger[0]]))
-                changed |= sink is not None and sink.feed(block)
+                    changed |= self._events.add(block)
+                elif self._tracker is not None:
+                    changed |= self._tracker.feed(block)
         if changed and self._tracker is not None:
             measuring = Measuring(high_pass_hz=harmful_high_pass(layout))
             analysis = analyse_beats(self._tracker.beats(), layout, self._localiser, measuring)

@@ -8,7 +8,8 @@ from isofield.app.arguments.common import Parser
 from isofield.app.arguments.settings import add_settings, given
 from isofield.app.commands.console import as_lines, opened, progress_line, show
 from isofield.recordings.disk.output import check_output
-from isofield.workflows.evoked.averaging import AverageSettings, average
+from isofield.workflows.evoked.averaging import average
+from isofield.workflows.evoked.settings import AverageSettings
 
 
 def add_arguments(parser: Parser) -> None:

@@ -1,0 +1,1 @@
+"""What follows a stimulus: triggers, and the power and phase of trials."""
