@@ -52,7 +52,8 @@ class OverviewStrip(QAbstractSlider):
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), colour("window"))
             if len(self.activity):
-                bars = self.activity[np.arange(width) * len(self.activity) // width] * height
+                starts = np.arange(width) * len(self.activity) // width
+                bars = np.maximum.reduceat(self.activity, starts) * height
                 painter.setPen(colour("faint"))
                 painter.drawLines(
                     [QLineF(x, height, x, height - bar) for x, bar in enumerate(bars) if bar > 0]
