@@ -13,6 +13,8 @@ _CHI2_95_OF_3 = 7.815
 _CONVERGED = 5e-6
 _ROUNDING = 2e-7
 """In single precision, a step that raises the residual by less than this may still be downhill."""
+_CURVATURE_SHARES = 0.2, 20.0
+"""A learnt curvature stays within these multiples of the Jacobian's, so that no step runs wild."""
 _BATCH = 128
 _LEFT_OVER = 0.3
 """Where an operator weakens a pattern, some interference is left: this share of the noise."""
@@ -99,14 +101,16 @@ class DipoleFitter:
     def _refine(self, positions: Array, data: Array) -> tuple[Array, Array]:
         """Run Levenberg–Marquardt on all instants at once.
 
-        Return where it ends, and the Jacobian.
+        Return where it ends, and the Jacobian. With a large residual, the Jacobian alone misjudges
+        the curvature and the search crawls, so what it misses is learnt from the steps taken.
         """
         moments, residuals, basis = self._solve(rough := positions.astype(np.float32), data)
         jacobian = self._jacobian(rough, moments, basis)
         damping, active = np.full(len(data), 1e-3), np.arange(len(data))
+        missed = np.zeros((len(data), 3, 3))
         for _ in range(60):
             trial = self._step(
-                positions[active], jacobian[active], residuals[active], damping[active]
+                *(part[active] for part in (positions, jacobian, residuals, damping, missed))
             )
             moving = np.linalg.norm(trial - positions[active], axis=1) > _CONVERGED
             positions[active[~moving]] = trial[~moving]
@@ -118,14 +122,22 @@ class DipoleFitter:
             better = sizes[0] < sizes[1] + _ROUNDING
             damping[active] *= np.where(sizes[0] < sizes[1], 0.3, 10)
             if len(taken := active[better]):
+                slopes = self._jacobian(rough[better], moments[better], basis[better])
+                step = (trial[better] - positions[taken])[:, :, None]
+                steeper = slopes @ after[better, :, None] - jacobian[taken] @ residuals[taken, :, None]
+                missed[taken] = _secant(missed[taken], step, steeper - slopes @ (slopes.mT @ step))
                 positions[taken], residuals[taken] = trial[better], after[better]
-                jacobian[taken] = self._jacobian(rough[better], moments[better], basis[better])
+                jacobian[taken] = slopes
+            missed[active[~better]] = 0
         return positions, jacobian
 
-    def _step(self, positions: Array, jacobian: Array, residuals: Array, damping: Array) -> Array:
+    def _step(
+        self, positions: Array, jacobian: Array, residuals: Array, damping: Array, missed: Array
+    ) -> Array:
         confine = self.model.conductor.confine
         curvature = jacobian @ jacobian.mT
         size = np.trace(curvature, axis1=1, axis2=2)[:, None, None] + 1e-12
+        curvature = _with_missed(curvature + 1e-12 * size * np.eye(3), missed)
         curvature += size * (damping[:, None, None] + 1e-12) * np.eye(3)
         downhill = -jacobian @ residuals[:, :, None]
         step = np.linalg.solve(curvature, downhill)[:, :, 0]
@@ -137,6 +149,20 @@ class DipoleFitter:
         step = np.linalg.solve(curvature, downhill)[:, :, 0]
         length = np.linalg.norm(step, axis=1, keepdims=True)
         return confine(positions + step * 0.02 / np.maximum(length, 0.02))
+
+
+def _secant(matrix: Array, step: Array, change: Array) -> Array:
+    """Return the nearest symmetric matrices that take each [3, 1] step to its change (Powell)."""
+    wrong, along = change - matrix @ step, step / (step.mT @ step)
+    return matrix + wrong @ along.mT + along @ wrong.mT - (wrong.mT @ step) * along @ along.mT
+
+
+def _with_missed(curvature: Array, missed: Array) -> Array:
+    """Add what the Jacobian misses, as far as that leaves a bowl to go down."""
+    root = np.linalg.cholesky(curvature)
+    values, vectors = np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, missed).mT))
+    axes = root @ vectors
+    return np.asarray(axes * np.clip(1 + values, *_CURVATURE_SHARES)[:, None] @ axes.mT)
 
 
 def _orthonormal(lead: Array) -> Array:
