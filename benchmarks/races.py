@@ -17,7 +17,6 @@ from helmet import MEG, RATE_HZ, helmet
 from PySide6.QtWidgets import QApplication
 
 from isofield.processing import Pipeline
-from isofield.processing.spans import join
 from isofield.recordings import open_recording
 from isofield.workflows.evoked.averaging import average
 from isofield.workflows.evoked.model import FitOptions, prepare
@@ -60,7 +59,7 @@ def _cleaned(step: str, samples: np.ndarray) -> np.ndarray:
     pipeline = Pipeline([step], helmet().layout)
     if pipeline.learning_s:
         pipeline.fit(samples[:, : 30 * RATE_HZ])
-    return join([pipeline.process(samples), pipeline.flush()])
+    return pipeline.finish(samples)
 
 
 def _alike(
@@ -145,8 +144,11 @@ def dipoles(_: Path) -> Race:
     )
 
 
-def paging(folder: Path) -> Race:
-    """From the key to the painted page. Isofield reads its file, and the peer has it in memory."""
+def paging(folder: Path, pause_s: float) -> Race:
+    """From the key to the painted page. Isofield reads its file, and the peer has it in memory.
+
+    Each program gets `pause_s` between the keys, as while a person looks at a page.
+    """
     pages, ours = 10, []
     with shown_window() as window:
         review, browser = window.review, window.review.browser
@@ -160,9 +162,10 @@ def paging(folder: Path) -> Race:
             lambda: review.document.now.findings and not any(lane.is_busy for lane in review.lanes)
         )
         for _ in range(pages):
-            began = time.perf_counter()
+            run_for(pause_s)
+            began, before = time.perf_counter(), browser.page
             browser.scroll_by(1)
-            wait_for(lambda: not browser.lane.is_busy)
+            wait_for(lambda before=before: browser.page is not before)
             browser.traces.canvas.viewport().repaint()
             ours.append(time.perf_counter() - began)
         shown = len(browser.traces.rows), browser.page.traces.start_s
@@ -172,6 +175,7 @@ def paging(folder: Path) -> Race:
     peer.resize(size)
     run_for(8)  # it prepares its data in the background
     for _ in range(pages):
+        run_for(pause_s)
         began = time.perf_counter()
         peer.hscroll("+full")
         QApplication.processEvents()

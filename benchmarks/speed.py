@@ -14,14 +14,25 @@ import races
 from harness import scratch_home
 
 ROWS = {
-    "bandpass": ("Band-pass 1–40 Hz, 60 s", "`Raw.filter`", 1.5, races.bandpass),
-    "sss": ("SSS, 60 s", "`maxwell_filter`", 4, races.sss),
-    "tsss": ("tSSS, 60 s", "`maxwell_filter`", 10, races.tsss),
+    "bandpass": ("Band-pass 1–40 Hz, 60 s", "`Raw.filter`", 2.5, races.bandpass),
+    "sss": ("SSS, 60 s", "`maxwell_filter`", 8, races.sss),
+    "tsss": ("tSSS, 60 s", "`maxwell_filter`", 20, races.tsss),
     "files": ("tSSS, 120 s, whole process, each in its own format", "A script", 8, races.files),
     "fif": ("The same, both from one FIF file", "A script", 8, partial(races.files, from_fif=True)),
     "noise": ("Sensor noise, 20 s", "`oversampled_temporal_projection`", 30, races.sensor_noise),
-    "dipoles": ("100 dipole fits", "`fit_dipole`", 15, races.dipoles),
-    "paging": ("A page of 10 s, all channels", "mne-qt-browser", 3, races.paging),
+    "dipoles": ("100 dipole fits", "`fit_dipole`", 50, races.dipoles),
+    "paging": (
+        "A page of 10 s, all channels, every 0.3 s",
+        "mne-qt-browser",
+        10,
+        partial(races.paging, pause_s=0.3),
+    ),
+    "flicking": (
+        "The same, with no pause between pages",
+        "mne-qt-browser",
+        10,
+        partial(races.paging, pause_s=0),
+    ),
 }
 
 

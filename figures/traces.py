@@ -10,6 +10,9 @@ from isofield.processing.types import Array
 
 COLUMNS = 2400
 """Traces are reduced to this many columns, which is more than a plot has pixels."""
+_SHORT_COLUMN = 40
+"""Many columns of fewer samples are reduced faster side by side than one by one."""
+_VALUES_IN_CACHE = 60_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +49,18 @@ def column_extremes(block: Array, starts: Array) -> Array:
 
     Drawing both keeps every spike visible. A column with a missing sample is NaN.
     """
-    return np.array([f.reduceat(block, starts, axis=1) for f in (np.minimum, np.maximum)])
+    lasts = np.maximum(np.append(starts[1:], block.shape[1]) - 1, starts)
+    longest = int((lasts - starts).max()) + 1
+    if longest > _SHORT_COLUMN or len(starts) < _SHORT_COLUMN:
+        return np.array([f.reduceat(block, starts, axis=1) for f in (np.minimum, np.maximum)])
+    members = np.minimum(starts + np.arange(longest)[:, None], lasts)
+    extremes = np.empty((2, len(block), len(starts)))
+    together = 1 + _VALUES_IN_CACHE // members.size
+    for first in range(0, len(block), together):
+        rows = slice(first, first + together)
+        stacked = block[rows].take(members, 1)
+        extremes[0, rows], extremes[1, rows] = stacked.min(1), stacked.max(1)
+    return extremes
 
 
 def to_columns(block: Array, columns: int) -> Array:

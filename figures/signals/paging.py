@@ -17,7 +17,7 @@ from isofield.processing.sensors.layout import MEASURING, SIGNAL
 from isofield.processing.sensors.units import display_unit
 from isofield.processing.sources.localiser import Localiser
 from isofield.processing.sources.maps import round_up
-from isofield.processing.types import Array
+from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.cleaning.running import cleaned_page, cleaned_span
 from isofield.recordings.recording import Recording
 
@@ -118,6 +118,7 @@ class Pager:
     def __init__(self, recording: Recording, pipeline: Pipeline | None) -> None:
         self._recording, self._pipeline = recording, pipeline or Pipeline([], recording.layout)
         self._sizes: Array | None = None
+        self._ahead: dict[tuple[float, float, int], Page] = {}
         self._localiser: Localiser | None = None
         with suppress(IsofieldError):  # the analysis meets the same cause, and reports it
             self._localiser = localiser_for(pipeline.layout) if pipeline else None
@@ -134,10 +135,20 @@ class Pager:
             recording.read(*span), after, recording.layout, self._pipeline.layout, start_s
         )
 
+    def read_ahead(self, start_s: float, seconds: float, columns: int, progress: Progress) -> None:
+        """Make the page that is likely to be asked for next."""
+        self._ahead = {}
+        self._ahead = {(start_s, seconds, columns): self._made(start_s, seconds, columns, progress)}
+
     def page(self, start_s: float, seconds: float, columns: int = COLUMNS) -> Page:
+        ahead = self._ahead.pop((start_s, seconds, columns), None)
+        self._ahead = {}
+        return ahead or self._made(start_s, seconds, columns, no_progress)
+
+    def _made(self, start_s: float, seconds: float, columns: int, progress: Progress) -> Page:
         recording, layout = self._recording, self._pipeline.layout
         rate, (start, stop) = recording.sampling_rate_hz, self._span(start_s, seconds)
-        block, found = cleaned_page(recording, self._pipeline, start, stop)
+        block, found = cleaned_page(recording, self._pipeline, start, stop, progress)
         marks = [(max(a, start) / rate, text) for a, b, text in found if a < stop and b >= start]
         drawn = block.copy() if recording.header.conditions else block
         for condition in recording.header.conditions:

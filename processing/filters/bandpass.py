@@ -17,6 +17,7 @@ from isofield.processing.signals.streams import (
     slow_rate,
 )
 from isofield.processing.steps.step import LONGEST_LIVE_DELAY_S, Step
+from isofield.processing.types import Array
 
 _LOWEST_HZ = 0.01
 """The kernel of a lower high-pass would be longer than most recordings."""
@@ -77,6 +78,9 @@ class Bandpass(Filter):
             width_hz = max(min(high / 8, rate / 2 - high), min(high / 2, BLACKMAN_HALF_WIDTH))
             streams.append(Convolver(low_pass_kernel(high, BLACKMAN_HALF_WIDTH / width_hz, rate)))
         return streams
+
+    def finish(self, block: Array) -> Array:
+        return self.filter_to_the_end(block)
 
     def causal(self) -> Step:
         low, high = self.settings.low, self.settings.high

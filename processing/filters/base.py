@@ -10,7 +10,7 @@ from isofield.processing.parallel import each
 from isofield.processing.sensors.layout import SIGNAL
 from isofield.processing.signals.spectrum import mains_lines
 from isofield.processing.signals.streams import Stream
-from isofield.processing.spans import Fifo, join
+from isofield.processing.spans import Fifo, as_slice, join
 from isofield.processing.steps.step import Step
 from isofield.processing.types import Array
 
@@ -102,7 +102,7 @@ class Filter(Step):
 
     passes_dc = True
     treats_channels_alike = True
-    _spans: Sequence[tuple[Array, _Span]] = ()
+    _spans: Sequence[tuple[Array | slice, _Span]] = ()
 
     def streams(self) -> list[Stream]:
         """Return the filter's stages, with fresh state."""
@@ -125,7 +125,7 @@ class Filter(Step):
         vars(twin).update(_edge=1)
         return twin
 
-    def process(self, block: Array) -> Array:
+    def _take(self, block: Array) -> None:
         if not self._spans:
             # A file's long blocks go in groups of channels, which fit in the cache and share the
             # cores.
@@ -133,26 +133,42 @@ class Filter(Step):
             groups = groups if self.treats_channels_alike else 1
             self._untouched = Fifo()
             self._spans = [
-                (rows, _Span(self.streams(), block[rows, 0], self._edge, self._lines))
+                (as_slice(rows), _Span(self.streams(), block[rows, 0], self._edge, self._lines))
                 for rows in np.array_split(self._rows, groups)
             ]
         self._untouched.push(block[self._others])
-        return self._gather(lambda rows, span: span.process(block[rows]))
+
+    def process(self, block: Array) -> Array:
+        self._take(block)
+        return self._gather(lambda rows, span: [span.process(block[rows])])
+
+    def filter_to_the_end(self, block: Array) -> Array:
+        """Do the work of `finish` into one array, for a filter that adds nothing to `process`."""
+        if not block.shape[1]:
+            return self.flush()
+        self._take(block)
+        output = self._gather(lambda rows, span: [span.process(block[rows]), span.flush()])
+        self._spans = ()
+        return output
 
     def flush(self) -> Array:
-        rest = self._gather(lambda _, span: span.flush()) if self._spans else super().flush()
+        rest = self._gather(lambda _, span: [span.flush()]) if self._spans else super().flush()
         self._spans = ()
         return rest
 
-    def _gather(self, run: Callable[[Array, _Span], Array]) -> Array:
+    def _gather(self, run: Callable[[Array | slice, _Span], list[Array]]) -> Array:
         first = run(*self._spans[0])
-        count = min(first.shape[1], self._untouched.samples)
+        count = min(sum(part.shape[1] for part in first), self._untouched.samples)
         output = np.empty((len(self.layout.channels), count))
 
         def fill(index: int) -> None:
             rows, span = self._spans[index]
-            signals = (run(rows, span) if index else first)[:, :count]
-            output[rows] = signals + span.offset if self.passes_dc else signals
+            filled = 0
+            for part in run(rows, span) if index else first:
+                signals = part[:, : count - filled]
+                place = np.s_[rows, filled : filled + signals.shape[1]]
+                output[place] = signals + span.offset if self.passes_dc else signals
+                filled += signals.shape[1]
 
         each(fill, range(len(self._spans)))
         if count:

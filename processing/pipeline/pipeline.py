@@ -80,8 +80,7 @@ class Pipeline:
 
     def process(self, block: Array) -> Array:
         """Return as much output as this [channels, samples] block completes."""
-        if not self._fitted:
-            raise IsofieldError("this pipeline must learn first: call fit() with some data")
+        self._check_fitted()
         if self._live:
             self._runner.forget_operators(_LIVE_OPERATORS)
         return self._runner.process(self._checked(block))
@@ -89,6 +88,15 @@ class Pipeline:
     def flush(self) -> Array:
         """Return the rest of the output. The next block starts a new stream."""
         return self._runner.flush()
+
+    def finish(self, block: Array) -> Array:
+        """Return what `process` and then `flush` would, as one array. It suits a whole array."""
+        self._check_fitted()
+        return self._runner.finish(self._checked(block))
+
+    def _check_fitted(self) -> None:
+        if not self._fitted:
+            raise IsofieldError("this pipeline must learn first: call fit() with some data")
 
     def fork(self, *, remask: bool = True, live: bool | None = None) -> "Pipeline":
         """Return a pipeline with the same fitted steps, for another stream or thread.

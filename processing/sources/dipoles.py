@@ -124,7 +124,9 @@ class DipoleFitter:
             if len(taken := active[better]):
                 slopes = self._jacobian(rough[better], moments[better], basis[better])
                 step = (trial[better] - positions[taken])[:, :, None]
-                steeper = slopes @ after[better, :, None] - jacobian[taken] @ residuals[taken, :, None]
+                steeper = (
+                    slopes @ after[better, :, None] - jacobian[taken] @ residuals[taken, :, None]
+                )
                 missed[taken] = _secant(missed[taken], step, steeper - slopes @ (slopes.mT @ step))
                 positions[taken], residuals[taken] = trial[better], after[better]
                 jacobian[taken] = slopes

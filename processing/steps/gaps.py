@@ -78,6 +78,13 @@ class GapRunner:
         held, self._held = self._held, self._nothing
         return self._masked(join([self._end_span(), self._blank(held)]))
 
+    def finish(self, block: Array) -> Array:
+        if self._held.size or not np.isfinite(block.sum()):
+            return join([self.process(block), self.flush()])
+        self._taken += block.shape[1]
+        self._count(block)
+        return self._masked(self._end_span(block))
+
     def take_marks(self) -> list[Mark]:
         self._place_marks()
         marks, self._marks = self._marks, []
@@ -121,21 +128,24 @@ class GapRunner:
                 placed += [OperatorSpan(first + s.start, s.matrix) for s in step.operators]
                 step.operators.clear()
 
-    def _run(self, block: Array) -> Array:
+    def _count(self, block: Array) -> None:
         if block.shape[1]:
             self._span_start = self._fed if self._last is None else self._span_start
             self._fed += block.shape[1]
             self._last = block[:, -1].copy()
+
+    def _run(self, block: Array) -> Array:
+        self._count(block)
         for step in self._steps:
             step.origin = self._span_start
             if block.shape[1]:
                 block = step.process(block)
         return block
 
-    def _end_span(self) -> Array:
-        block, self._last = self._nothing, None
+    def _end_span(self, last_block: Array | None = None) -> Array:
+        block, self._last = self._nothing if last_block is None else last_block, None
         for step in self._steps:
-            block = join([step.process(block) if block.shape[1] else block, step.flush()])
+            block = step.finish(block)
         self._place_marks()
         return block
 

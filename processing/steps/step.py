@@ -10,6 +10,7 @@ from isofield.processing.sensors.calibration import Calibration
 from isofield.processing.sensors.corrections import CrossTalk, FineCalibration
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.sensors.poses import Pose, PoseTable, SubjectCoil
+from isofield.processing.spans import join
 from isofield.processing.steps.operators import OperatorSpan
 from isofield.processing.types import Array
 
@@ -139,6 +140,10 @@ class Step:
     def flush(self) -> Array:
         """Return the rest of the output, and be ready for a span that does not join this one."""
         return np.empty((len(self.layout.channels), 0))
+
+    def finish(self, block: Array) -> Array:
+        """Take a span's last block, and flush. A step may do both into one array, for speed."""
+        return join([self.process(block) if block.shape[1] else block, self.flush()])
 
 
 class SpatialStep(Step):

@@ -86,17 +86,23 @@ def parts_around(
 
 
 def cleaned_page(
-    recording: Recording, pipeline: Pipeline, start: int, stop: int
+    recording: Recording,
+    pipeline: Pipeline,
+    start: int,
+    stop: int,
+    progress: Progress = no_progress,
 ) -> tuple[Array, list[Mark]]:
     """Return some samples as cleaning the whole recording would give them, and the steps' marks.
 
     Only what lies around them is read, so a jump that was repaired earlier leaves an offset.
     """
+    if not pipeline.steps:
+        return recording.read(start, stop), []
     parts = parts_around(recording, pipeline, start, stop)
     page = np.empty((len(recording.channels), stop - start))
     pipeline = pipeline.fork()
     at = parts[0][0] - start
-    for block in cleaned_blocks(recording, pipeline, spans=parts):
+    for block in cleaned_blocks(recording, pipeline, progress, parts):
         wanted = block[:, max(0, -at) : page.shape[1] - at]
         page[:, max(0, at) : max(0, at) + wanted.shape[1]] = wanted
         if (at := at + block.shape[1]) >= page.shape[1]:

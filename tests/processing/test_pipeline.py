@@ -16,6 +16,7 @@ PIPELINES = [
     ("notch", "bandpass low=8 high=45", "derivative"),
     ("hfc order=2", "bandpass low=1"),
 ]
+WINDOWED = ("tsss order_in=3 order_out=1 window_s=1.5",)
 
 
 @cache
@@ -27,7 +28,9 @@ def fitted(steps):
     return pipeline, samples, through(pipeline, samples), layout
 
 
-@given(st.sampled_from(PIPELINES), st.lists(st.integers(1, 900), min_size=1, max_size=4))
+@given(
+    st.sampled_from([*PIPELINES, WINDOWED]), st.lists(st.integers(1, 900), min_size=1, max_size=4)
+)
 def test_result_does_not_depend_on_the_block_size(steps, sizes):
     pipeline, samples, whole, _ = fitted(steps)
     edges = np.cumsum(np.resize([*sizes, 60], 400))
@@ -37,6 +40,14 @@ def test_result_does_not_depend_on_the_block_size(steps, sizes):
     pieces = np.concatenate([*blocks, pipeline.flush()], axis=1)
     np.testing.assert_array_equal(np.isnan(pieces), np.isnan(samples))
     assert np.nanmax(np.abs(pieces - whole)[:36]) < 1e-5 * np.nanstd(whole[:36])
+
+
+@pytest.mark.parametrize("steps", [*PIPELINES, WINDOWED])
+def test_finishing_with_a_block_equals_processing_and_flushing_it(steps):
+    pipeline, samples, whole, _ = fitted(steps)
+    pipeline, cut = pipeline.fork(), samples.shape[1] - 1700
+    found = np.hstack([pipeline.process(samples[:, :cut]), pipeline.finish(samples[:, cut:])])
+    np.testing.assert_allclose(found[:36], whole[:36], atol=1e-5 * np.nanstd(whole[:36]))
 
 
 @pytest.mark.parametrize("steps", PIPELINES)

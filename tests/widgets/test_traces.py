@@ -43,3 +43,12 @@ def test_painting_strips_gives_the_picture_that_painting_everything_does(qtbot):
     view._repaint()
     assert in_strips.any()
     np.testing.assert_array_equal(in_strips, view._image.pixels)
+
+
+@pytest.mark.parametrize("samples", [900, 10_007, 60_000])
+def test_columns_hold_the_least_and_greatest_of_their_samples(samples):
+    block = np.random.default_rng(0).normal(size=(3, samples))
+    block[1, 500] = np.nan
+    parts = np.split(block, np.arange(1, 800) * samples // 800, axis=1)
+    expected = [[part.min(1) for part in parts], [part.max(1) for part in parts]]
+    np.testing.assert_array_equal(to_columns(block, 800), np.transpose(expected, (0, 2, 1)))

@@ -21,9 +21,20 @@ def pixel_extremes(extremes: Array, rows: Array, edges: Array) -> Array:
         found.append(
             extremes.take(np.minimum(edges[:-1] + step, lasts) % extremes.shape[2], 2)[:, rows]
         )
+    if len(found) == 1:
+        return found[0]
     return np.array(
         [reduce(np.minimum, (f[0] for f in found)), reduce(np.maximum, (f[1] for f in found))]
     )
+
+
+def heights(values: Array, gains: Array, reach: Array, centres: Array) -> Array:
+    """Return the pixel rows of [traces, columns] values, which are overwritten."""
+    values *= -gains
+    np.minimum(values, reach, out=values)
+    np.maximum(values, -reach, out=values)
+    values += centres
+    return values.astype(np.float32)
 
 
 def paint_columns(
@@ -39,16 +50,21 @@ def paint_columns(
     present = np.isfinite(tops[:, 1:])
     strip = np.full((height, width), BLANK, np.uint8)
     strip[:, ~present[~bad].all(0) & ~bad.all()] = GAP
+    places = []
+    for edge in (starts, stops + 1):
+        edge[~present] = 0  # a span that ends where it begins paints nothing
+        place = np.clip(edge, 0, height, out=edge).astype(int)
+        place *= width
+        place += np.arange(width)
+        places.append(place)
     for value, rows in ((BAD_TRACE, bad), (TRACE, ~bad)):
-        chosen = present & rows[:, None] & (starts < height) & (stops >= 0)
-        if chosen.any():
-            columns = np.nonzero(chosen)[1]
-            begin = np.clip(starts[chosen], 0, height).astype(int) * width + columns
-            end = np.clip(stops[chosen] + 1, 0, height).astype(int) * width + columns
+        if rows.any():
+            begin, end = ((at if rows.all() else at[rows]).ravel() for at in places)
             size = (height + 1) * width
             edges = np.bincount(begin, minlength=size) - np.bincount(end, minlength=size)
             counts = edges.reshape(-1, width)[:-1].cumsum(0)
             inked = counts > 0
             shaded = overlaid and value == TRACE
-            strip[inked] = SHADED + np.minimum(counts[inked], SHADES) - 1 if shaded else value
+            ink = SHADED - 1 + np.minimum(counts, SHADES) if shaded else value
+            np.copyto(strip, ink, "unsafe", inked)
     image[:, first : first + width] = strip

@@ -70,6 +70,7 @@ class TraceView(Plot):
             *self.scales.buttons,
         ]
         self._painted = 0
+        self._labelled: object = None
         self._marks = list[tuple[float, str]]()
         self._spans = list[tuple[float, float, str]]()
         self._chosen: Array | None = None
@@ -258,8 +259,11 @@ class TraceView(Plot):
 
     def _label_rows(self, layout: Layout, names: list[str], pitch_px: float) -> None:
         every = int(np.ceil(self.fontMetrics().height() / pitch_px))
-        axis = self.item.getAxis("left")
-        axis.setTicks([list(enumerate(names))[::every], []])
+        axis, ticks = self.item.getAxis("left"), list(enumerate(names))[::every]
+        if (layout, ticks) == self._labelled:
+            return
+        self._labelled = layout, ticks
+        axis.setTicks([ticks, []])
         widest = max([*names, *map(_row_name, layout.channels)], key=len)
         axis.setWidth(self.fontMetrics().horizontalAdvance(widest) + 14)
 
@@ -277,9 +281,7 @@ class TraceView(Plot):
             gain, level = self._gains[:, None], traces.levels[self.rows, None]
             # A wild or bad channel is held near its own row, so that it hides no other.
             reach = np.where(self._bad, 0.45, self._reach)[:, None] * self._pitch
-            tops, bottoms = (
-                centres - np.clip((y - level) * gain, -reach, reach) for y in (high, low)
-            )
+            tops, bottoms = (raster.heights(y - level, gain, reach, centres) for y in (high, low))
             raster.paint_columns(pixels, first % width, tops, bottoms, self._bad, self.is_overlaid)
             self._image.columns_changed(first % width, count)
             first += count

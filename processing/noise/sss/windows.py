@@ -5,6 +5,7 @@ the channels, and follows from the window's Gram matrix with no long SVD.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -77,26 +78,37 @@ class Windowed(Separating):
         return _LastLearnt(self, self._last_window)
 
     def process(self, block: Array) -> Array:
-        waiting = self._waiting = self._waiting or Fifo()
-        windows = max(0, (waiting.samples + block.shape[1] - self._look_ahead) // self.period + 1)
-        # One array for all that is ready, which each window is cleaned in.
-        ready = np.empty((len(block), windows * self.period))
-        held = min(waiting.samples, ready.shape[1])
-        if held:
-            np.concatenate(waiting.drop(held), axis=1, out=ready[:, :held])
-        ready[:, held:] = block[:, : ready.shape[1] - held]
-        waiting.push(block[:, ready.shape[1] - held :].copy())
-        for start in range(0, ready.shape[1], self.period):
-            self._clean(ready[:, start : start + self.period])
-        return ready
+        return self._through(block, to_the_end=False)
+
+    def finish(self, block: Array) -> Array:
+        output = self._through(block, to_the_end=True)
+        self._waiting, self._position = None, 0
+        return output
 
     def flush(self) -> Array:
-        waiting, self._waiting = self._waiting, None
-        rest = self._clean(waiting.pop(waiting.samples)) if waiting else super().flush()
-        self._position = 0
-        return rest
+        return self.finish(super().flush())
 
-    def _clean(self, block: Array) -> Array:
+    def _through(self, block: Array, *, to_the_end: bool) -> Array:
+        """Clean all that is ready, into one array."""
+        waiting = self._waiting = self._waiting or Fifo()
+        total = waiting.samples + block.shape[1]
+        windows = max(0, (total - self._look_ahead) // self.period + 1)
+        edges = [window * self.period for window in range(windows + 1)]
+        if to_the_end and total:
+            edges.append(total)
+        ready = np.empty((len(block), edges[-1]))
+        held = min(waiting.samples, edges[-1])
+        if held:
+            np.concatenate(waiting.drop(held), axis=1, out=ready[:, :held])
+        for start, stop in pairwise(edges):
+            if start < held:
+                ready[:, held:stop] = block[:, : max(0, stop - held)]
+            source = ready[:, start:stop] if start < held else block[:, start - held : stop - held]
+            self._clean(source, ready[:, start:stop])
+        waiting.push(block[:, edges[-1] - held :].copy())
+        return ready
+
+    def _clean(self, block: Array, output: Array) -> None:
         rows, count = self.separation.rows, block.shape[1]
         window = block[index := as_slice(rows)]
         if count < self._shortest:
@@ -108,10 +120,12 @@ class Windowed(Separating):
             terms = self.mix(window) @ window
             terms -= self.level(terms)
         self._position += count
-        np.matmul(self.separation.ideal.inner, terms, out=window)
-        if not isinstance(index, slice):
-            block[rows] = window
-        return block
+        others = np.setdiff1d(np.arange(len(block)), rows)
+        output[others] = block[others]
+        if isinstance(index, slice):
+            np.matmul(self.separation.ideal.inner, terms, out=output[index])
+        else:
+            output[rows] = self.separation.ideal.inner @ terms
 
 
 class _LastLearnt(Step):

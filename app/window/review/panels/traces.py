@@ -20,6 +20,8 @@ from isofield.widgets.traces.strip import TICKS_PER_S, OverviewStrip
 from isofield.widgets.traces.view import TraceView
 from isofield.workflows.signals.activity import activity
 
+_SCROLLED = 0.2
+"""The share of a page that an arrow key moves by."""
 _NOTHING_OPEN = "Open a file (Ctrl+O), drop one here, or double-click a scan in a session."
 
 
@@ -34,7 +36,8 @@ class TracesPanel(QWidget):
         self._document, self.lane, self.survey = document, Lane(self), Lane(self)
         self.pager: Pager | None = None
         self.page: Page | None = None
-        self._is_cleaned = False
+        self._is_cleaned, self._turned_to = False, 0
+        self._read_ahead_at: int | None = None
         self.rows: Array = np.empty(0, int)
         self.traces, self.position = TraceView(_NOTHING_OPEN), OverviewStrip()
         self.ruler = Ruler(self.traces)
@@ -121,9 +124,25 @@ class TracesPanel(QWidget):
         self.position.setValue(round((time_s - self.traces.seconds / 2) * TICKS_PER_S))
 
     def turn_page(self) -> None:
-        if (pager := self.pager) is not None:
-            span, columns = self.span, self.traces.columns
-            self.lane.follow(lambda _: pager.page(*span, columns), self._show_page)
+        if (pager := self.pager) is None:
+            return
+        span, columns, position = self.span, self.traces.columns, self.position
+        if self._read_ahead_at not in (None, position.value()):
+            self.lane.cancel()
+        step, self._turned_to = position.value() - self._turned_to, position.value()
+        self._read_ahead_at, following = None, position.value() + step
+
+        def show(page: Page) -> None:
+            self._show_page(page)
+            if is_paging and not self.lane.is_busy and 0 <= following <= position.maximum():
+                self._read_ahead_at = following
+                self.lane.submit(
+                    partial(pager.read_ahead, following / TICKS_PER_S, span[1], columns),
+                    failed=lambda _: None,  # it is reported if that page is asked for
+                )
+
+        is_paging = abs(step) in (position.pageStep(), round(_SCROLLED * position.pageStep()))
+        self.lane.follow(lambda _: pager.page(*span, columns), show)
 
     def _show_page(self, page: Page) -> None:
         self.page = page
@@ -158,7 +177,8 @@ class TracesPanel(QWidget):
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         key = Qt.Key
-        pages = {key.Key_Left: -0.2, key.Key_Right: 0.2, key.Key_PageUp: -1, key.Key_PageDown: 1}
+        pages = {key.Key_PageUp: -1.0, key.Key_PageDown: 1.0}
+        pages |= {key.Key_Left: -_SCROLLED, key.Key_Right: _SCROLLED}
         pressed = event.key()
         if pressed in pages:
             self.scroll_by(pages[key(pressed)])
