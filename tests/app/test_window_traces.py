@@ -101,6 +101,21 @@ def test_annotations_and_bad_channels_are_saved_and_undone(
         document.undo()
 
 
+def test_next_page_is_read_ahead_and_a_jump_does_not_get_it(review, until, monkeypatch):
+    browser = review.browser
+    recording, length_s = review.document.now.recording, browser.traces.seconds
+    browser.scroll_by(1)
+    until(lambda: browser.page.traces.start_s == length_s and not browser.lane.is_busy)
+    starts, read = [], recording.source.read
+    monkeypatch.setattr(recording.source, "read", lambda a, b: starts.append(a) or read(a, b))
+    browser.scroll_by(1)
+    until(lambda: browser.page.traces.start_s == 2 * length_s)
+    assert round(2 * length_s * 500) not in starts
+    browser.position.setValue(130)
+    until(lambda: browser.page.traces.start_s == 1.3)
+    np.testing.assert_array_equal(browser.page.samples[:, :9], recording.read(650, 659))
+
+
 def test_strip_jumps_and_butterfly_overlays(review, qtbot, until):
     strip, view = review.browser.position, review.browser.traces
     qtbot.mouseClick(strip, LEFT, pos=QPoint(strip.width() // 2, 5))

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from isofield.figures.traces import COLUMNS, Sweep, Traces, to_columns
 from isofield.widgets.traces import raster
