@@ -56,7 +56,7 @@ def kill_once(output: Path, random: np.random.Generator, converting: bool) -> tu
     return lost_s, half_written
 
 
-def main(count: str = "50") -> None:
+def main(count: str = "200") -> None:
     random = np.random.default_rng(0)
     with scratch_home() as home:
         results = [kill_once(home / "a.h5", random, n % 3 == 2) for n in range(int(count))]

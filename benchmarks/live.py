@@ -2,11 +2,13 @@
 
     python benchmarks/live.py ARRAY RATE_HZ SECONDS [ROOM]
 
+ARRAY is a preset, or a number of magnetometers on a flat grid.
 Prints the samples lost, the memory, the frame rate and the time from a sample to the screen.
 """
 
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 from harness import memory_mb, run_for, scratch_home, shown_window
@@ -39,9 +41,18 @@ class PaintWatch(QObject):
         return False
 
 
+def flat_grid(count: int, folder: Path) -> str:
+    """Write the geometry of a square 30 cm wide."""
+    side = int(np.ceil(np.sqrt(count)))
+    steps = np.linspace(-150, 150, side)
+    rows = [f"M{n},{steps[n % side]:.1f},{steps[n // side]:.1f},0,0,0,1" for n in range(count)]
+    (folder / "grid.csv").write_text("\n".join(["name,x_mm,y_mm,z_mm,nx,ny,nz", *rows]))
+    return str(folder / "grid.csv")
+
+
 def main(array: str, rate: str, seconds: str, room: str = "shielded") -> None:
     with scratch_home() as home, shown_window() as window:
-        record = window.record
+        record, array = window.record, flat_grid(int(array), home) if array.isdigit() else array
         window.show_page(record)
         record.device.use(Setup("sim", {"array": array, "rate": rate, "environment": room}))
         record.views.traces.arrangement.setCurrentText("All rows")
