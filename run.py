@@ -13,6 +13,7 @@ from __future__ import annotations
 import ctypes
 import hashlib
 import os
+import signal
 import subprocess
 import sys
 import venv
@@ -132,6 +133,15 @@ def test(arguments: list[str]) -> int:
     return int(bool(failed))
 
 
+def run_to_its_end(command: list[str]) -> int:
+    """Ctrl-C reaches the child too, which saves and ends. `call` would kill it before that."""
+    before = signal.signal(signal.SIGINT, lambda *_: None)  # the child would inherit SIG_IGN
+    try:
+        return subprocess.call(command)
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
 def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 - this file must explain itself on an old Python
         sys.exit("run.py: Isofield needs Python 3.11 or newer")
@@ -141,7 +151,7 @@ def main(arguments: list[str]) -> int:
         return test(arguments[1:])
     command = [PYTHON, "-P", "-m", "isofield.app", *arguments]
     if os.name == "nt":
-        return subprocess.call(command)
+        return run_to_its_end(command)
     return os.execv(PYTHON, command)  # so that Ctrl-C and kill reach Isofield itself
 
 

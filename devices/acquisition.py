@@ -117,7 +117,8 @@ class Acquisition(threading.Thread):
             elif now - max(self._heard, self._excused) > STALL_S:
                 if self.state is not State.RECONNECTING:
                     self.state, self.message = State.STALLED, "the device has stopped sending"
-                if now - max(self._heard, self._excused, self._reopened) > _REOPEN_AFTER_S:
+                silent_s = now - max(self._heard, self._excused, self._reopened)
+                if silent_s > _REOPEN_AFTER_S and not self.device.outlasts_silence:
                     raise DeviceError("the device has stopped sending")
         except DeviceError as error:
             self._reconnect(str(error))

@@ -51,6 +51,8 @@ class Device:
     actions: ClassVar[tuple[tuple[str, str], ...]] = ()
     """Names and labels of what `request` can be asked to do while streaming."""
     can_find: ClassVar[bool] = False
+    outlasts_silence: ClassVar[bool] = False
+    """Whether it must stay open while it is silent, since it will get what it has missed."""
     can_drive: ClassVar[bool] = False
     """Whether `drive` can send currents through the sensors' own coils."""
 

@@ -6,7 +6,7 @@ from dataclasses import fields
 from typing import Any
 
 from isofield.devices.drivers.fieldtrip import FieldTrip
-from isofield.devices.drivers.lsl import Lsl
+from isofield.devices.drivers.lsl.device import Lsl
 from isofield.devices.drivers.nidaq import Nidaq
 from isofield.devices.drivers.quspin import Quspin
 from isofield.devices.drivers.serial_lines import SerialLines

@@ -1,4 +1,7 @@
 import importlib.util
+import os
+import signal
+import subprocess
 import sys
 from pathlib import Path
 
@@ -41,3 +44,25 @@ def test_packages_are_installed_once_and_again_when_a_pin_changes(commands, monk
         run.install_python_packages()
         counts.append(len(commands))
     assert counts == [3, 3, 6]
+
+
+_SAVES_SLOWLY = """
+import signal, sys, time
+signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+print("recording", flush=True)
+signal.sigwait([signal.SIGINT])
+time.sleep(0.6)
+print("saved")
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it plays Windows' Ctrl-C with a process group")
+def test_ctrl_c_lets_the_child_save_where_it_cannot_take_our_place():
+    script = "import run, sys; sys.exit(run.run_to_its_end([sys.executable, '-c', sys.argv[1]]))"
+    command = [sys.executable, "-c", script, _SAVES_SLOWLY]
+    with subprocess.Popen(
+        command, cwd=run.ROOT, stdout=subprocess.PIPE, start_new_session=True
+    ) as parent:
+        parent.stdout.readline()
+        os.killpg(parent.pid, signal.SIGINT)
+        assert (parent.stdout.read(), parent.wait()) == (b"saved\n", 0)

@@ -11,14 +11,16 @@ from isofield.devices.protocol import STALL_S, Device, DeviceError, Packet
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.settings import option
+from isofield.processing.types import Array
 from isofield.recordings.channels import guess_channels
 from isofield.recordings.header import Header
 from isofield.recordings.names import unique_names
 from isofield.recordings.options import ImportOptions
+from isofield.recordings.vendors.ctf import layout_from_res4
 from isofield.recordings.vendors.fif_stream import layout_from_chunks
 
 _DEFAULT_PORT = 1972
-_NAMES, _RESOLUTIONS, _FIF_HEADER, _ISOTRAK, _HPI_RESULT = 1, 3, 8, 9, 10
+_NAMES, _RESOLUTIONS, _RES4, _FIF_HEADER, _ISOTRAK, _HPI_RESULT = 1, 3, 7, 8, 9, 10
 _EVENTS_KEPT = 100
 _MOST_VALUES = 4_000_000
 
@@ -37,6 +39,25 @@ class FieldTripSettings:
         if not (port.isdecimal() and 0 < int(port) < 65_536):
             raise IsofieldError(f"expected HOST:PORT, found '{self.address}'")
         return host.strip("[]") or "localhost", int(port)
+
+
+def _from_res4(chunk: bytes, sent: Layout, is_named: bool) -> tuple[Layout, Array]:
+    """Return the layout of the channels that are sent, and each one's SI units for one count."""
+    layout, per_count = layout_from_res4(chunk)
+    rows = list(range(len(layout.channels)))
+    if is_named:  # a name may have lost its system's number, as MLC11-606 does
+        places = {name.partition("-")[0]: row for row, name in enumerate(layout.names)}
+        found = [places.get(name.partition("-")[0], -1) for name in sent.names]
+        rows = rows if -1 in found else found
+    if len(rows) != len(sent.channels):
+        raise IsofieldError(f"it lists {len(rows)} channels, not {len(sent.channels)}")
+    names = sent.names if is_named else layout.names
+    channels = tuple(replace(layout.channels[r], name=n) for r, n in zip(rows, names, strict=True))
+    operator = None if layout.operator is None else layout.operator[np.ix_(rows, rows)]
+    layout = replace(
+        layout, sampling_rate_hz=sent.sampling_rate_hz, channels=channels, operator=operator
+    )
+    return layout, per_count[rows]
 
 
 class FieldTrip(Device):
@@ -98,6 +119,14 @@ class FieldTrip(Device):
                 scale = scale if found.dtype.kind == "f" else per_count
             except IsofieldError as error:
                 self.warnings.append(f"the FIF header is not used: {error}")
+        if _RES4 in chunks:
+            try:
+                layout, per_count = _from_res4(chunks[_RES4], layout, _NAMES in chunks)
+                scale = scale if found.dtype.kind == "f" else per_count
+                # Its gains have their signs, which resolutions may lack.
+                return Header(layout, found.dtype, scale, metadata={"device": {"name": self.title}})
+            except IsofieldError as error:
+                self.warnings.append(f"the CTF header is not used: {error}")
         if len(chunks.get(_RESOLUTIONS, b"")) == 8 * count:
             stated = np.frombuffer(chunks[_RESOLUTIONS], "<f8")
             scale = np.where(np.isfinite(stated) & (stated != 0) & (stated != 1), stated, scale)

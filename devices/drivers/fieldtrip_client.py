@@ -32,6 +32,12 @@ def _garbled() -> DeviceError:
     return DeviceError("the server's answer is not that of a FieldTrip buffer")
 
 
+def _exactly(value: Any) -> str:
+    """Return the shortest text that no other value of this type has."""
+    is_whole = np.isfinite(value) and value == int(value)
+    return str(int(value) if is_whole else value)
+
+
 class BufferClient:
     """A refusal by the server gives None. Anything else that goes wrong raises DeviceError."""
 
@@ -127,7 +133,7 @@ class BufferClient:
                     text = (
                         values.tobytes().decode(errors="replace")
                         if kind == 0
-                        else " ".join(f"{v:g}" for v in values)
+                        else " ".join(map(_exactly, values))
                     )
                     words.append(text.strip("\0 "))
                     at += values.nbytes

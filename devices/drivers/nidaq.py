@@ -16,7 +16,7 @@ from isofield.recordings.names import unique_names
 
 _BUFFER_S, _POLL_S = 10, 0.01
 _TERMINALS = {
-    "default": "Default",
+    "default": "The card's own",
     "diff": "Differential",
     "rse": "Single-ended",
     "nrse": "Non-referenced",
@@ -37,7 +37,9 @@ class NidaqSettings:
     channels: str = option("Dev1/ai0", "Inputs", hint="Dev1/ai0:7")
     rate: float = option(2000.0, "Rate (Hz)", hint="QuSpin's analogue outputs need 2000 or more")
     volts: float = option(10.0, "Range (± V)")
-    terminals: str = option("default", "Wiring", choices=_TERMINALS)
+    terminals: str = option(
+        "default", "Wiring", choices=_TERMINALS, hint="Differential is ai0 less ai8, and so on"
+    )
 
     def __post_init__(self) -> None:
         check_choices(self)
@@ -64,6 +66,47 @@ def _explained(error: Exception) -> DeviceError:
     return DeviceError(f"NI-DAQmx: {_CAUSES.get(getattr(error, 'error_code', 0), first_line)}")
 
 
+def _inputs(channels: str) -> list[tuple[str, int]]:
+    """Return the device and the number of each input in a list such as `Dev1/ai0:3,Dev1/ai8`."""
+    ranges = re.findall(r"([^\s,/]+)/ai(\d{1,3})(?::(?:[^\s,]*ai)?(\d{1,3}))?", channels.lower())
+    ends = ((device, sorted((int(first), int(last or first)))) for device, first, last in ranges)
+    return [(device, n) for device, (low, high) in ends for n in range(low, high + 1)]
+
+
+def _is_differential(nidaqmx: Any, device: str, number: int) -> bool:
+    """Whether an input can be the positive one of a pair. Most cards pair 0–7 with 8–15."""
+    try:
+        offered = nidaqmx.system.PhysicalChannel(f"{device}/ai{number}").ai_term_cfgs
+        return nidaqmx.constants.TerminalConfiguration.DIFF in offered
+    except (nidaqmx.errors.Error, AttributeError):
+        return number % 16 < 8
+
+
+def _check_pairs(nidaqmx: Any, settings: NidaqSettings) -> None:
+    """Refuse to subtract one recorded input from another. Some modules have two pins for each."""
+    inputs = _inputs(settings.channels) if settings.terminals in ("default", "diff") else []
+    for device, number in inputs:
+        if _is_differential(nidaqmx, device, number):
+            is_small = number < 4 and not _is_differential(nidaqmx, device, number + 4)
+            other = number + (4 if is_small else 8)
+            if (device, other) in inputs and not _is_differential(nidaqmx, device, other):
+                raise IsofieldError(
+                    f"NI-DAQmx: with differential wiring, ai{number} would read ai{number} less "
+                    f"ai{other}, which is a channel too; for single-ended sensors choose "
+                    "terminals=rse or terminals=nrse"
+                )
+
+
+def _wiring(task: Any, chosen: str) -> str:
+    """Return in words how the inputs are wired, as the task itself reports it."""
+    if chosen != "default":
+        return _TERMINALS[chosen].lower()
+    with suppress(AttributeError, TypeError):
+        names = dict.fromkeys(channel.ai_term_cfg.name.lower() for channel in task.ai_channels)
+        return " and ".join(_TERMINALS.get(name, "pseudo-differential").lower() for name in names)
+    return "differential on most cards"
+
+
 class Nidaq(Device):
     """Gives volts. The set-up's gains turn them into tesla."""
 
@@ -86,6 +129,7 @@ class Nidaq(Device):
     def open(self) -> Header:
         nidaqmx, settings = _nidaqmx(), self.settings
         self._failure, constants = nidaqmx.errors.Error, nidaqmx.constants
+        _check_pairs(nidaqmx, settings)
         try:
             task = self._task = nidaqmx.Task()
             task.ai_channels.add_ai_voltage_chan(
@@ -101,12 +145,18 @@ class Nidaq(Device):
             self._reader = nidaqmx.stream_readers.AnalogMultiChannelReader(task.in_stream)
             rate = float(task.timing.samp_clk_rate)  # the nearest that its clock can divide to
             names = unique_names([re.sub(".*/", "", name) for name in task.channel_names])
+            wiring = _wiring(task, settings.terminals)
             task.start()
         except self._failure as error:
             raise _explained(error) from None
         self._width = len(names)
+        left_open = f"no wiring was chosen, so it is the card's own: {wiring}"
+        if settings.terminals == "default" and left_open not in self.warnings:
+            self.warnings.append(left_open)
         layout = Layout(rate, tuple(Channel(name, "mag", "V") for name in names))
-        return Header.in_si(layout, metadata={"device": {"name": f"NI-DAQmx {settings.channels}"}})
+        return Header.in_si(
+            layout, metadata={"device": {"name": f"NI-DAQmx {settings.channels}, {wiring}"}}
+        )
 
     def read(self, timeout_s: float) -> Packet | None:
         self.stopping.wait(_POLL_S)

@@ -38,7 +38,7 @@ class Qzfm:
         self.warning, self._zeroing = "", False
         self._lights: dict[str, bool] = {}
         self._temperature_error: float | None = None
-        self._coils: dict[str, deque[tuple[float, int]]] = {}
+        self._coils: dict[str, deque[tuple[float, float]]] = {}
         self._reply: str | None = None
 
     def send(self, command: str) -> None:
@@ -54,12 +54,12 @@ class Qzfm:
                 self._reply = line[1:]
             elif light := re.fullmatch(r"\|(\d)([01])", line):
                 self._lights[light[1]] = light[2] == "1"
-            elif reading := re.fullmatch(r"~(0[4789])([0-9]+)", line):
+            elif reading := re.fullmatch(r"~(0[4789])([0-9]+(?:\.[0-9]*)?)", line):
                 if reading[1] == "04":
-                    self._temperature_error = (int(reading[2]) - _MIDDLE) / 524_288
+                    self._temperature_error = (float(reading[2]) - _MIDDLE) / 524_288
                 else:
                     self._coils.setdefault(reading[1], deque(maxlen=64)).append(
-                        (time.monotonic(), int(reading[2]))
+                        (time.monotonic(), float(reading[2]))
                     )
 
     @property
@@ -91,7 +91,7 @@ class Qzfm:
         yield from self._wait("Warming up and locking the laser", lambda: self.is_locked, LOCK_S)
 
     def _coils_are_steady(self) -> bool:
-        def steady(readings: deque[tuple[float, int]]) -> bool:
+        def steady(readings: deque[tuple[float, float]]) -> bool:
             now = readings[-1][0]
             recent = [field for at, field in readings if now - at <= 1]
             return now - readings[0][0] >= 0.9 and max(recent) - min(recent) < _STEADY_PT_PER_S

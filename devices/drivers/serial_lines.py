@@ -192,14 +192,14 @@ class SerialLines(Device):
 
     def read(self, timeout_s: float) -> Packet | None:
         if self._stamped is not None and (ready := next(self._stamped.packets(), None)):
-            return ready[0]
+            return ready.packet
         lines, self._waiting = self._waiting or self._lines(), []
         rows = self._rows(lines)
         if self._stamped is None:
             return Packet(rows, lost=None) if len(rows) else None
         rows = rows[np.isfinite(rows[:, self._clock])]
         self._stamped.push(rows[:, self._kept], rows[:, self._clock] * self._tick_s)
-        return next((packet for packet, _ in self._stamped.packets()), None)
+        return next((ready.packet for ready in self._stamped.packets()), None)
 
     def close(self) -> None:
         if self._port is not None:

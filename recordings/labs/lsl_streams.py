@@ -97,6 +97,7 @@ class MarkerDecoder:
     labels: list[str] | None
     """Given for mne-lsl's annotations: a channel for each text, whose value is its duration."""
     _last: tuple[list[Any], float] | None = None
+    _rests: bool = False
 
     @classmethod
     def of(cls, info: ElementTree.Element) -> "MarkerDecoder":
@@ -109,10 +110,17 @@ class MarkerDecoder:
         if self.labels:
             pairs = zip(self.labels, values, strict=False)
             return [(label, max(0.0, float(value))) for label, value in pairs if value]
-        if self.rate_hz > 0:  # it may be sampled all the time, and rest at zero
-            last, self._last = self._last, (values, stamp)
-            step_s = min(1.5 / self.rate_hz, _HELD_S)
-            is_held = last is not None and last[0] == values and abs(stamp - last[1]) < step_s
-            if is_held or all(value in ("", "0", 0) for value in values):
-                return []
+        if self.rate_hz > 0 and self._is_idle(values, stamp):
+            return []
         return [(" ".join(map(str, values)), 0.0)]
+
+    def _is_idle(self, values: list[Any], stamp: float) -> bool:
+        """A stream that states a rate may be sampled all the time, and rest at zero or empty."""
+        last, self._last = self._last, (values, stamp)
+        if not any(values):
+            self._rests = True
+            return True
+        if last is None or last[0] != values:
+            return False
+        follows = abs(stamp - last[1]) < min(1.5 / self.rate_hz, _HELD_S)
+        return self._rests or (follows and not isinstance(values[0], str))

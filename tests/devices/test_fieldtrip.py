@@ -176,3 +176,34 @@ def test_buffer_is_found_and_a_missing_one_gets_one_line(server, cli, tmp_path):
     server.close()
     assert "cannot reach" in cli.error("record", tmp_path / "a.h5", "--device", spec)
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("rows", [slice(None), slice(None, 20, -3)], ids=["all", "some"])
+def test_ctf_header_gives_signed_gains_kinds_and_geometry(data, tmp_path, rows):
+    folder = data / "meg/somMDYO-18av.ds"
+    with open_recording(folder) as original:
+        counts, expected = original.read_stored(0, 50)[:, rows], original.read(0, 50)[rows]
+    channels = original.channels[rows]
+    chunks = names_chunk(c.name.partition("-")[0] for c in channels)
+    chunks[7] = (folder / "somMDYO-18av.res4").read_bytes()
+    with (
+        BufferServer(len(channels), 1250, chunks, dtype="<i4") as server,
+        recording(f"fieldtrip:127.0.0.1:{server.port}", tmp_path / "a.h5") as take,
+    ):
+        feed(take, server, counts)
+    np.testing.assert_allclose(take.samples, expected)
+    assert take.header.scale.min() < 0 and take.acquisition.device.warnings == []
+    for sent, known in zip(take.header.layout.channels, channels, strict=True):
+        assert (sent.kind, sent.unit) == (known.kind, known.unit)
+        if known.sensor:
+            np.testing.assert_allclose(sent.sensor.points, known.sensor.points, atol=1e-9)
+    if rows == slice(None):
+        np.testing.assert_array_equal(take.header.layout.operator, original.layout.operator)
+
+
+def test_large_event_values_stay_apart(server):
+    server.put_event(1, "code", 1048576)
+    server.put_event(2, "code", 1048577)
+    client = BufferClient("127.0.0.1", server.port)
+    assert client.events(0, 2) == [(1, "code 1048576"), (2, "code 1048577")]
+    client.close()

@@ -1,5 +1,6 @@
 """LSL multicasts and listens on every interface, so its tests get a network of their own."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -34,7 +35,9 @@ def test_lsl_against_real_outlets():
         "-p",
         "no:cacheprovider",
     ]
+    command = [*private_network(), *command]
+    outer = {"ISOFIELD_OUTER_NETWORK": str(Path("/proc/self/ns/net").readlink())}
     done = subprocess.run(
-        [*private_network(), *command], capture_output=True, text=True, timeout=240
+        command, env=os.environ | outer, capture_output=True, text=True, timeout=240
     )
     assert done.returncode == 0 and "skipped" not in done.stdout, done.stdout + done.stderr

@@ -2,7 +2,7 @@
 
 import time
 from types import SimpleNamespace
-from unittest.mock import Mock
+from unittest.mock import MagicMock, Mock
 
 import nidaqmx
 import nidaqmx.stream_readers
@@ -31,6 +31,8 @@ class Converter:
         self.tasks.append(
             Mock(in_stream=self, timing=timing, channel_names=[f"Dev1/ai{n}" for n in range(3)])
         )
+        wired = Mock(ai_term_cfg=nidaqmx.constants.TerminalConfiguration.DIFF)
+        self.tasks[-1].ai_channels = MagicMock(__iter__=lambda _: iter([wired]))
         return self.tasks[-1]
 
     @property
@@ -107,3 +109,30 @@ def test_missing_driver_gets_one_line(cli, tmp_path, monkeypatch):
         "record", tmp_path / "a.h5", "--device", "nidaq:Dev1/ai0"
     )
     assert "driver is not installed" in cli.error("devices", "nidaq")
+
+
+@pytest.mark.parametrize(
+    ("inputs", "pairs", "refused"),
+    [
+        ("ai0:15", 8, "ai0 less ai8"),
+        ("ai9:1,terminals=diff", 8, "ai1 less ai9"),
+        ("ai0:7", 4, "ai0 less ai4"),
+        ("ai0:15,terminals=rse", 8, ""),
+        ("ai0:7", 8, ""),
+        ("ai0:15", 16, ""),
+    ],
+)
+def test_pair_that_overlaps_a_channel_is_refused(
+    converter, cli, tmp_path, monkeypatch, inputs, pairs, refused
+):
+    """The first `pairs` inputs can be differential. With 16, each has its own two pins."""
+    ways = nidaqmx.constants.TerminalConfiguration
+
+    def physical(name):
+        return Mock(ai_term_cfgs=[ways.DIFF if int(name.split("ai")[1]) < pairs else ways.RSE])
+
+    monkeypatch.setattr(nidaqmx.system, "PhysicalChannel", physical)
+    done = cli("record", tmp_path / "a.h5", "--device", f"nidaq:Dev1/{inputs}", "--seconds", 0.05)
+    assert done.status == (2 if refused else 0) and refused in done.err
+    if not refused:
+        assert ("it is the card's own: differential" in done.err) == ("rse" not in inputs)

@@ -2,9 +2,11 @@ import time
 
 import numpy as np
 import pytest
+import serial
 
 from isofield.devices.acquisition import State
 from isofield.devices.drivers import qzfm, serial_lines
+from isofield.recordings.native.journal import Journal
 from support.streams import recording, wait_until
 
 terminal = pytest.importorskip("support.terminal", reason="needs pseudo-terminals")
@@ -125,3 +127,18 @@ def test_tenth_gain_and_reboot_can_never_be_sent(port, tmp_path, cli):
     assert "gain '0.1' is none of" in cli.error(
         "record", tmp_path / "a.h5", "--device", f"quspin:{port},gain=0.1"
     )
+
+
+def test_slow_disk_costs_no_line(port, tmp_path, monkeypatch):
+    """The terminal, like Windows, holds only some kilobytes: a small part of a second of this."""
+    asked, sync = [], Journal.sync
+    monkeypatch.setattr(
+        serial.Serial, "set_buffer_size", lambda _, rx_size: asked.append(rx_size), raising=False
+    )
+    monkeypatch.setattr(Journal, "sync", lambda journal: (time.sleep(1), sync(journal)))
+    with (
+        terminal.Board(port, 200, lambda n: f"{n},{n:0200d}"),
+        recording(f"serial:{port},rate=200,columns=counter,A", tmp_path / "a.h5") as take,
+    ):
+        take.wait_for(400)
+    assert set(np.diff(take.samples[0])) == {1} and asked[0] >= 921_600

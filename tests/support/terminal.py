@@ -97,8 +97,8 @@ class FakeQzfm(Terminal):
                 "|11",
                 f"|2{locked}",
                 f"|3{locked}",
-                "~048388700",
-                *(f"~0{n}{field}" for n in "789"),
+                "~048388700.25",
+                *(f"~0{n}{field}.50" for n in "789"),
             ]
             self.write("".join(line + "\r\n" for line in lines))
         self._sent = due

@@ -128,6 +128,7 @@ class _Commentary:
         self._guide, self._told_step, self._ready = guide, (-1, False), threading.Event()
         self._acquisition, self._plan, self._wants_quality = acquisition, plan, quality
         self._announced, self._news, self._told_at = False, "", time.monotonic()
+        self._warned: set[str] = set()
         self._live: LiveMonitor | None = None
 
     def follow(self) -> None:
@@ -194,6 +195,10 @@ class _Commentary:
         if news != self._news and (news or self._announced):
             say(news or "Samples are coming again")
         self._news = news
+        for warning in acquisition.device.warnings if self._announced else ():
+            if warning not in self._warned:  # while something can still be done about it
+                self._warned.add(warning)
+                say(f"warning: {warning}")
         try:
             if self._wants_quality:
                 self._report_quality()
