@@ -24,7 +24,7 @@ ROOT = Path(__file__).resolve().parents[1]
 MEG = ROOT.parent / "shared" / "data" / "meg"
 IN_THE_MANUAL = {"record": "record", "heart-beats": "beats", "heart-traces": "traces"}
 IN_THE_MANUAL |= {"cleaning": "cleaning", "meg-overview": "review", "poses": "calibrate"}
-IN_THE_MANUAL |= {"poses-map": "calibrate-map"}
+IN_THE_MANUAL |= {"poses-map": "calibrate-map", "array": "array", "coils": "coils", "plan": "plan"}
 LOOKS = ("dark", 1920, 1040), ("light", 1920, 1040), ("dark", 1366, 730), ("light", 1366, 730)
 Shoot = Callable[..., None]
 
@@ -98,6 +98,15 @@ def operator(window: MainWindow, shoot: Shoot) -> None:
         shoot(name)
 
 
+def new_array(window: MainWindow, shoot: Shoot) -> None:
+    """The operator's guide, on the tests' stand-in for a laboratory."""
+    sys.path.append(str(ROOT / "tests"))
+    from support import laboratory, operating
+
+    with laboratory.standing_in() as lab:
+        operating.from_box_to_scan(window, lab, wait_for, shoot)
+
+
 def main(folder: Path | None) -> None:
     with scratch_home() as home, shown_window() as window:
 
@@ -117,6 +126,7 @@ def main(folder: Path | None) -> None:
         clinician(window, shoot, home)
         researcher(window, shoot)
         operator(window, shoot)
+        new_array(window, shoot)
         picture = (folder or ROOT / "docs" / "images") / "report"
         subprocess.run(
             ["pdftoppm", "-png", "-singlefile", "-r", "75", home / "report.pdf", picture],

@@ -45,7 +45,8 @@ class Acquisition(threading.Thread):
         self.device, self._complete = device, complete
         self.state, self.message = State.CONNECTING, ""
         self.header: Header | None = None
-        self.device_channels: list[str] = []
+        self.described: Header | None = None
+        """As the device itself gives it, before the set-up has completed it."""
         self.ring = Ring(1)
         self._next: Packet | None = None
         self.samples = self.lost = 0
@@ -78,9 +79,8 @@ class Acquisition(threading.Thread):
     def run(self) -> None:
         outcome = State.FINISHED, ""
         try:
-            self._described = self.device.open()
-            self.device_channels = self._described.layout.names
-            header = self._complete(self._described)
+            self.described = self.device.open()
+            header = self._complete(self.described)
             self._rate = header.layout.sampling_rate_hz
             self.ring = Ring(round(_RING_S * self._rate) + 1)
             self.header, self._heard = header, time.monotonic()
@@ -137,7 +137,7 @@ class Acquisition(threading.Thread):
             except DeviceError as error:
                 self.message = str(error)
                 continue
-            if _signature(again) != _signature(self._described):
+            if self.described and _signature(again) != _signature(self.described):
                 raise IsofieldError("the device came back with other channels, scales or rate")
             self._reopened = time.monotonic()
             return

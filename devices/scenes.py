@@ -20,6 +20,8 @@ class Drive:
     schedule: Schedule
     emitter: Emitter
     external: Sequence[Sensor] = ()
+    wiring: Sequence[str] = ()
+    """Every coil, in the order of the outputs or of the switch, whether it is driven or not."""
 
 
 @dataclass(frozen=True, eq=False)

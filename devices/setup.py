@@ -1,6 +1,8 @@
 """A set-up: a device, with the names, gains and geometry of its channels."""
 
+import re
 import shutil
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
@@ -8,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from isofield.devices.acquisition import Acquisition
+from isofield.devices.drivers.coil_output import CoilOutput
 from isofield.devices.registry import DEVICES, make_device, parse_device
-from isofield.processing.calibration.applying import calibrated
+from isofield.processing.calibration.applying import calibrated, moved_since
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.layout import MAGNETIC
 from isofield.processing.sensors.units import parse_unit
+from isofield.processing.settings import make_settings
 from isofield.recordings.channels import kind_from_name
 from isofield.recordings.completion import complete, load_geometry
 from isofield.recordings.disk.home import (
@@ -25,7 +29,8 @@ from isofield.recordings.disk.home import (
 from isofield.recordings.disk.output import note_inputs, whole_file
 from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions
-from isofield.recordings.saved.calibrations import current_calibration
+from isofield.recordings.saved.calibrations import current_calibration, history_of
+from isofield.recordings.tables.arrays import saved_arrays, table_named
 
 SETUP_VERSION = 1
 EVERY_CHANNEL = "*"
@@ -37,7 +42,8 @@ class Setup:
 
     `names` and `gains` go by the device's channel names. A gain is the tesla that one volt, or one
     count, stands for. The gain of `*` holds for every magnetic channel that is not yet in tesla.
-    `array` names whose calibrations it uses, if not after the device.
+    `array` names whose calibrations it uses, if not after the device. `spare` channels are wired to
+    no sensor. `coils` are the settings of a `CoilOutput`, and `name` is what it was saved as.
     """
 
     device: str
@@ -46,6 +52,9 @@ class Setup:
     names: dict[str, str] = field(default_factory=dict)
     gains: dict[str, float] = field(default_factory=dict)
     array: str = ""
+    spare: tuple[str, ...] = ()
+    coils: dict[str, Any] = field(default_factory=dict)
+    name: str = ""
 
     @classmethod
     def from_spec(cls, spec: str, options: ImportOptions) -> "Setup":
@@ -56,7 +65,43 @@ class Setup:
 
     @property
     def array_name(self) -> str:
-        return self.array or make_device(self.device, self.settings).array
+        """Unless stated: its saved array's, its own if that has calibrations, or the device's."""
+        if self.array:
+            return self.array
+        if self.device != "sim" and self.options.geometry in saved_arrays():
+            return str(self.options.geometry)
+        if self.name and history_of(self.name):
+            return self.name
+        return make_device(self.device, self.settings).array or self.name
+
+    @property
+    def coil_output(self) -> CoilOutput | None:
+        try:
+            # A set-up may name its coils and leave the driving to the operator.
+            is_driven = self.coils.keys() - {"sources"}
+            return make_settings(CoilOutput, self.coils) if is_driven else None
+        except IsofieldError as error:
+            raise error.about("the coils' output") from None
+
+    @property
+    def tables(self) -> dict[str, str]:
+        """The geometry tables that it names, by the ending of its own copy of each."""
+        named = {
+            ".sensors": self.options.geometry,
+            ".simulated": self.settings.get("array") if self.device == "sim" else None,
+            ".coils": self.coils.get("sources"),
+        }
+        return {ending: str(table) for ending, table in named.items() if table}
+
+    def with_tables(self, tables: Mapping[str, str]) -> "Setup":
+        simulated = {"array": tables[".simulated"]} if ".simulated" in tables else {}
+        coils = {"sources": tables[".coils"]} if ".coils" in tables else {}
+        return replace(
+            self,
+            options=replace(self.options, geometry=tables.get(".sensors", self.options.geometry)),
+            settings=self.settings | simulated,
+            coils=self.coils | coils,
+        )
 
     def acquisition(self) -> Acquisition:
         """Return the acquisition loop, not yet started."""
@@ -86,6 +131,12 @@ class Setup:
         try:
             if calibration := current_calibration(array):
                 layout, factors = calibrated(header.layout, calibration)
+                warnings += calibration.warnings
+                if moved := moved_since(header.layout, calibration):
+                    warnings.append(
+                        f"{name_some(moved)} was moved in the geometry since it was calibrated, "
+                        "and the measured pose is still used; calibrate again"
+                    )
                 header = replace(header, layout=layout, scale=header.scale * factors)
         except IsofieldError as error:  # a recording without its calibration is better than none
             warnings.append(f"not calibrated: {error}")
@@ -104,6 +155,10 @@ class Setup:
         channels = tuple(
             replace(c, name=name, kind=kind_from_name(name) or c.kind) if name != c.name else c
             for c, name in zip(layout.channels, names, strict=True)
+        )
+        channels = tuple(
+            replace(new, kind="misc", sensor=None) if old in self.spare else new
+            for old, new in zip(layout.names, channels, strict=True)
         )
         return replace(header, layout=replace(layout, channels=channels))
 
@@ -139,19 +194,22 @@ def saved_setups() -> list[str]:
 
 
 def save_setup(name: str, setup: Setup) -> None:
-    """Save a set-up with its own copy of the geometry table, which may move or change."""
-    path, options = _path(name), setup.options
-    make_device(setup.device, setup.settings)
+    """Save a set-up with its own copies of its tables, which may move or change."""
+    path, copies = _path(name), {}
+    device_array = make_device(setup.device, setup.settings).array
+    _ = setup.coil_output  # refuses bad settings
+    for ending, table in setup.tables.items():
+        load_geometry(table, setup.options.axes if ending == ".sensors" else "LSA")
     private_folder(path.parent)
-    if options.geometry:
-        load_geometry(options.geometry, options.axes)
-        if Path(options.geometry).is_file():
-            with whole_file(path.with_suffix(".sensors"), in_place=True) as partial:
-                shutil.copyfile(options.geometry, partial)
-            options = replace(options, geometry=path.with_suffix(".sensors").name)
-    content = asdict(replace(setup, options=options))
-    del content["options"]["ignore_checksums"]  # a choice about one file, never a habit
-    write_json(path, "isofield-setup", SETUP_VERSION, content)
+    for ending, table in setup.tables.items():
+        if table_named(table).is_file():
+            with whole_file(path.with_suffix(ending)) as partial:
+                shutil.copyfile(table_named(table), partial)
+            copies[ending] = path.with_suffix(ending).name
+    # A name that came from a table, or from the set-up's old name, must outlive it.
+    is_borrowed = setup.array_name not in (device_array, name) or ".simulated" in copies
+    stored = replace(setup, array=setup.array_name if is_borrowed else setup.array, name=name)
+    write_json(path, "isofield-setup", SETUP_VERSION, asdict(stored.with_tables(copies)))
 
 
 def load_setup(name: str) -> Setup:
@@ -164,8 +222,6 @@ def load_setup(name: str) -> Setup:
     content = read_json(path, "isofield-setup", SETUP_VERSION)
     try:
         options = ImportOptions(**content["options"] | {"ecg": tuple(content["options"]["ecg"])})
-        if options.geometry and (path.parent / options.geometry).is_file():
-            options = replace(options, geometry=str(path.parent / options.geometry))
         gains = {channel: float(gain) for channel, gain in content["gains"].items()}
         setup = Setup(
             content["device"],
@@ -174,7 +230,12 @@ def load_setup(name: str) -> Setup:
             dict(content["names"]),
             gains,
             str(content.get("array", "")),
+            tuple(map(str, content.get("spare", ()))),
+            dict(content.get("coils", {})),
+            path.stem,
         )
+        own = {ending: path.parent / table for ending, table in setup.tables.items()}
+        setup = setup.with_tables({end: str(file) for end, file in own.items() if file.is_file()})
         make_device(setup.device, setup.settings)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise IsofieldError(f"{path}: the set-up is damaged: {error}") from None
@@ -184,7 +245,7 @@ def load_setup(name: str) -> Setup:
 def delete_setup(name: str) -> None:
     if name not in saved_setups():
         raise IsofieldError(f"no set-up is called '{name}'")
-    for suffix in (".json", ".sensors"):
+    for suffix in (".json", ".sensors", ".simulated", ".coils"):
         _path(name).with_suffix(suffix).unlink(missing_ok=True)
 
 
@@ -195,6 +256,12 @@ def _pairs(text: str | None, option: str) -> dict[str, str]:
     return {key or EVERY_CHANNEL: value for key, _, value in parts}
 
 
+def _coil_settings(text: str) -> dict[str, str]:
+    """Read `OUTPUT,key=value,…`."""
+    output, *pairs = re.split(r"(?:^|,)(\w+)=", text)
+    return ({"output": output} if output else {}) | dict(zip(pairs[::2], pairs[1::2], strict=True))
+
+
 def choose_setup(
     device: str | None,
     saved: str | Setup | None,
@@ -203,6 +270,7 @@ def choose_setup(
     array: str | None = None,
     gain: str | None = None,
     rename: str | None = None,
+    coils: str | None = None,
 ) -> Setup:
     """Return the set-up that a command's options describe. They override those of a saved one."""
     if device:
@@ -221,4 +289,5 @@ def choose_setup(
         array=array or setup.array,
         names=setup.names | _pairs(rename, "--rename"),
         gains=setup.gains | gains,
+        coils=setup.coils | _coil_settings(coils or ""),
     )

@@ -9,6 +9,7 @@ from typing import Any
 from isofield.figures.text import Rows, clock
 from isofield.processing.cardiac.corrections import MARKERS
 from isofield.processing.errors import name_some
+from isofield.processing.sensors.calibration import Calibration
 from isofield.processing.sensors.placement import LANDMARKS
 from isofield.recordings.header import Header
 from isofield.recordings.library.rows import ScanRow
@@ -63,7 +64,17 @@ def describe_placement(header: Header) -> str:
 
 
 def describe_calibration(used: CalibrationUsed | None) -> str:
-    return f"{used.array}, of {used.date[:10]}" if used else "none applied in Isofield"
+    if used is None:
+        return "none applied in Isofield"
+    return f"{used.array}, of {used.date[:10]}" + (", with a poor fit" if used.doubts else "")
+
+
+def describe_array(name: str, calibration: Calibration | None) -> str:
+    """Return an array's name, without the simulator's own settings, and how it is calibrated."""
+    shown = f"Simulated {name[4:].partition(',')[0]}" if name.startswith("sim:") else name
+    if calibration is None or not calibration.channels:
+        return f"{shown or 'The array'}: not calibrated"
+    return f"{shown}: calibrated on {calibration.date[:10]}"
 
 
 def describe_scan(scan: ScanRow) -> str:

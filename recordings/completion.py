@@ -14,6 +14,7 @@ from isofield.processing.sensors.presets import preset_layout, preset_titles
 from isofield.processing.sensors.units import parse_unit
 from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions
+from isofield.recordings.tables.arrays import saved_arrays, table_named
 from isofield.recordings.tables.columns import parse_heading
 from isofield.recordings.tables.geometry import read_geometry
 
@@ -50,12 +51,12 @@ def _with_ecg(layout: Layout, names: tuple[str, ...], source: str) -> Layout:
 
 
 def load_geometry(name: str, axes: str = "LSA") -> tuple[Layout, list[str]]:
-    """Return a preset or a geometry table as a layout at 1 kHz, and warnings."""
-    path = Path(name)
+    """Return a preset, a saved array or a geometry table as a layout at 1 kHz, and warnings."""
+    path = table_named(name)
     if not path.is_file():
         if name.lower() in preset_titles():
             return preset_layout(name), []
-        presets = ", ".join(preset_titles())
+        presets = ", ".join([*preset_titles(), *saved_arrays()])
         raise IsofieldError(f"{name}: no such geometry table, and none of the presets {presets}")
     channels, warnings = read_geometry(path, axes)
     positions = np.array([c.sensor.position for c in channels if c.sensor and c.kind != "ref"])
@@ -84,7 +85,7 @@ def _with_geometry(layout: Layout, options: ImportOptions, source: str) -> tuple
     listed = {channel.name.casefold(): channel for channel in geometry.channels}
     magnetic = [layout.channels[row] for row in layout.pick(MAGNETIC, bad=True)]
     names = {name.casefold() for name in layout.names}
-    is_preset = not Path(options.geometry).is_file()
+    is_preset = not table_named(options.geometry).is_file()
     # Presets share names such as C1, so a part of one proves nothing.
     if not (names >= listed.keys() if is_preset else names & listed.keys()):
         nameless = is_preset or all(c.name.isdigit() for c in magnetic)

@@ -212,10 +212,11 @@ class Banner(QFrame):
 
 
 class Table(QWidget):
-    """Rows of label and value."""
+    """Rows of label and value. With `wrap`, a long value takes more lines, and no more width."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, wrap: bool = False) -> None:
         super().__init__()
+        self._wrap = wrap
         self._grid, self.rows = QGridLayout(self), list[tuple[str, str]]()
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setVerticalSpacing(2)
@@ -224,7 +225,10 @@ class Table(QWidget):
     def show_rows(self, rows: Sequence[tuple[str, str]]) -> None:
         self.rows = list(rows)
         while len(self._cells) < len(rows):
-            name, value = label(role="muted"), label()
+            name, value = label(role="muted"), label(wrap=self._wrap)
+            if self._wrap:
+                name.setAlignment(Qt.AlignmentFlag.AlignTop)
+                self._grid.setColumnStretch(1, 1)
             value.setAlignment(Qt.AlignmentFlag.AlignRight)
             value.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
             self._grid.addWidget(name, len(self._cells), 0)

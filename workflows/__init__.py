@@ -21,6 +21,8 @@ _HOMES = {
     "export": "files.exporting",
     "fit_dipoles": "evoked.fitting",
     "list_calibrations": "calibration.history",
+    "make_array": "calibration.arrays",
+    "plan_calibration": "calibration.planning",
     "quality": "signals.checking",
     "restore_calibration": "calibration.history",
     "save_calibration": "calibration.storing",

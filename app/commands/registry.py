@@ -55,6 +55,7 @@ COMMANDS = {
     "calibrate": Command(
         "arrays.calibrate", "check and calibrate an array", reads=False, writes=False
     ),
+    "arrays": Command("arrays.named", "make and name an array", reads=False, writes=False),
     "design": Command("arrays.design", "design a gradiometer and its array", reads=False),
 }
 

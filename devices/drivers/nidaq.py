@@ -47,7 +47,7 @@ class NidaqSettings:
             raise IsofieldError("the rate and the range must be above zero")
 
 
-def _nidaqmx() -> Any:
+def import_nidaqmx() -> Any:
     try:
         import nidaqmx
         import nidaqmx.stream_readers
@@ -57,7 +57,7 @@ def _nidaqmx() -> Any:
     return nidaqmx
 
 
-def _explained(error: Exception) -> DeviceError:
+def explained(error: Exception) -> DeviceError:
     if type(error).__name__ in ("DaqNotFoundError", "DaqNotSupportedError"):
         return DeviceError(
             "NI-DAQmx: National Instruments' driver is not installed on this computer"
@@ -119,15 +119,15 @@ class Nidaq(Device):
 
     @classmethod
     def find(cls, settings: Any) -> dict[str, str]:
-        nidaqmx = _nidaqmx()
+        nidaqmx = import_nidaqmx()
         try:
             devices = [(d, len(d.ai_physical_chans)) for d in nidaqmx.system.System.local().devices]
             return {f"{d.name}/ai0:{count - 1}": d.product_type for d, count in devices if count}
         except nidaqmx.errors.Error as error:
-            raise _explained(error) from None
+            raise explained(error) from None
 
     def open(self) -> Header:
-        nidaqmx, settings = _nidaqmx(), self.settings
+        nidaqmx, settings = import_nidaqmx(), self.settings
         self._failure, constants = nidaqmx.errors.Error, nidaqmx.constants
         _check_pairs(nidaqmx, settings)
         try:
@@ -148,7 +148,7 @@ class Nidaq(Device):
             wiring = _wiring(task, settings.terminals)
             task.start()
         except self._failure as error:
-            raise _explained(error) from None
+            raise explained(error) from None
         self._width = len(names)
         left_open = f"no wiring was chosen, so it is the card's own: {wiring}"
         if settings.terminals == "default" and left_open not in self.warnings:
@@ -166,7 +166,7 @@ class Nidaq(Device):
             volts = np.empty((self._width, count))
             count = self._reader.read_many_sample(volts, count, timeout=1.0)
         except self._failure as error:
-            raise _explained(error) from None
+            raise explained(error) from None
         return Packet(volts[:, :count].T, lost=None)
 
     def close(self) -> None:

@@ -93,6 +93,21 @@ def _layout(settings: SimulatorSettings) -> Layout:
     return replace(geometry, sampling_rate_hz=settings.rate, channels=(*sensors, extra))
 
 
+def _header(settings: SimulatorSettings, layout: Layout) -> Header:
+    device: DeviceDetails = {
+        "name": f"Simulator ({Path(settings.array).name})",
+        "array": settings.array_name,
+    }
+    metadata: Metadata = {"simulated": True, "device": device}
+    scale = np.ones(len(layout.channels))
+    return Header(layout, np.dtype(np.float32), scale, metadata=metadata)
+
+
+def header_of(settings: SimulatorSettings) -> Header:
+    """Return what a simulation's header will be, without the work of making one."""
+    return _header(settings, _layout(settings))
+
+
 class Simulation:
     """The same settings give the same samples, in whatever blocks they are asked for."""
 
@@ -155,13 +170,7 @@ class Simulation:
         self.change(self.settings)
 
     def header(self) -> Header:
-        device: DeviceDetails = {
-            "name": f"Simulator ({Path(self.settings.array).name})",
-            "array": self.settings.array_name,
-        }
-        metadata: Metadata = {"simulated": True, "device": device}
-        scale = np.ones(len(self._layout.channels))
-        return Header(self._layout, np.dtype(np.float32), scale, metadata=metadata)
+        return _header(self.settings, self._layout)
 
     def truth(self, start: int, stop: int) -> dict[str, Any]:
         settings, names = self.settings, self._layout.names

@@ -16,6 +16,9 @@ _COLUMNS = {
     "turned_deg": ("Turned", "°", 2),
     "delay_us": ("Delay", "µs", 1),
     "offset_pt": ("Offset", "pT", 1),
+    "scale_pt_per_volt": ("New scale", "pT/V", 1),
+    "imbalance_percent": ("Imbalance", "%", 2),
+    "noise_percent": ("Noise", "%", 0),
 }
 """The label, the unit and the decimals of each attribute."""
 _STATES = {(False, True): "now bad", (True, False): "now good", (True, True): "bad"}
@@ -26,7 +29,7 @@ def difference_table(difference: CalibrationDifference) -> Table:
         (
             channel.name,
             *(quantity(getattr(channel, name), unit, n) for name, (_, unit, n) in _COLUMNS.items()),
-            _STATES.get(channel.bad, ""),
+            _STATES.get(channel.bad, "placed in one only" if channel.newly_placed else ""),
         )
         for channel in difference.channels
     ]
@@ -43,3 +46,10 @@ def difference_panels(difference: CalibrationDifference) -> list[Panel]:
             y_label = unit.replace("°", "degrees")
             charts.append(Chart(label, "Channel", y_label, (dots,), y_reach=(0,)))
     return charts
+
+
+def without_panels(difference: CalibrationDifference) -> str:
+    """Return what to say where there is no chart to draw."""
+    if changed := sum(c.newly_placed or c.bad[0] != c.bad[1] for c in difference.channels):
+        return f"{changed} channels differ in their state or their pose: see the table."
+    return "No gain, pose, delay, offset or state differs."

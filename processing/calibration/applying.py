@@ -17,6 +17,8 @@ _HALF_TAPS = 24
 """Shifts by a fraction of a sample, with a flat gain nearly up to half the rate."""
 _KAISER_BETA = 8
 """The window on that filter, which keeps its ripple near −80 dB."""
+_EDITED = 1e-5
+"""Metres, or radians: more than a table's rounding."""
 _LIVE_REACH_S = 0.025
 """Leaves most of the live view's delay to the other steps."""
 
@@ -54,6 +56,18 @@ def calibrated(layout: Layout, calibration: Calibration) -> tuple[Layout, Array]
         factors.append(trim.factor / earlier.factor)
     carried = replace(calibration, channels=trims, complete=False)
     return replace(layout, channels=tuple(channels), calibration=carried), np.array(factors)
+
+
+def moved_since(layout: Layout, calibration: Calibration) -> list[str]:
+    """Return the channels of an uncalibrated layout whose nominal pose has been edited since."""
+    return [
+        channel.name
+        for channel in layout.channels
+        if channel.sensor is not None
+        and layout.calibration is None
+        and (then := calibration.nominal.get(channel.name))
+        and not np.allclose([channel.sensor.position, channel.sensor.normal], then, atol=_EDITED)
+    ]
 
 
 @dataclass(frozen=True)

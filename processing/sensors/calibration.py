@@ -42,6 +42,7 @@ class Calibration:
     """`procedures` say how it was made: each one's `name`, `date`, `summary` and `doubts`.
 
     `complete` tells whether the samples that carry it have had its offsets and delays removed.
+    `nominal` has the position and direction that each measured pose took the place of.
     """
 
     array: str
@@ -49,6 +50,18 @@ class Calibration:
     channels: Mapping[str, Trim]
     procedures: tuple[Mapping[str, Any], ...] = ()
     complete: bool = field(default=False, kw_only=True)
+    nominal: Mapping[str, tuple[Vector, Vector]] = field(default_factory=dict, kw_only=True)
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Those of each procedure's last run, so a poor fit stays until it is done again."""
+        return tuple(str(doubt) for run in self.procedures for doubt in run.get("doubts") or ())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if not (self.doubts and self.channels):
+            return ()
+        return (f"The calibration of {self.array} holds a poor fit. {' '.join(self.doubts)}",)
 
     @property
     def is_pending(self) -> bool:

@@ -16,6 +16,7 @@ from isofield.recordings.header import split_at
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
 from isofield.recordings.saved.calibrations import find_calibration
+from isofield.recordings.tables.arrays import table_named
 from isofield.recordings.tables.movement import read_head_positions, read_subject_coils
 from isofield.recordings.vendors.neuromag import read_crosstalk, read_fine_calibration
 
@@ -64,7 +65,7 @@ class DiskFiles(Files):
         return find_calibration(path)
 
     def subject_coils(self, path: str) -> tuple[SubjectCoil, ...]:
-        return read_subject_coils(_existing(path))
+        return read_subject_coils(_existing(str(table_named(path))))
 
     def head_positions(self, path: str) -> PoseTable:
         return read_head_positions(_existing(path))

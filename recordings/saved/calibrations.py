@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from isofield.processing.errors import IsofieldError
-from isofield.processing.sensors.calibration import Calibration, Trim
+from isofield.processing.sensors.calibration import Calibration, Trim, Vector
 from isofield.recordings.disk.home import home, private_folder, read_json, write_json
 
 _FORMAT, _VERSION = "isofield-calibration", 1
@@ -25,6 +25,8 @@ def calibration_json(calibration: Calibration) -> dict[str, Any]:
     }
     content: dict[str, Any] = {"array": calibration.array, "date": calibration.date}
     content |= {"procedures": list(calibration.procedures), "channels": channels}
+    if calibration.nominal:
+        content["nominal"] = dict(calibration.nominal)
     return content | ({"complete": True} if calibration.complete else {})
 
 
@@ -43,6 +45,11 @@ def _trim(entries: Mapping[str, Any]) -> Trim:
     return Trim(**values)
 
 
+def _pose(pose: Any) -> tuple[Vector, Vector]:
+    (x, y, z), (nx, ny, nz) = (map(float, vector) for vector in pose)
+    return (x, y, z), (nx, ny, nz)
+
+
 def calibration_from_json(content: Any) -> Calibration:
     try:
         keys = ("name", "date", "summary")
@@ -51,9 +58,9 @@ def calibration_from_json(content: Any) -> Calibration:
         )
         channels = {name: _trim(entries) for name, entries in content["channels"].items()}
         complete = bool(content.get("complete"))
-        return Calibration(
-            str(content["array"]), str(content["date"]), channels, procedures, complete=complete
-        )
+        nominal = {name: _pose(pose) for name, pose in content.get("nominal", {}).items()}
+        array, date = str(content["array"]), str(content["date"])
+        return Calibration(array, date, channels, procedures, complete=complete, nominal=nominal)
     except (KeyError, TypeError, ValueError, AttributeError):
         raise ValueError("its calibration is damaged") from None
 
@@ -100,12 +107,17 @@ def current_calibration(array: str) -> Calibration | None:
 
 
 def find_calibration(name: str) -> Calibration:
-    """Return the calibration in a file, an array's current one, or with `ARRAY#N` its Nth."""
+    """Return the calibration in a file, an array's current one, or with `ARRAY#N` its Nth.
+
+    `ARRAY#0` is the nominal array.
+    """
     if Path(name).is_file():
         return read_calibration(Path(name))
     array, number = match.groups() if (match := re.fullmatch(r"(.+)#(\d+)", name)) else (name, "")
     if not (files := history_of(array)):
         raise IsofieldError(f"{name}: no such calibration file, and no array of that name has one")
+    if number and not int(number):
+        return Calibration(array, "", {})
     if number and not 1 <= int(number) <= len(files):
         raise IsofieldError(f"{array} has the calibrations 1 to {len(files)}, not {number}")
     return read_calibration(files[int(number or 0) - 1])
@@ -120,7 +132,8 @@ def revised(
     """Return a new calibration, dated now. It lists the last run of each procedure behind it."""
     now = datetime.now().astimezone().isoformat(timespec="seconds")
     others = (p for p in (earlier.procedures if earlier else ()) if p["name"] != procedure["name"])
-    return Calibration(array, now, channels, (*others, {**procedure, "date": now}))
+    nominal = earlier.nominal if earlier else {}
+    return Calibration(array, now, channels, (*others, {**procedure, "date": now}), nominal=nominal)
 
 
 def put_in_use(calibration: Calibration) -> Path:

@@ -75,4 +75,5 @@ def test_new_procedure_has_its_tab_in_the_window(table, open_window, until):
     assert dict(page.view.summary.rows) == {"Greatest pt": "7.0"}
     assert len(page.view.table.rows) == 2 and len(page.view.panels.panels) == 1
     click(page.apply)
+    until(lambda: page.result.applied)
     assert 1e12 * current_calibration("Lab").channels["B"].offset == pytest.approx(7)

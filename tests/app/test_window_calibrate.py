@@ -55,6 +55,7 @@ def test_poor_fit_is_applied_only_after_a_question(window, until, dialog, tmp_pa
     assert calibrated_arrays() == []
     click(page.apply)
     answer(dialog(QMessageBox), "Apply")
+    until(lambda: page.result.applied)
     assert current_calibration("Lab").procedures[-1]["doubts"]
 
 

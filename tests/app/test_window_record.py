@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QMessageBox
 from isofield.devices.registry import DEVICES
 from isofield.devices.setup import Setup
 from isofield.figures.live.frames import FrameMaker
+from isofield.processing import Channel, Layout
 from isofield.processing.steps.spec import StepSpec
 from isofield.recordings import open_recording
 from isofield.recordings.header import Header
@@ -178,7 +179,9 @@ def test_channels_dialog_makes_a_setup_that_can_be_saved_and_loaded(window, dial
     column = window.record.device
     window.show_page(window.record)
     column.use(Setup("nidaq", {"channels": "Dev2/ai0:1"}))
-    column.known_channels["nidaq"] = ["ai0", "ai1"]
+    column.heard = lambda: Header.in_si(
+        Layout(1.0, tuple(Channel(f"ai{n}", "mag", "V") for n in (0, 1)))
+    )
     click(column.channels)
     form = dialog(ChannelsDialog)
     form.table.item(1, 1).setText("ECG")

@@ -24,7 +24,7 @@ class ChannelsDialog(FormDialog):
 
     def __init__(self, parent: QWidget, setup: Setup, channels: list[str]) -> None:
         self._setup = setup
-        self._channels = list(dict.fromkeys([*channels, *setup.names, *setup.gains]))
+        self._channels = channels or list(dict.fromkeys([*setup.names, *setup.gains]))
         self._channels = [name for name in self._channels if name != EVERY_CHANNEL]
         self.form, self.gain = ImportForm(with_rate=False), QLineEdit()
         self.table = QTableWidget(len(self._channels), 3)

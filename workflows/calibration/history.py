@@ -1,7 +1,7 @@
 """An array's calibrations in order, the difference between two, and going back to one."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ from isofield.recordings.saved.calibrations import (
     read_calibration,
     restore,
 )
-from isofield.workflows.results import Result, rounded
+from isofield.workflows.results import Result, rounded, significant
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,12 @@ class CalibrationHistory(Result):
 
 @dataclass(frozen=True, eq=False)
 class ChannelDifference(Result):
-    """What one calibration does not state has no difference. `bad` has the state in each."""
+    """A pose that one calibration does not state is the nominal one. `bad` has the state in each.
+
+    `scale_pt_per_volt` is a scale that only one of them has. `newly_placed` says the same of a
+    pose, where an older file does not tell the nominal one. `imbalance_percent` is the greatest
+    change in the area of a gradiometer's coils, and `noise_percent` that of its daily check.
+    """
 
     name: str
     gain_percent: float | None
@@ -47,6 +52,10 @@ class ChannelDifference(Result):
     delay_us: float
     offset_pt: float
     bad: tuple[bool, bool]
+    scale_pt_per_volt: float | None
+    imbalance_percent: float | None
+    noise_percent: float | None
+    newly_placed: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,21 +97,31 @@ def compare_calibrations(
     """Return how each of the `channels` differs, as `calibrate compare` does.
 
     A calibration is a file, an array's name for the one in use, or `"ARRAY#2"` for its second.
-    None is the nominal array. `gain_percent` is the change in the factor that turns a channel's
+    None or `"ARRAY#0"` is the nominal array.
+    `gain_percent` is the change in the factor that turns a channel's
     reading into the field; the other differences are in mm, degrees, µs and pT.
     """
     old = Calibration("", "", {}) if first is None else find_calibration(os.fspath(first))
     new = find_calibration(os.fspath(second))
+    nominal = {**new.nominal, **old.nominal}
+
+    def trim_in(calibration: Calibration, name: str) -> Trim:
+        trim = calibration.channels.get(name, Trim())
+        position, direction = nominal.get(name, (None, None))
+        return replace(
+            trim, position=trim.position or position, direction=trim.direction or direction
+        )
+
     return CalibrationDifference(
         tuple(
-            _difference(name, old.channels.get(name, Trim()), new.channels.get(name, Trim()))
+            _difference(name, trim_in(old, name), trim_in(new, name))
             for name in dict.fromkeys([*old.channels, *new.channels])
         )
     )
 
 
 def _difference(name: str, first: Trim, second: Trim) -> ChannelDifference:
-    moved = turned = gain = None
+    moved = turned = gain = scale = imbalance = noise = None
     if first.position and second.position:
         moved = np.linalg.norm(np.subtract(second.position, first.position))
     if first.direction and second.direction:
@@ -110,6 +129,14 @@ def _difference(name: str, first: Trim, second: Trim) -> ChannelDifference:
         turned = np.degrees(np.arctan2(sine, np.dot(first.direction, second.direction)))
     if (first.tesla_per_volt is None) == (second.tesla_per_volt is None):
         gain = second.factor / first.factor - 1
+    else:
+        scale = (second if second.tesla_per_volt else first).factor
+    if first.areas or second.areas:
+        before, after = np.array(first.areas or 1), np.array(second.areas or 1)
+        if before.size == after.size or 1 in (before.size, after.size):
+            imbalance = np.abs(after - before).max()
+    if first.noise and second.noise and np.median(first.noise):
+        noise = np.median(second.noise) / np.median(first.noise) - 1
     return ChannelDifference(
         name=name,
         gain_percent=rounded(gain, 4, 100),
@@ -118,4 +145,8 @@ def _difference(name: str, first: Trim, second: Trim) -> ChannelDifference:
         delay_us=rounded(second.delay_s - first.delay_s, 2, 1e6),
         offset_pt=rounded(second.offset - first.offset, 2, 1e12),
         bad=(first.bad, second.bad),
+        scale_pt_per_volt=scale and significant(1e12 * scale, 5),
+        imbalance_percent=rounded(imbalance, 3, 100),
+        noise_percent=rounded(noise, 1, 100),
+        newly_placed=(first.direction is None) != (second.direction is None),
     )

@@ -20,6 +20,7 @@ from isofield.recordings.completion import geometry_header, load_geometry
 from isofield.recordings.formats import open_with
 from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions
+from isofield.recordings.tables.arrays import table_named
 from isofield.recordings.tables.movement import read_column
 from isofield.recordings.tables.readings import read_schedule
 from isofield.workflows.calibration.result import CalibrationResult
@@ -45,6 +46,15 @@ class Operator:
     tell: Callable[[Status], object] = lambda _status: None
 
 
+@dataclass(frozen=True)
+class Equipment:
+    """Whether a set-up `drives` coils, has `external` ones, and must take `one_at_a_time`."""
+
+    drives: bool = False
+    external: bool = False
+    one_at_a_time: bool = False
+
+
 class Procedure:
     """One way to calibrate, from a file or on a device."""
 
@@ -61,6 +71,23 @@ class Procedure:
     rehearsal: ClassVar[Mapping[str, Any]] = {}
     """The simulator's settings."""
     drives_coils: ClassVar[bool] = False
+    is_daily: ClassVar[bool] = False
+    apparatus: ClassVar[str] = "nothing more"
+    """What it takes to run, in words that follow "It needs"."""
+
+    @classmethod
+    def unsuited(cls, layout: Layout) -> str | None:
+        """Return why this procedure cannot run on a device with this layout, if it cannot."""
+        return None if len(layout.pick(MAGNETIC, bad=True)) else "it has no magnetic channel"
+
+    @classmethod
+    def needs(cls, layout: Layout | None, equipment: Equipment) -> str:
+        return cls.apparatus
+
+    @classmethod
+    def is_ready(cls, layout: Layout, equipment: Equipment) -> bool:
+        """Whether the set-up has what is needed of it."""
+        return True
 
     def __init__(self, settings: Any, operator: Operator, array: str = "") -> None:
         self.settings, self.operator, self.array = settings, operator, array
@@ -85,6 +112,7 @@ class Procedure:
         return rows
 
 
+NO_GEOMETRY = "its sensors have no positions yet; make the array first"
 NO_DEFAULT = "it has a default only on the simulator"
 """For the help of a `required` setting."""
 
@@ -148,7 +176,8 @@ def external_coils(table: str, axes: str = "LSA") -> dict[str, Sensor]:
 def coil_column(table: str, heading: str) -> dict[str, float]:
     """Return what a table of external coils has under a heading, by coil, if it has that."""
     names = list(external_coils(table))
-    values = read_column(Path(table), heading, names) if Path(table).is_file() else None
+    path = table_named(table)
+    values = read_column(path, heading, names) if path.is_file() else None
     return {} if values is None else dict(zip(names, values.tolist(), strict=True))
 
 
@@ -164,6 +193,14 @@ def coil_schedule(
     if absent := [name for name in schedule.sources if name not in known]:
         raise IsofieldError(f"the schedule drives the unknown coil {name_some(absent)}")
     return schedule
+
+
+def placed_sensors(layout: Layout) -> list[Sensor]:
+    return replace(layout, placement=None).sensors(layout.pick(MAGNETIC, placed=True))
+
+
+def magnetic_units(layout: Layout) -> set[str]:
+    return {layout.channels[row].unit for row in layout.pick(MAGNETIC)}
 
 
 def is_trimmed(layout: Layout) -> bool:

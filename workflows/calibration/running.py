@@ -46,6 +46,7 @@ def calibrate(
     array: str | None = None,
     gain: str | None = None,
     rename: str | None = None,
+    coils: str | None = None,
     progress: Progress = no_progress,
     ask: Callable[[str], object] | None = None,
     tell: Callable[[Status], object] = lambda _status: None,
@@ -56,8 +57,8 @@ def calibrate(
     `procedure` is `check`, `poses`, `track`, `cells`, `gain` or `match`. Give one source: a `file`
     (a recording, or a table of readings), a `device` such as `"sim:hex7"`, the name of a saved
     `setup`, or `rehearse=True` for the simulator with hidden errors. `array` names whose
-    calibration it is, by default after the device. `gain` and `rename` describe a device's
-    channels, as text in the form of the command's options.
+    calibration it is, by default after the device. `gain`, `rename` and `coils` describe a device's
+    channels and its coils' output, as text in the form of the command's options.
 
     `options` are the import options of `open_recording`, and the procedure's own, named and in the
     units of its command: `source_diameter_mm=290` for `--source-diameter-mm 290`.
@@ -79,11 +80,25 @@ def calibrate(
     if rehearse:
         chosen = Setup("sim", {"errors": "large", **kind.rehearsal}, array=array or "")
     else:
-        chosen = choose_setup(device, setup, importing, array=array, gain=gain, rename=rename)
-    simulated = chosen.device == "sim"
+        chosen = choose_setup(
+            device, setup, importing, array=array, gain=gain, rename=rename, coils=coils
+        )
+    simulated, own = chosen.device == "sim", wired_settings(kind, chosen) | own
     if simulated:
         operator = replace(operator, ask=lambda _text: None)
     return _on_device(kind(_settings(kind, own, simulated), operator, array or ""), chosen)
+
+
+def wired_settings(kind: type[Procedure], setup: Setup) -> dict[str, Any]:
+    """Return the settings of a procedure that follow from how the set-up's coils are wired."""
+    if not kind.drives_coils:
+        return {}
+    wired: dict[str, Any] = {"sources": setup.tables.get(".coils", "")}
+    if (output := setup.coil_output) is None:
+        return wired
+    wired["moment"] = output.usual_moment
+    takes_turns = output.lines and any(f.name == "scheme" for f in fields(kind.Settings))
+    return wired | ({"scheme": "turns"} if takes_turns else {})
 
 
 def save_schedule(

@@ -77,4 +77,12 @@ def _calibration_from(result: CalibrationResult) -> Calibration:
         trims[name] = trim
     summary = "; ".join(f"{label}: {value}" for label, value in result.summary())
     record = {"name": result.procedure, "summary": summary, "doubts": list(result.doubts)}
-    return revised(earlier, result.array or "unnamed", trims, record)
+    calibration = revised(earlier, result.array or "unnamed", trims, record)
+    nominal = {
+        c.name: (tuple(c.sensor.position.tolist()), tuple(c.sensor.normal.tolist()))
+        for c in layout.channels
+        if c.sensor
+        and trims.get(c.name, Trim()).direction
+        and not trim_of(layout, c.name).direction
+    }
+    return replace(calibration, nominal={**calibration.nominal, **nominal})

@@ -36,7 +36,7 @@ from isofield.workflows.cardiac.result import (
     StTTurn,
 )
 from isofield.workflows.cardiac.tracking import Measured, Tracked, measure
-from isofield.workflows.files.description import calibration_used, history_of
+from isofield.workflows.files.description import calibration_used, calibration_warnings, history_of
 from isofield.workflows.results import Result, rounded, significant
 from isofield.workflows.sources.course import follow
 from isofield.workflows.sources.instants import InstantSummary, instant_summary, map_summary
@@ -216,7 +216,7 @@ def heart_of(
         st_shift=_st_shift(result),
         slopes=_slopes(result) if result.slopes else None,
         positions=tracked.positions,
-        warnings=(*recording.warnings, *result.warnings),
+        warnings=(*recording.warnings, *result.warnings, *calibration_warnings(pipeline.layout)),
         ranges={},
         calibration=calibration_used(pipeline.layout),
         steps=tuple(pipeline.steps),

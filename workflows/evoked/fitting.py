@@ -19,6 +19,7 @@ from isofield.workflows.evoked.averaging import average
 from isofield.workflows.evoked.model import FitOptions, Prepared, evoked_response, prepare
 from isofield.workflows.evoked.settings import AverageSettings, epoch_keywords
 from isofield.workflows.files.cleaning import default_steps
+from isofield.workflows.files.description import calibration_warnings
 from isofield.workflows.keywords import keywords_of
 from isofield.workflows.results import BEHIND, Result, Vector, rounded
 from isofield.workflows.sources.instants import DipoleSummary, Timed, dipole_summary
@@ -101,6 +102,7 @@ def fit_dipoles(recording: Recording, *, progress: Progress = no_progress, **opt
     warnings = [
         *(averages.warnings if averages.responses else recording.warnings),
         *prepared.warnings,
+        *calibration_warnings(pipeline.layout),
     ]
     if recording.layout.body == "chest" and settings.sphere_mm is None:
         warnings.append("these sensors do not surround a head; for a heart, use `analyse`")

@@ -41,6 +41,7 @@ class StoredProjector(Result):
 class CalibrationUsed(Result):
     array: str
     date: str
+    doubts: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +101,11 @@ class Description(Result):
 
 def calibration_used(layout: Layout) -> CalibrationUsed | None:
     used = layout.calibration
-    return CalibrationUsed(used.array, used.date) if used and used.channels else None
+    return CalibrationUsed(used.array, used.date, used.doubts) if used and used.channels else None
+
+
+def calibration_warnings(layout: Layout) -> tuple[str, ...]:
+    return layout.calibration.warnings if layout.calibration else ()
 
 
 def _texts(value: Any) -> tuple[str, ...]:

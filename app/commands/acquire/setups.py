@@ -28,6 +28,8 @@ def setup_options(parser: Parser, required: bool = True) -> None:
         help="whose calibrations these are; by default named after the device",
     )
     add("--rename", metavar="CHANNEL=NAME,…", help="the geometry's names for the device's channels")
+    text = "NI-DAQmx's output for the coils, with moment_per_volt=, limit_volts=, lines=, …"
+    add("--coils", metavar="Dev1/ao0,KEY=VALUE,…", help=text)
 
 
 def add_arguments(parser: Parser) -> None:
@@ -49,6 +51,7 @@ def chosen_setup(arguments: Namespace) -> Setup:
         array=arguments.array,
         gain=arguments.gain,
         rename=arguments.rename,
+        coils=arguments.coils,
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from isofield.app.arguments.common import Parser, actions, add_import_options
 from isofield.app.arguments.settings import add_settings, given
-from isofield.app.commands.acquire.setups import setup_options
+from isofield.app.commands.acquire.setups import chosen_setup, setup_options
 from isofield.app.commands.console import (
     as_lines,
     as_table,
@@ -18,6 +18,7 @@ from isofield.app.commands.console import (
     show,
 )
 from isofield.figures.calibration.history import difference_table
+from isofield.figures.calibration.plan import plan_table
 from isofield.figures.calibration.views import (
     calibration_figure,
     calibration_table,
@@ -32,6 +33,7 @@ from isofield.workflows.calibration.history import (
     list_calibrations,
     restore_calibration,
 )
+from isofield.workflows.calibration.planning import plan_calibration
 from isofield.workflows.calibration.procedure import Procedure, Status
 from isofield.workflows.calibration.registry import PROCEDURES
 from isofield.workflows.calibration.result import CalibrationResult
@@ -65,9 +67,14 @@ def add_arguments(parser: Parser) -> None:
     parser.set_defaults(array=None, write_schedule=None)
     for name, kind in PROCEDURES.items():
         _procedure_options(action(name, kind.purpose), kind)
+    sub = action("plan", "say which procedures suit a device's array, and which is due")
+    setup_options(sub)
+    add_import_options(sub)
     sub = action("list", "list the calibrated arrays, or one array's calibrations")
     sub.add_argument("array", nargs="?", metavar="ARRAY")
-    sub = action("compare", "compare two calibrations: files, arrays, or ARRAY#NUMBER")
+    sub = action(
+        "compare", "compare two calibrations: files, arrays, or ARRAY#NUMBER; #0 is nominal"
+    )
     sub.add_argument("first", metavar="FIRST")
     sub.add_argument("second", metavar="SECOND")
     sub = action("restore", "put an older calibration or a file in use; 0 is the nominal array")
@@ -80,6 +87,11 @@ def run(arguments: Namespace) -> int:
         return _write_schedule(arguments)
     if arguments.action in PROCEDURES:
         return _run_procedure(arguments)
+    if arguments.action == "plan":
+        plan = plan_calibration(setup=chosen_setup(arguments))
+        return show(
+            plan.to_dict(), [plan.array, *plan.doubts, *as_table(plan_table(plan))], arguments
+        )
     if arguments.action == "compare":
         difference = compare_calibrations(arguments.first, arguments.second)
         return show(difference.to_dict(), as_table(difference_table(difference)), arguments)
@@ -139,6 +151,7 @@ def _measure(arguments: Namespace) -> CalibrationResult:
             array=arguments.array,
             gain=arguments.gain,
             rename=arguments.rename,
+            coils=arguments.coils,
             progress=progress,
             ask=_ask,
             tell=tell,

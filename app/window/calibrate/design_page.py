@@ -1,5 +1,6 @@
 """Design a gradiometer and its array."""
 
+import hashlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -122,7 +123,10 @@ class DesignPage(QWidget):
             return
 
         def work(_: Progress) -> Path:
-            path = private_folder(home()) / "design.csv"
+            # Each design has a name of its own, and so its own set-ups and calibrations.
+            described = f"{design.coil} {design.side} {design.pitch}".encode()
+            name = f"design-{hashlib.sha256(described).hexdigest()[:6]}.csv"
+            path = private_folder(home() / "designs") / name
             design.save(path, overwrite=True)
             return path
 

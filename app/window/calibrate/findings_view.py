@@ -7,23 +7,23 @@ from PySide6.QtWidgets import QWidget
 
 from isofield.figures.charts import Chart, Panel
 from isofield.figures.text import NOT_MEASURED
-from isofield.widgets.parts import Card, Table, column, combo, holder, row, scrolling, splitter
+from isofield.widgets.parts import Card, Table, column, combo, scrolling, splitter
 from isofield.widgets.plots.chart import PanelGrid
 from isofield.widgets.sheet import Sheet
 
 
 class FindingsView(QWidget):
-    """`actions` stand under the summary."""
+    """`actions` stand over the summary."""
 
     def __init__(self, name: str, *actions: QWidget) -> None:
         super().__init__()
-        self.panels, self.summary, self.table = PanelGrid(0), Table(), Sheet("Details")
+        self.panels, self.summary, self.table = PanelGrid(0), Table(wrap=True), Sheet("Details")
         self.kind = combo({False: "The fit", True: "Its effect on a map"}, tip="Picture")
         self.kind.currentIndexChanged.connect(self._draw)
         self.figure: list[Panel] = []
         self.card = Card("", self.panels, self.kind)
-        summary = column(scrolling(column(self.summary, None)), row(None, *actions))
-        cards = (Card("Result", holder(summary)), 39), (Card("Details", self.table), 61)
+        summary = scrolling(column(self.summary, None))
+        cards = (Card("Result", summary, *actions), 43), (Card("Details", self.table), 57)
         lower = splitter(f"{name}-lower", Qt.Orientation.Horizontal, *cards)
         self.setLayout(
             column(splitter(name, Qt.Orientation.Vertical, (self.card, 60), (lower, 40)))

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QWidget
 
 from isofield.app.window.calibrate.station import Station
 from isofield.app.window.workers import Lane
-from isofield.figures.calibration.history import difference_panels, difference_table
+from isofield.figures.calibration.history import difference_panels, difference_table, without_panels
 from isofield.figures.text import NOT_MEASURED
 from isofield.recordings.saved import calibrations
 from isofield.widgets.dialogs import confirm, sentence
@@ -33,6 +33,8 @@ class HistoryPage(QWidget):
         self.array = combo({}, tip="Array", chars=30)
         self.list = Sheet("Calibrations")
         self.message = Banner()
+        choices = {False: "Against the one before", True: "Against nominal"}
+        self.against = combo(choices, tip="What a calibration is compared with")
         self.panels, self.table = PanelGrid(0), Sheet("Differences")
         self.restore = button(
             "Restore", self._restore_chosen, "primary", "Put the selected one in use"
@@ -41,7 +43,7 @@ class HistoryPage(QWidget):
         listed = Card(
             "Calibrations, the one in use first", self.list, self.array, self.nominal, self.restore
         )
-        self._difference = Card("Difference", self.panels)
+        self._difference = Card("Difference", self.panels, self.against)
         lower = splitter(
             "history-lower",
             Qt.Orientation.Horizontal,
@@ -53,13 +55,14 @@ class HistoryPage(QWidget):
         )
         layout.setStretch(1, 1)
         self.setLayout(layout)
+        self.against.currentIndexChanged.connect(self._compare)
         self.array.activated.connect(self._list)
         self.list.selectionModel().selectionChanged.connect(self._compare)
         self.lane.failed.connect(lambda text: self.message.say(sentence(text), "danger"))
 
     def showEvent(self, _event: QShowEvent) -> None:
         def done(arrays: list[str]) -> None:
-            chosen = self.array.currentText()
+            chosen = self.array.currentText() or getattr(self._station.plan, "array", "")
             self.array.clear()
             self.array.addItems(arrays)
             self.array.setCurrentText(chosen)
@@ -98,15 +101,18 @@ class HistoryPage(QWidget):
             )
             self.table.show_rows([], [])
             return
-        first, second = chosen[0] - (len(chosen) == 1), chosen[-1]
+        first, second = chosen[0], chosen[-1]
+        self.against.setEnabled(first == second)
+        if first == second:
+            first = 0 if self.against.currentData() else first - 1
 
         def done(difference: CalibrationDifference) -> None:
             self._difference.title.setText(
                 f"From {f'No. {first}' if first else 'the nominal array'} to No. {second}"
             )
             panels, table = difference_panels(difference), difference_table(difference)
-            self.panels.show_panels(panels, "No gain, pose, delay or offset differs.")
-            self.table.show_rows(table[0], table[1:], range(1, 6))
+            self.panels.show_panels(panels, without_panels(difference))
+            self.table.show_rows(table[0], table[1:], range(1, 9))
             self.table.hide_columns_of(NOT_MEASURED)
 
         older = f"{array}#{first}" if first else None

@@ -11,17 +11,18 @@ from PySide6.QtWidgets import QLineEdit, QWidget
 
 from isofield.app.window.calibrate.findings_view import FindingsView
 from isofield.app.window.calibrate.station import Station
+from isofield.figures.calibration.plan import advice_text
 from isofield.figures.calibration.views import calibration_figure, calibration_table, status_panels
-from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress
 from isofield.recordings.options import ImportOptions
+from isofield.recordings.tables.arrays import COILS, saved_arrays
 from isofield.widgets.dialogs import confirm, sentence
 from isofield.widgets.forms import TypedChoice
 from isofield.widgets.parts import Banner, Card, button, column, holder, label, row, scrolling
 from isofield.widgets.settings.form import SettingsForm
 from isofield.workflows.calibration.procedure import Procedure, Status
 from isofield.workflows.calibration.result import CalibrationResult
-from isofield.workflows.calibration.running import calibrate, save_schedule
+from isofield.workflows.calibration.running import calibrate, save_schedule, wired_settings
 from isofield.workflows.calibration.storing import apply_calibration, save_calibration
 
 _BEGIN = "Run it on the device that Record has chosen, read a file, or rehearse on the simulator."
@@ -35,10 +36,10 @@ class ProcedurePage(QWidget):
         super().__init__()
         self.kind, self._station, self._answered = kind, station, threading.Event()
         self.result: CalibrationResult | None = None
-        self._running = False
+        self._running, self._suits, self._wired = False, True, dict[str, Any]()
         self.form, self.array = SettingsForm(kind.Settings), QLineEdit()
         self.array.setPlaceholderText("Named after the device")
-        self.geometry_table = TypedChoice([], "If the file has none", "All files (*)")
+        self.geometry_table = TypedChoice(saved_arrays(), "If the file has none", "All files (*)")
         self.form.rows.addRow("Array", self.array)
         self.form.rows.addRow("Geometry", self.geometry_table)
         self.run = button("Run on the device", self.run_on_device, "primary")
@@ -53,12 +54,14 @@ class ProcedurePage(QWidget):
         self.apply = button("Apply", self._apply, "primary")
         self.export = button("Save as…", self._export)
         self.view = FindingsView(f"calibrate-{kind.name}", self.export, self.apply)
-        right = column(self.message, self.view)
-        right.setStretch(1, 1)
+        self.advice = Banner()
+        right = column(self.advice, self.message, self.view)
+        right.setStretch(2, 1)
         self.setLayout(row(side, right))
         self._asked.connect(self._ask)
         self._told.connect(self._tell)
         station.busy_changed.connect(self._enable)
+        station.planned.connect(self._advise)
         station.lane.cancelled.connect(
             lambda: self._end("Cancelled.", "info") if self._running else None
         )
@@ -66,7 +69,32 @@ class ProcedurePage(QWidget):
 
     def _enable(self) -> None:
         for control in (self.run, self.open, self.rehearse):
-            control.setEnabled(not self._station.is_busy)
+            control.setEnabled(not self._station.is_busy and (self._suits or control != self.run))
+
+    def _advise(self) -> None:
+        plan = self._station.plan
+        listed = plan.procedures if plan else ()
+        advice = next((one for one in listed if one.procedure == self.kind.name), None)
+        self._suits = not (advice and advice.unsuited)
+        idle = advice is not None and self.result is None and not self._running
+        self.advice.say(
+            advice_text(advice) if advice and idle else "", "info" if self._suits else "warning"
+        )
+        self._enable()
+        if plan is None:
+            return
+        self.array.setPlaceholderText(plan.array or "Named after the device")
+        if isinstance(sources := self.form.editors.get("sources"), TypedChoice):
+            typed = sources.text()
+            sources.box.clear()
+            sources.box.addItems(saved_arrays(COILS))
+            sources.setText(typed)
+        if (wired := wired_settings(self.kind, self._station.setup())) != self._wired:
+            kept = {
+                name: text for name, text in self.form.values().items() if name not in self._wired
+            }
+            self._wired = wired
+            self.form.set_values(kept | {name: value for name, value in wired.items() if value})
 
     def _show(self, result: CalibrationResult | None) -> None:
         self.result = result
@@ -88,7 +116,9 @@ class ProcedurePage(QWidget):
 
     def _start(self, **source: Any) -> None:
         """`source` has the keywords of `calibrate` that say where the readings come from."""
-        options: dict[str, Any] = source | self.form.values()
+        unwired = self._wired if "rehearse" in source else {}  # the simulator has coils of its own
+        values = {name: text for name, text in self.form.values().items() if name not in unwired}
+        options: dict[str, Any] = source | values
 
         def job(progress: Progress) -> CalibrationResult:
             share = 0.0
@@ -115,6 +145,7 @@ class ProcedurePage(QWidget):
             self._end(sentence(text), "danger")
 
         self._running = True
+        self.advice.say("")
         self._show(None)
         self.message.say("Working…")
         self._station.run(job, done, self.kind.title, failed, on_device="setup" in source)
@@ -191,14 +222,20 @@ class ProcedurePage(QWidget):
             action(result)
 
     def _apply(self) -> None:
+        def done(applied: CalibrationResult) -> None:
+            if self.result is not None and self.result.changes is applied.changes:
+                self.result = applied
+            self.message.say(self._station.announce(str(applied.array)), "good")
+
+        def failed(text: str) -> None:
+            self.apply.setEnabled(True)
+            self.message.say(sentence(text), "danger")
+
         def store(result: CalibrationResult) -> None:
-            try:
-                self.result = apply_calibration(result, force=True)
-            except IsofieldError as error:
-                self.message.say(sentence(str(error)), "danger")
-                return
             self.apply.setEnabled(False)
-            self.message.say(self._station.announce(str(result.array)), "good")
+            self._station.storing.submit(
+                lambda _: apply_calibration(result, force=True), done, failed=failed
+            )
 
         self._unless_poor(store, "Apply")
 

@@ -21,16 +21,17 @@ from isofield.devices.acquisition import Acquisition, State
 from isofield.devices.guide import DWELL_S, GridGuide
 from isofield.devices.recorder import Recorder, RecordingPlan
 from isofield.devices.registry import make_device
+from isofield.figures.descriptions import describe_array
 from isofield.figures.text import clock, lasting
 from isofield.processing.cardiac.positions import Grid
 from isofield.processing.errors import IsofieldError
 from isofield.processing.steps.spec import StepSpec
 from isofield.recordings.disk.home import home
+from isofield.recordings.header import Header
 from isofield.recordings.native.journal import recordable_s
 from isofield.recordings.native.recovery import Saved, finish
 from isofield.widgets.dialogs import confirm, sentence
 from isofield.widgets.parts import Card, column, row
-from isofield.workflows.files.description import calibration_used
 
 _FRAME_MS = 14
 """Keeps up with a screen of 60 Hz, though a frame is missed now and then."""
@@ -145,6 +146,12 @@ class RecordWorkspace(QWidget):
         if self.stream is not None:
             self.stream.acquisition.stop()
 
+    def device_header(self) -> Header | None:
+        """Return the chosen device's own header, if it has been heard."""
+        if self.stream is not None:
+            self.device.note(self.stream.acquisition)
+        return self.device.heard()
+
     def lend_device(self) -> bool:
         """Let go of the device for a calibration, and return whether it was running."""
         stream, self._lent = self.stream, True
@@ -160,6 +167,7 @@ class RecordWorkspace(QWidget):
     def restart_device(self) -> None:
         """Start a running device anew, with its new calibration, as soon as no scan is recorded."""
         self._restart = self.stream is not None
+        self.device.show_array()
 
     def toggle_recording(self) -> None:
         stream = self.stream
@@ -280,11 +288,8 @@ class RecordWorkspace(QWidget):
             rate = header.layout.sampling_rate_hz
             lost = f"; {acquisition.lost / rate:.2f} s lost" if acquisition.lost else ""
             lines = [
+                describe_array(header.array, header.layout.calibration),
                 f"{len(header.scale)} channels at {rate:g} Hz{lost}",
-                *[
-                    f"Calibrated on {used.date[:10]}"
-                    for used in filter(None, [calibration_used(header.layout)])
-                ],
                 *map(sentence, device.warnings),
             ]
             self.device.show_state(
@@ -322,8 +327,7 @@ class RecordWorkspace(QWidget):
         self._set_plan(None)
         self.stream, message = None, stream.acquisition.message
         stream.deleteLater()
-        if names := stream.acquisition.device_channels:
-            self.device.known_channels[stream.acquisition.device.name] = names
+        self.device.note(stream.acquisition)
         self.device.set_running(False)
         self._fold()
         self.scan.show_state(False, False, None)

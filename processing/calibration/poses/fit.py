@@ -101,11 +101,15 @@ def _settle(problem: Problem, rounds: int, progress: Progress) -> tuple[Array, A
     Return residuals, their spreads and the last system.
     """
     readings = problem.readings
+    # What the unknowns absorb makes the residuals smaller than the errors, and would pass the
+    # rest off as wild.
+    spare = max(1, len(readings.fields) - problem.unknowns)
+    absorbed = np.sqrt(len(readings.fields) / spare)
     for round_number in range(rounds):
         progress(round_number / rounds)
         predicted, distances, jacobian = problem.linearised()
         residuals = readings.fields - predicted
-        spreads = _spreads(residuals, MU0_OVER_4PI / distances**3)
+        spreads = absorbed * _spreads(residuals, MU0_OVER_4PI / distances**3)
         # A sensor that is still far from its place has no wild readings: it must keep its pull.
         unrest = np.maximum(_unrest(problem, residuals / spreads) / _USUAL_UNREST, 1)
         slack = np.maximum(
@@ -174,7 +178,7 @@ def fit_poses(
         now.positions,
         now.normals,
         problem.gains,
-        _uncertainties(problem, system, len(residuals)),
+        _uncertainties(problem, system),
         unrest,
         readings,
         distances,
@@ -185,10 +189,9 @@ def fit_poses(
     )
 
 
-def _uncertainties(problem: Problem, system: Array, readings: int) -> Array:
+def _uncertainties(problem: Problem, system: Array) -> Array:
     scale = 1 / np.sqrt(np.diag(system))
     covariance = np.linalg.inv(system * np.outer(scale, scale)) * np.outer(scale, scale)
-    covariance *= readings / max(1, readings - 6 * problem.cells - problem.count)
     found, axes = [], problem.tilt_axes @ problem.turns[problem.cell].mT
     normals = problem.current().normals
     for row, cell in enumerate(problem.cell):

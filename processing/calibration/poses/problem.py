@@ -51,6 +51,13 @@ class Problem:
         self.driven = np.bincount(readings.sources, minlength=len(self.moments)) > 0
         self.tilt_prior, self.moment_prior = _NO_TILT, _EQUAL_MOMENTS
 
+    @property
+    def unknowns(self) -> int:
+        """Those that the readings must tell. A cell of one sensor has no turn about its axis."""
+        lone = int(np.sum(np.bincount(self.cell) == 1))
+        moments = int(self.driven.sum()) - 1 if self.moment_prior > _EQUAL_MOMENTS else 0
+        return 6 * self.cells - lone + self.count + moments
+
     def _by_cell(self, values: Array) -> Array:
         return np.array([values[self.cell == cell].mean(0) for cell in range(self.cells)])
 

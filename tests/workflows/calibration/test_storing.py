@@ -87,6 +87,8 @@ def test_difference_is_the_second_calibration_less_the_first():
     stored(A=Trim(None, 1.0, 4e-12, 7e-6, (0.003, 0.004, 0.01), (0, 0.5, 0.75**0.5), bad=True))
     first, second = compare_calibrations("Lab#1", "Lab").channels
     assert first.to_dict() == {
+        **dict.fromkeys(["scale_pt_per_volt", "imbalance_percent", "noise_percent"]),
+        "newly_placed": False,
         "name": "A",
         "gain_percent": 25,
         "moved_mm": 5,

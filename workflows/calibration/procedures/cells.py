@@ -25,6 +25,7 @@ from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions
 from isofield.workflows.calibration.procedure import (
     NO_DEFAULT,
+    Operator,
     Procedure,
     Status,
     check_positive,
@@ -119,8 +120,17 @@ class TriaxialCells(Procedure):
     Settings = CellSettings
     required = ("field_ut",)
     rehearsal: ClassVar = {"array": "chest384", "rate": 200}
+    apparatus = "a steady field of known strength, in which the array can be turned every way"
 
-    def _cells(self, layout: Layout) -> tuple[list[str], Array, Array]:
+    @classmethod
+    def unsuited(cls, layout: Layout) -> str | None:
+        try:
+            cls(CellSettings(), Operator()).triaxial_cells(layout)
+        except IsofieldError:
+            return "it has no triaxial cell that gives tesla"
+        return None
+
+    def triaxial_cells(self, layout: Layout) -> tuple[list[str], Array, Array]:
         """Return the triaxial cells' names, [cells, 3] rows and [cells, 3, 3] axes."""
         rows, members = self.rows(layout), dict[str, dict[int, Array]]()
         for row, sensor in zip(rows, replace(layout, placement=None).sensors(rows), strict=True):
@@ -141,7 +151,7 @@ class TriaxialCells(Procedure):
 
     def on_bench(self, bench: Bench) -> CellsResult:
         layout, kept = bench.header.layout, []
-        _, rows, axes = self._cells(layout)
+        _, rows, axes = self.triaxial_cells(layout)
         every, shown = max(1, int(layout.sampling_rate_hz / _KEPT_HZ)), 0
         self.operator.ask("Pick the array up, and be ready to turn it every way.")
         for block in bench.blocks(
@@ -157,7 +167,7 @@ class TriaxialCells(Procedure):
 
     def _fit(self, header: Header, block: Array) -> CellsResult:
         layout = header.layout
-        names, rows, axes = self._cells(layout)
+        names, rows, axes = self.triaxial_cells(layout)
         fit = fit_cells(block[rows].mT, axes, names, self.settings.field_ut * 1e-6)
         gains = np.linalg.norm(fit.sensitivities, axis=2)
         directions = fit.sensitivities / gains[:, :, None]

@@ -7,10 +7,11 @@ from typing import ClassVar
 import numpy as np
 
 from isofield.devices.bench import Bench
+from isofield.processing.calibration.applying import trim_of
 from isofield.processing.calibration.daily import BANDS_HZ, NoiseCheck, NoiseState, check_noise
 from isofield.processing.cardiac.beats.finder import find_beats
 from isofield.processing.errors import IsofieldError, name_some
-from isofield.processing.sensors.layout import MAGNETIC
+from isofield.processing.sensors.layout import MAGNETIC, Layout
 from isofield.processing.sensors.units import display_unit
 from isofield.processing.steps.gaps import longest_span
 from isofield.processing.types import Array
@@ -91,6 +92,8 @@ class DailyCheck(Procedure):
     )
     Settings = CheckSettings
     rehearsal: ClassVar = {"array": "chest36", "faults": "noisy,dead"}
+    is_daily = True
+    apparatus = "only an empty, quiet room"
 
     def from_file(self, path: Path, options: ImportOptions) -> CheckResult:
         return self._judge(*whole_recording(path, options))
@@ -100,7 +103,7 @@ class DailyCheck(Procedure):
         block = bench.take(self.settings.seconds, None, self.operator.progress)
         return self._judge(bench.header, block)
 
-    def _history(self, array: str, names: list[str]) -> Array:
+    def _history(self, array: str, names: list[str], layout: Layout) -> Array:
         """Return the levels of the channels that were good at each earlier check."""
         checks = []
         for path in reversed(history_of(array) if array else []):
@@ -108,7 +111,9 @@ class DailyCheck(Procedure):
             if earlier.procedures and earlier.procedures[-1]["name"] == self.name:
                 checks.append(np.full((len(names), len(BANDS_HZ)), np.nan))
                 for row, trim in enumerate(map(earlier.channels.get, names)):
-                    if trim and trim.noise and not trim.bad:
+                    # A level in volts says nothing once the channel gives tesla.
+                    scaled = trim_of(layout, names[row]).tesla_per_volt is not None
+                    if trim and trim.noise and not trim.bad and (trim.tesla_per_volt or not scaled):
                         checks[-1][row, : len(trim.noise)] = trim.noise[: len(BANDS_HZ)]
             if len(checks) == _REMEMBERED_CHECKS:
                 break
@@ -119,7 +124,7 @@ class DailyCheck(Procedure):
         if not len(rows := layout.pick(MAGNETIC, bad=True)):
             raise IsofieldError("there is no magnetic channel to check")
         names, groups = [layout.names[row] for row in rows], layout.by_unit(rows)
-        history = self._history(self.array or header.array, names)
+        history = self._history(self.array or header.array, names, layout)
         block, rate = longest_span(block, layout), layout.sampling_rate_hz
         check = check_noise(block[rows], rate, history, groups)
         _refuse_a_heart(block[rows[max(groups, key=len)]], rate)

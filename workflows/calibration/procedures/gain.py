@@ -22,9 +22,11 @@ from isofield.recordings.options import ImportOptions
 from isofield.recordings.tables.readings import read_sweep
 from isofield.workflows.calibration.procedure import (
     NO_DEFAULT,
+    NO_GEOMETRY,
     Procedure,
     check_positive,
     nominal_header,
+    placed_sensors,
     skip_option,
 )
 from isofield.workflows.calibration.procedures.gain_results import (
@@ -104,6 +106,13 @@ class CoilSweep(Procedure):
     Settings = GainSettings
     required = ("source_diameter_mm", "current_ma")
     rehearsal: ClassVar = {"array": "chest36"}
+    apparatus = "a large coil with a known steady current, which can be moved past the array"
+
+    @classmethod
+    def unsuited(cls, layout: Layout) -> str | None:
+        if layout.is_derivative:
+            return "induction coils do not see a steady field"
+        return None if placed_sensors(layout) else NO_GEOMETRY
 
     def _source(self, sensors: list[Sensor]) -> SweptCoil:
         settings = self.settings

@@ -9,18 +9,21 @@ import numpy as np
 from isofield.devices.bench import Bench
 from isofield.devices.scenes import CommonField
 from isofield.processing.calibration.applying import trim_of
+from isofield.processing.calibration.decoding import HIGHEST_TONE
 from isofield.processing.calibration.matching import LEAST_SHARE, MatchFit, fit_match
 from isofield.processing.errors import IsofieldError, name_some
-from isofield.processing.sensors.layout import Layout
+from isofield.processing.sensors.layout import MAGNETIC, Layout
 from isofield.processing.settings import option
 from isofield.processing.steps.gaps import longest_span
 from isofield.processing.types import Array
 from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions
 from isofield.workflows.calibration.procedure import (
+    Equipment,
     Procedure,
     check_positive,
     is_trimmed,
+    magnetic_units,
     seconds_option,
     skip_option,
     whole_recording,
@@ -107,6 +110,22 @@ class Matching(Procedure):
     )
     Settings = MatchSettings
     rehearsal: ClassVar = {"array": "hex19", "rate": 5000}
+
+    @classmethod
+    def needs(cls, layout: Layout | None, equipment: Equipment) -> str:
+        field = "a uniform alternating field"
+        if layout is not None:
+            field += f", below {HIGHEST_TONE * layout.sampling_rate_hz:.0f} Hz"
+        if layout is None or magnetic_units(layout) & {"V", ""}:
+            field += "; its amplitude too, to turn volts into tesla"
+        return field
+
+    @classmethod
+    def unsuited(cls, layout: Layout) -> str | None:
+        sensors = [layout.channels[row].sensor for row in layout.pick(MAGNETIC)]
+        if all(sensor is not None and sensor.is_gradiometer for sensor in sensors):
+            return "it has no magnetometer, and gradiometers do not see a uniform field"
+        return None
 
     @property
     def _way(self) -> Array:

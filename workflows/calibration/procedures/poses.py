@@ -17,7 +17,7 @@ from isofield.processing.calibration.poses.fit import fit_poses
 from isofield.processing.calibration.poses.readings import Readings
 from isofield.processing.calibration.statistics import TINY
 from isofield.processing.errors import IsofieldError
-from isofield.processing.sensors.layout import Layout
+from isofield.processing.sensors.layout import MAGNETIC, Layout
 from isofield.processing.settings import check_choices, option
 from isofield.processing.types import part_of
 from isofield.recordings.formats import TABLE, format_of, open_with
@@ -26,6 +26,8 @@ from isofield.recordings.options import ImportOptions
 from isofield.recordings.tables.readings import holds_fields, read_fields
 from isofield.workflows.calibration.procedure import (
     NO_DEFAULT,
+    NO_GEOMETRY,
+    Equipment,
     Procedure,
     Status,
     check_positive,
@@ -34,7 +36,9 @@ from isofield.workflows.calibration.procedure import (
     coil_schedule,
     emitter_of,
     external_coils,
+    magnetic_units,
     nominal_header,
+    placed_sensors,
     schedule_option,
     skip_option,
     tones_option,
@@ -89,14 +93,38 @@ class SelfLocalisation(Procedure):
         "find each sensor's position, direction and gain, from a table of fields or a recording"
     )
     guide = (
-        "Keep the array still, in an empty room. Each sensor's coils emit known fields and the "
-        "others measure them, which gives every position, direction and gain. If the device cannot "
-        "drive its coils, save the schedule, play it while you record, and use that file."
+        "Keep the array still, in an empty room. Coils emit known fields and the "
+        "sensors measure them, which gives every position, direction and gain. If nothing here "
+        "drives the coils, save the schedule, play it while you record, and use that file."
     )
     Settings = PoseSettings
     required = ("moment",)
     rehearsal: ClassVar = {"array": "opm192", "rate": 500}
     drives_coils = True
+
+    @classmethod
+    def unsuited(cls, layout: Layout) -> str | None:
+        if not placed_sensors(layout):
+            return NO_GEOMETRY
+        if not (magnetic_units(layout) == {"T"} or magnetic_units(layout) <= {"V", ""}):
+            return "its channels must all give tesla, or all volts"
+        return None
+
+    @classmethod
+    def is_ready(cls, layout: Layout, equipment: Equipment) -> bool:
+        return equipment.external or (equipment.drives and _has_own_coils(layout))
+
+    @classmethod
+    def needs(cls, layout: Layout | None, equipment: Equipment) -> str:
+        if equipment.external:
+            coils = "the set-up's coils, in their places"
+        elif layout is None or _has_own_coils(layout):
+            coils = "a coil along each sensor's axis, or external coils"
+        else:
+            coils = "8 or more external coils of known pose, since its own cannot place it"
+        if equipment.drives:
+            return coils
+        return f"{coils}, and a generator or an output under Coils… to drive them"
 
     def drive(self, layout: Layout, axes: str = "LSA") -> Drive:
         settings, external = self.settings, external_coils(self.settings.sources, axes)
@@ -107,7 +135,9 @@ class SelfLocalisation(Procedure):
             partial(make_schedule, settings.scheme, list(external) or own, settings.moment),
         )
         coils = [external[name] for name in schedule.sources if external]
-        return Drive(schedule, emitter_of(settings.coil_diameter_mm, settings.coil_gap_mm), coils)
+        every = [layout.names[row] for row in layout.pick(MAGNETIC, bad=True, placed=True)]
+        emitter = emitter_of(settings.coil_diameter_mm, settings.coil_gap_mm)
+        return Drive(schedule, emitter, coils, list(external) or every)
 
     def from_file(self, path: Path, options: ImportOptions) -> PosesResult:
         if not (format_of(path) is TABLE and holds_fields(path)):
@@ -126,10 +156,10 @@ class SelfLocalisation(Procedure):
 
     def on_bench(self, bench: Bench) -> PosesResult:
         drive = self.drive(bench.header.layout)
-        by_hand = drive.external and not (bench.simulation or bench.drives_coils)
+        by_hand = drive.external and not (bench.simulation or bench.can_play(drive))
         spare_s, request = 2 * LEAD_S, "Leave the array still, and the room empty."
-        if by_hand and drive.schedule.is_steady:
-            request = "Start the coils' tones."
+        if drive.schedule.is_steady:
+            spare_s, request = LEAD_S, "Start the coils' tones." if by_hand else request
         elif by_hand:
             spare_s = _START_WITHIN_S
             request = f"Continue, and start the coils' schedule within {spare_s:.0f} s."
@@ -193,3 +223,9 @@ class SelfLocalisation(Procedure):
         return poses_result(
             header, names, sensors, fit, coils if readings.external else names, tesla_per_volt
         )
+
+
+def _has_own_coils(layout: Layout) -> bool:
+    """Only cells with two axes or more, whose scale is known, can place each other."""
+    cells = [sensor.cell for sensor in placed_sensors(layout)]
+    return magnetic_units(layout) == {"T"} and len(set(cells)) < len(cells)

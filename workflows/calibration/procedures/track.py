@@ -23,6 +23,8 @@ from isofield.recordings.header import Header
 from isofield.recordings.options import ImportOptions
 from isofield.workflows.calibration.procedure import (
     NO_DEFAULT,
+    NO_GEOMETRY,
+    Equipment,
     Procedure,
     Status,
     check_positive,
@@ -30,6 +32,8 @@ from isofield.workflows.calibration.procedure import (
     coil_schedule,
     emitter_of,
     external_coils,
+    magnetic_units,
+    placed_sensors,
     schedule_option,
     seconds_option,
     skip_option,
@@ -146,6 +150,21 @@ class Tracking(Procedure):
     required = ("moment",)
     rehearsal: ClassVar = {"array": "opm192", "rate": 500, "errors": "typical"}
     drives_coils = True
+    apparatus = "3 or more fixed coils of known pose, each with a steady tone"
+
+    @classmethod
+    def unsuited(cls, layout: Layout) -> str | None:
+        if not (cells := {sensor.cell for sensor in placed_sensors(layout)}):
+            return NO_GEOMETRY
+        if not magnetic_units(layout) <= {"T", "T/m"}:
+            return "its channels do not give tesla"
+        return "it has fewer than three sensors" if len(cells) < _FEWEST_CELLS else None
+
+    @classmethod
+    def needs(cls, layout: Layout | None, equipment: Equipment) -> str:
+        if equipment.one_at_a_time:
+            return f"{cls.apparatus} from a generator, since the switch gives one coil at a time"
+        return cls.apparatus
 
     def drive(self, layout: Layout, axes: str = "LSA", *, simulated: bool = False) -> Drive:
         coils = external_coils(self.settings.sources, axes)
@@ -157,7 +176,7 @@ class Tracking(Procedure):
         usual = partial(tone_schedule, list(coils), self.settings.moment, self.settings.seconds)
         schedule = coil_schedule(self.settings, coils, usual)
         driven = [coils[name] for name in schedule.sources]
-        return Drive(schedule, emitter_of(self.settings.coil_diameter_mm), driven)
+        return Drive(schedule, emitter_of(self.settings.coil_diameter_mm), driven, list(coils))
 
     def from_file(self, path: Path, options: ImportOptions) -> TrackResult:
         with open_with(path, options) as recording:
@@ -172,7 +191,7 @@ class Tracking(Procedure):
 
     def on_bench(self, bench: Bench) -> TrackResult:
         drive = self.drive(bench.header.layout, simulated=bench.simulation is not None)
-        if not bench.drives_coils:
+        if not bench.can_play(drive):
             self.operator.ask("Start the coils' tones.")
         blocks = bench.blocks(self.settings.seconds, Wandering(drive), self.operator.progress)
         return self._follow(bench.header, drive, blocks)
