@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from isofield.figures.text import Rows
+from isofield.processing.effect.result import Effect
 from isofield.processing.pipeline.registry import STEPS
 from isofield.processing.settings import make_settings
 from isofield.processing.steps.spec import StepSpec
@@ -48,3 +50,18 @@ def _plain(step: str) -> str:
 def in_plain_words(steps: Iterable[str]) -> str:
     """Return what the steps do, for a reader who does not know their names."""
     return ", ".join(dict.fromkeys(map(_plain, steps))) or "none"
+
+
+def _fall(db: float) -> str:
+    return f"{abs(db):.1f} dB {'less' if db >= 0 else 'more'}"
+
+
+def effect_rows(effect: Effect) -> Rows:
+    """Return the share of the subject that a cleaning kept, beside the noise that fell."""
+    rows = []
+    if effect.kept_percent is not None:
+        rows.append(("Subject kept", f"{effect.kept_percent:.0f} % of the {effect.subject}"))
+    if effect.noise_fall_db is not None and effect.fast_noise_fall_db is not None:
+        fall, fast = _fall(effect.noise_fall_db), _fall(effect.fast_noise_fall_db)
+        rows.append(("Noise level", f"{fall}; from sample to sample, {fast}"))
+    return rows

@@ -35,6 +35,8 @@ class MapDrawing:
     poles: dict[str, Array]
     dipole: Array
     surround: Surround
+    is_doubtful: bool = False
+    """Whether noise alone would fit as well as the dipole, which is then drawn grey."""
 
 
 def _joined(lines: list[Array]) -> Array:
@@ -109,6 +111,7 @@ def draw_instant(
         {sign: 1e3 * pole.xy for sign, pole in poles if visible and not pole.on_edge},
         arrow,
         _surround(box, 1e3 * field.outline, model),
+        bool(instant.dipole and instant.dipole.is_like_noise),
     )
 
 

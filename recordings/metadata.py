@@ -36,6 +36,8 @@ class HistoryEntry(TypedDict, total=False):
     """As it was asked for. `steps` are those that ran, with `auto` spelled out."""
     steps: list[str]
     notes: list[str]
+    effect: dict[str, Any]
+    """What a cleaning did to the subject and to the noise."""
     warnings: list[str]
     span_s: dict[str, float]
     baseline_s: list[float] | None

@@ -18,6 +18,7 @@ from isofield.workflows.cardiac.analysis import analyse
 from isofield.workflows.cardiac.result import HeartResult
 from isofield.workflows.cardiac.summary import heart_of
 from isofield.workflows.evoked.averaging import Averages, average
+from isofield.workflows.evoked.effects import effect_on_response, heeding
 from isofield.workflows.evoked.model import FitOptions, Prepared, prepare
 from isofield.workflows.evoked.settings import epoch_keywords
 from isofield.workflows.files.cleaning import default_steps
@@ -42,7 +43,7 @@ def review(
     if stimulated and len(layout.pick(MEASURING)):
         found = average(recording, pipeline=pipeline, progress=progress, **epoch_keywords(epoching))
         if found.responses:
-            return _with_models(found, pipeline, options)
+            return _with_models(recording, found, pipeline, options)
     ranges, problems = _own_ranges()
     heart = analyse(
         recording,
@@ -57,12 +58,18 @@ def review(
     return _of_heart(heart, problems)
 
 
-def _with_models(found: Averages, pipeline: Pipeline, options: FitOptions) -> Reviewed:
+def _with_models(
+    recording: Recording, found: Averages, pipeline: Pipeline, options: FitOptions
+) -> Reviewed:
     layout, warnings, evoked = pipeline.layout, list(found.warnings), []
+    effect = None
     for response in found.responses:
         prepared = None
         if len(layout.pick(MEASURING, placed=True)):
             prepared = prepare(response, layout, options, pipeline.steps)
+            events = [event.sample for event in found.events if event.name == response.name]
+            effect = effect or effect_on_response(recording, pipeline, prepared, events)
+            prepared = heeding(prepared, effect)
             warnings += prepared.warnings
         evoked.append((response, prepared))
     return Reviewed(list(dict.fromkeys(warnings)), layout, evoked=tuple(evoked))

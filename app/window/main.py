@@ -52,7 +52,10 @@ class MainWindow(QMainWindow):
         library = Library()
         self.browser, self.welcome, self.notice = SessionBrowser(library), Welcome(), Notice()
         self.housekeeping = Housekeeping(self.browser)
-        self.record, self.review = RecordWorkspace(self.browser.new_scan), ReviewWorkspace()
+        self.record, self.review = (
+            RecordWorkspace(self.browser.new_scan, self.browser.folder),
+            ReviewWorkspace(),
+        )
         self.patient = OnePatient(self.browser, self.record, self.review)
         self.files = Files(self, self.review)
         self.recovery = Recovery(self, library, self.record.saving)

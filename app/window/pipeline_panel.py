@@ -9,6 +9,7 @@ from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QDialog, QFileDialog, QInputDialog, QWidget
 
 from isofield.app.window.workers import Lane
+from isofield.processing.effect.result import Effect
 from isofield.processing.noise.comparison import Comparison
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.sensors.layout import Layout
@@ -26,13 +27,14 @@ _FILES = "Pipelines (*.json);;All files (*)"
 
 @dataclass(frozen=True, eq=False)
 class Cleaned:
-    """What a workspace is cleaning. `compare` runs off the GUI thread, whenever `key` changes."""
+    """What a workspace is cleaning. The callables run off the GUI thread when `key` changes."""
 
     layout: Layout
     pipeline: Pipeline | None
     problem: str
     key: object
     compare: Callable[[], Comparison | None]
+    effect: Callable[[], Effect]
 
 
 class PipelinePanel(QDialog):
@@ -116,8 +118,8 @@ class PipelinePanel(QDialog):
         if cleaned.key != self._key and not self.lane.is_busy:
             self._key = cleaned.key
             self.lane.submit(
-                lambda _: cleaned.compare(),
-                self.view.show_comparison,
+                lambda _: (cleaned.compare(), cleaned.effect()),
+                lambda found: self.view.show_comparison(*found),
                 failed=lambda _: self.view.show_comparison(None),
             )
 

@@ -21,10 +21,17 @@ FAULTS = {
 ERRORS = {
     "none": "Perfect",
     "typical": "Calibrated",
+    "bedside": "As built: 1.5 %, 1.5°",
     "large": "Not calibrated",
     "misplaced": "One sensor misplaced",
 }
-_ERROR_SIZES = {"none": (0, 0, 0), "typical": (0.002, 1e-4, 0.05), "large": (0.03, 2e-3, 2.0)}
+_ERROR_SIZES = {
+    "none": (0, 0, 0, 0),
+    "typical": (0.002, 0.001, 1e-4, 0.05),
+    "bedside": (0.015, 0.005, 1e-4, 1.5),
+    "large": (0.03, 0.015, 2e-3, 2.0),
+}
+"""The spread of gain, of balance, of position in metres and of direction in degrees."""
 _ERROR_SIZES["misplaced"] = _ERROR_SIZES["typical"]
 _MISPLACED_BY, _MISPLACED_TURN = np.array([0.009, -0.008, 0.004]), np.array([0.25, 0.3, -0.2])
 _MISPLACED_NEAR = np.array([0.055, 0.02])
@@ -34,7 +41,7 @@ _EVENTS_PER_S = 0.5
 
 def as_built(sensors: Sequence[Sensor], errors: str, random: np.random.Generator) -> list[Sensor]:
     """Return the sensors with hidden errors of gain, balance, position and direction."""
-    gain, shift, tilt_deg = _ERROR_SIZES[errors]
+    gain, balance, shift, tilt_deg = _ERROR_SIZES[errors]
     poses: dict[str, Array] = {}
     built = []
     for sensor in sensors:
@@ -45,7 +52,7 @@ def as_built(sensors: Sequence[Sensor], errors: str, random: np.random.Generator
             pose[:3, 3] = (
                 sensor.position - pose[:3, :3] @ sensor.position + random.normal(0, shift, 3)
             )
-        imbalance = np.where(sensor.weights < 0, random.normal(1, gain / 2), 1)
+        imbalance = np.where(sensor.weights < 0, random.normal(1, balance), 1)
         weights = sensor.weights * imbalance * random.normal(1, gain)
         built.append(replace(sensor.moved(poses[sensor.cell]), weights=weights))
     if errors == "misplaced":

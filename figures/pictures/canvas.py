@@ -131,7 +131,8 @@ def draw_map(axes: Axes, drawing: MapDrawing, title: str, *, compact: bool = Fal
     axes.plot(*drawing.zero_line.T, "--", color="#333333", linewidth=0.6)
     axes.plot(*drawing.arrows.T, color="#14181e", linewidth=0.6)
     axes.plot(*drawing.sensors.T, ".", color="#444444", markersize=2, clip_on=False)
-    for colour, thickness in (("white", 3.6), ("#0b8a43", 2)):
+    bold = ("white", 3.6), ("#0b8a43", 2)
+    for colour, thickness in (("#8a9099", 1.2),) if drawing.is_doubtful else bold:
         axes.plot(*drawing.dipole.T, color=colour, linewidth=thickness, solid_capstyle="round")
     for sign, (x, y) in drawing.poles.items():
         ring = {"boxstyle": "circle,pad=0.1", "facecolor": "white", "linewidth": 0.5}
@@ -177,7 +178,9 @@ def _draw_surround(axes: Axes, drawing: MapDrawing, *, with_key: bool) -> None:
     note(_MAPS["views"][drawing.frame], (0.5, 0), (0, -2.3))
     if len(drawing.arrows):
         note("→ pseudo-current", (0.5, 0), (-0.5, -3.6), ha="right", color=COLOURS["text"])
-    if len(drawing.dipole):
+    if drawing.is_doubtful:
+        note("→ dipole, like noise", (0.5, 0), (1, -3.6), ha="left", color=COLOURS["muted"])
+    elif len(drawing.dipole):
         note("→ dipole", (0.5, 0), (1, -3.6), ha="left", color=COLOURS["good"], weight="bold")
 
 

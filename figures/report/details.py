@@ -6,7 +6,7 @@ from pathlib import Path
 from isofield.figures.cardiac.comparison import compare_maps
 from isofield.figures.cardiac.tables import comparison_table
 from isofield.figures.cardiac.views import beat_view, integral_maps
-from isofield.figures.cleaning import in_plain_words
+from isofield.figures.cleaning import effect_rows, in_plain_words
 from isofield.figures.descriptions import describe_calibration, describe_placement, labelled
 from isofield.figures.pictures import canvas
 from isofield.figures.report.front import recorded_at
@@ -113,6 +113,7 @@ def _scan_rows(heart: HeartResult) -> Rows:
         ("Calibration", describe_calibration(heart.calibration)),
         ("Bad channels", ", ".join(heart.bad_channels) or "none"),
         ("Cleaning", in_plain_words([*earlier, *heart.steps])),
+        *effect_rows(heart.effect),
         ("Steps before", "; ".join(earlier)),
         ("Steps", "; ".join(heart.steps)),
     ]

@@ -90,7 +90,13 @@ def body_charts(
             Series(sensors[:, axes[0]], sensors[:, axes[1]], colour="faint", style="dots"),
         ]
         for label, colour, dipoles in paths:
-            places = [np.full(3, np.nan) if d is None else 1e3 * d.position for d in dipoles]
+            places = [
+                1e3 * d.position if d and not d.is_like_noise else np.full(3, np.nan)
+                for d in dipoles
+            ]
+            grey = np.reshape([1e3 * d.position for d in dipoles if d and d.is_like_noise], (-1, 3))
+            if len(grey):
+                series.append(Series(grey[:, axes[0]], grey[:, axes[1]], "", "muted", "dots"))
             x, y = np.reshape(places, (-1, 3))[:, axes].T
             series += [
                 Series(x, y, "", colour),
@@ -105,6 +111,6 @@ def body_charts(
             x, y = np.concatenate(
                 [arrow, LIFT, here + 1e3 * min(current.confidence, 0.1) * CIRCLE]
             ).T
-            series.append(Series(x, y, colour="good"))
+            series.append(Series(x, y, colour="muted" if current.is_like_noise else "good"))
         charts.append(Chart(view.title, *view.labels, tuple(series), "equal"))
     return charts

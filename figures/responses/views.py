@@ -63,6 +63,8 @@ def describe_instant(
     rows = (map_rows(measures) if layout.body == "chest" else []) + dipole_rows(measures.dipole)
     missing = "dipole" if instant.map else "map"
     reason = f"No {missing}: {instant.reason}." if instant.reason else ""
+    if instant.dipole and instant.dipole.is_like_noise:
+        reason = reason or "The dipole is grey: noise alone would fit as well."
     return InstantView(draw_instant(instant, localiser.model), rows, reason)
 
 

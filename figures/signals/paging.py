@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from isofield.figures.charts import Chart, many_lines
 from isofield.figures.responses.views import ResponseView
 from isofield.figures.traces import COLUMNS, Traces, baselines_and_sizes, to_columns
 from isofield.processing.cardiac.analysis import localiser_for
+from isofield.processing.effect.result import Effect
 from isofield.processing.errors import IsofieldError
 from isofield.processing.noise.comparison import Comparison, compare
 from isofield.processing.pipeline.pipeline import Pipeline
@@ -18,6 +20,7 @@ from isofield.processing.sensors.units import display_unit
 from isofield.processing.sources.localiser import Localiser
 from isofield.processing.sources.maps import round_up
 from isofield.processing.types import Array, Progress, no_progress
+from isofield.recordings.cleaning.effects import effect_on
 from isofield.recordings.cleaning.running import cleaned_page, cleaned_span
 from isofield.recordings.recording import Recording
 
@@ -127,6 +130,10 @@ class Pager:
         rate, samples = self._recording.sampling_rate_hz, self._recording.samples
         start = min(round(start_s * rate), samples - 1)
         return start, min(start + max(2, round(seconds * rate)), samples)
+
+    @cached_property
+    def effect(self) -> Effect:
+        return effect_on(self._recording, self._pipeline)
 
     def compare(self, start_s: float, seconds: float) -> Comparison | None:
         recording, span = self._recording, self._span(start_s, seconds)

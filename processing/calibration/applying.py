@@ -82,6 +82,7 @@ class Calibrate(Filter):
     """
 
     name = "calibration"
+    transforms = True
     Settings = CalibrationSettings
     treats_channels_alike = False
     _half_taps = _HALF_TAPS

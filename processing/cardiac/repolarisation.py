@@ -18,6 +18,9 @@ _CLEAR = 4.0
 
 _AFTER_J_S, _TURN_EVERY_S = 0.06, 0.008
 """The turn is followed from where the QRS complex has died away, in steps finer than a T wave."""
+_CHANCE_RATIO, _BY_CHANCE = 0.06, 5.0
+"""Noise can change the pole ratio by five times its usual amount. From this amount on, that
+would pass for an abnormal 0.3."""
 _LARGE_ARRAY = 16
 _BESIDE_QRS_S = (0.004, 0.016)
 
@@ -162,6 +165,23 @@ def _integrate(
             result.warnings.append(f"No {title} integral angle: a pole lies beyond the array.")
 
 
+def _ratio_by_chance(analysis: CardiacAnalysis, rise: AveragedBeat, start: int) -> float:
+    """Return by how much the noise changes the ratio of the poles within 30 ms, from `start` on.
+
+    A distant source's remnant raises one pole and lowers the other, so little of it is enough.
+    """
+    assert rise.noise is not None
+    values, noise = (
+        domains.comparable(x, analysis.layout, analysis.rows) for x in (rise.values, rise.noise)
+    )
+    poles = np.array([np.maximum(values[:, -1], 0), np.minimum(values[:, -1], 0)]) ** 3
+    heights = np.maximum(np.abs(poles @ values[:, start : start + 1]), 1e-300)
+    tilt = np.subtract(*(poles @ noise / heights))
+    width = max(2, round(_WITHIN_S * rise.rate_hz))
+    highest = scipy.ndimage.maximum_filter1d(tilt, width)
+    return float(np.median(highest - scipy.ndimage.minimum_filter1d(tilt, width)))
+
+
 def _dynamics(
     analysis: CardiacAnalysis, beat: AveragedBeat, qrs_end_s: float, localiser: Localiser
 ) -> Dynamics | str:
@@ -186,6 +206,9 @@ def _dynamics(
     times = rise.times_s[samples]
     first, second = np.nonzero(np.abs(times[:, None] - times) <= _WITHIN_S + 1e-6)
     angle, distance, ratio = np.array([(m.angle_deg, m.distance, m.ratio) for m in measures]).T
+    chance = _ratio_by_chance(analysis, rise, start)
+    if chance > _CHANCE_RATIO and np.ptp(ratio) < _BY_CHANCE * chance:
+        return "the noise that is left would change the pole ratio as much"
     return Dynamics(
         float(times[0]),
         float(times[-1]),

@@ -15,6 +15,7 @@ class Derivative(Filter):
 
     name = "derivative"
     passes_dc = False
+    transforms = True
 
     def prepare(self) -> None:
         if self.layout.is_derivative:

@@ -31,6 +31,7 @@ class SyntheticGradiometers(SpatialStep):
     """
 
     name = "gradiometer"
+    transforms = True
     Settings = GradiometerSettings
     spreads_faults = True
 

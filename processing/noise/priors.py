@@ -25,6 +25,9 @@ _DECISIVE = 3.0
 """A pattern is put down to one side only if that is e³, or twenty, times as likely."""
 _PATTERN_ERROR = 0.01
 """Sensor noise leaves about this much power in a pattern learnt from a hundred samples."""
+_MODEL_ERRORS = (0.0, 0.1**2, 0.3**2, 1.0)
+"""A body is no sphere or half-space, and may lie elsewhere than is thought. A pattern is foreign
+only if the body cannot explain it with any of these shares of its power amiss."""
 _MOST_JUDGED = 32
 """A room has fewer sources. The weaker patterns are put down to neither side."""
 _SPREAD_OUT = 0.2
@@ -132,7 +135,7 @@ class Geometry:
         except IsofieldError:
             return None
 
-    def _evidence(self, patterns: Array, known: Array) -> Array:
+    def _evidence(self, patterns: Array, known: Array, doubts: tuple[float, ...]) -> Array:
         """Return how much likelier each pattern is from outside than from the body, as a log.
 
         The strongest comes first. Uncorrelated patterns are sure only up to a share of the
@@ -144,16 +147,19 @@ class Geometry:
         for last in range(known.shape[1], min(len(evidence), len(units) - 1, _MOST_JUDGED)):
             is_spread_out = (units[:, last] ** 4).mean() < 1 / _SPREAD_OUT
             others = self._outside + self._shapeless if is_spread_out else self._outside
-            judged = units[:, : last + 1], _PATTERN_ERROR / powers[last]
-            inside, outside = (
-                max(shapes.log_likelihood(*judged) for shapes in side)
-                for side in (self._inside, others)
+            judged, error = units[:, : last + 1], _PATTERN_ERROR / powers[last]
+            outside = max(shapes.log_likelihood(judged, error) for shapes in others)
+            inside = max(
+                shapes.log_likelihood(judged, error + doubt)
+                for shapes in self._inside
+                for doubt in doubts
             )
             evidence[last] = outside - inside
         return evidence[known.shape[1] :]
 
     def is_foreign(self, patterns: Array, known: Array | None = None) -> Array:
-        return self._evidence(patterns, patterns[:, :0] if known is None else known) > _DECISIVE
+        known = patterns[:, :0] if known is None else known
+        return self._evidence(patterns, known, _MODEL_ERRORS) > _DECISIVE
 
     def is_own(self, patterns: Array) -> Array:
-        return self._evidence(patterns, patterns[:, :0]) < -_DECISIVE
+        return self._evidence(patterns, patterns[:, :0], _MODEL_ERRORS[:1]) < -_DECISIVE

@@ -59,7 +59,7 @@ class Pipeline:
     @property
     def steps(self) -> list[str]:
         """The steps that run, with `auto` and defaults spelled out."""
-        return [str(_spec_of(member)) for member in self._members() if member.is_listed]
+        return [str(_spec_of(member)) for member in self.members if member.is_listed]
 
     @property
     def notes(self) -> list[str]:
@@ -109,6 +109,14 @@ class Pipeline:
         twin._start(remask)  # noqa: SLF001 - a copy of this very object
         return twin
 
+    def split(self) -> tuple["Pipeline", "Pipeline"]:
+        """Return the steps up to the last that follows the subject's pose, and those after it."""
+        count = max((n for n, step in enumerate(self._steps, 1) if step.opening_s), default=0)
+        head, tail = copy.copy(self), copy.copy(self)
+        vars(head).update(_steps=self._steps[:count])
+        vars(tail).update(_steps=self._steps[count:], _input=head.layout)
+        return head.fork(), tail.fork()
+
     @property
     def period(self) -> int:
         """The samples after which all the steps' windows begin together again."""
@@ -117,12 +125,12 @@ class Pipeline:
     @property
     def history_s(self) -> float:
         """How far back the input can have a say in the output, unless the pipeline `remembers`."""
-        return sum(max(member.history_s, member.latency_s) for member in self._members())
+        return sum(max(member.history_s, member.latency_s) for member in self.members)
 
     @property
     def is_empty(self) -> bool:
         """Whether the samples pass untouched."""
-        return not self._members()
+        return not self.members
 
     @property
     def opening_s(self) -> float:
@@ -138,12 +146,12 @@ class Pipeline:
     @property
     def remembers(self) -> bool:
         """Whether a part of a recording is cleaned exactly only after all that comes before it."""
-        return any(member.remembers for member in self._members())
+        return any(member.remembers for member in self.members)
 
     @property
     def own_operator(self) -> Array | None:
         """What the steps as fitted do to a field's pattern, without what the input has had."""
-        spans = in_turn(*(throughout(member.operator) for member in self._members()))
+        spans = in_turn(*(throughout(member.operator) for member in self.members))
         return spans[0].matrix if spans else None
 
     def operators(self) -> Spans:
@@ -200,11 +208,13 @@ class Pipeline:
         self._fitted = sample is not None or not any(step.learning_s for step in steps)
         self._start(remask=True)
 
-    def _members(self) -> list[Step]:
+    @property
+    def members(self) -> list[Step]:
+        """The fitted steps that do the work, in order."""
         return [member for step in self._steps for member in step.members()]
 
     def _forms(self) -> list[Step]:
-        return [member.causal() if self._live else member for member in self._members()]
+        return [member.causal() if self._live else member for member in self.members]
 
     def _start(self, remask: bool) -> None:
         # Only copies ever carry a stream's state, so that `fork` can start from clean steps.

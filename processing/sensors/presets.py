@@ -54,7 +54,7 @@ def _grid(preset: _Preset) -> Iterator[tuple[str, float, float]]:
 def _square(preset: _Preset) -> Iterator[Channel]:
     for name, x, y in _grid(preset):
         sensor = make_sensor((x, y, 0), (0, 0, 1), preset["coil"], cell=name)
-        yield Channel(name, "grad", "T", sensor=sensor)
+        yield Channel(name, "grad" if sensor.is_gradiometer else "mag", "T", sensor=sensor)
 
 
 def _hexagonal(preset: _Preset) -> Iterator[Channel]:

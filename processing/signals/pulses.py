@@ -11,15 +11,18 @@ _PULSED = 4.5
 """The kurtosis of a pulsed signal. Gaussian noise has 3, and a sine 1.5."""
 _CLIPPED_SHARE = 0.003
 """So few of the largest samples count no more than the next, or a click would outweigh a heart."""
+_SAMPLES_A_DIRECTION, _DIRECTIONS = 25, (16, 48)
+"""With more directions, some mix of noise has tall peaks too. A heart is among the strongest."""
 _ROUNDING = 1e-14
 """A direction with less of the power than this holds rounding, or was emptied by a projection."""
 
 
 def whitener(signals: Array) -> Array:
-    """Return the [rank, channels] matrix that gives every direction of these signals unit power."""
+    """Return the [n, channels] matrix that gives the signals' strongest directions unit power."""
     sizes = np.maximum(np.sqrt(np.einsum("cs,cs->c", signals, signals)), 1e-100)
     powers, directions = np.linalg.eigh(signals @ signals.T / np.outer(sizes, sizes))
-    kept = powers > _ROUNDING * powers[-1]
+    most = np.clip(signals.shape[1] // _SAMPLES_A_DIRECTION, *_DIRECTIONS)
+    kept = np.flatnonzero(powers > _ROUNDING * powers[-1])[-most:]
     return (directions[:, kept] / np.sqrt(powers[kept] / signals.shape[1])).T / sizes
 
 

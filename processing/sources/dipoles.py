@@ -16,6 +16,12 @@ _ROUNDING = 2e-7
 _CURVATURE_SHARES = 0.2, 20.0
 """A learnt curvature stays within these multiples of the Jacobian's, so that no step runs wild."""
 _BATCH = 128
+_NOISE_DRAWS, _RARE = 100, 97
+"""A dipole must beat this percentile of so many draws of noise."""
+_REFINED = 1.15
+"""A fit to noise explains up to this much more than the best place on the grid."""
+_SURELY_DIPOLAR = 0.8
+"""A few channels fit any noise, and there only the field's size can tell."""
 _LEFT_OVER = 0.3
 """Where an operator weakens a pattern, some interference is left: this share of the noise."""
 
@@ -31,13 +37,22 @@ class Dipole:
     moment: Array
     goodness: float
     confidence: float
+    is_like_noise: bool = False
+    """Whether noise alone would fit as well."""
+    has_strength: bool = True
+    """Whether the moment's size can be trusted, and not just its direction."""
 
 
 class DipoleFitter:
     """Whitens, scans a grid, then refines the position with the moment solved linearly."""
 
-    def __init__(self, model: SourceModel, noise: Array | None = None) -> None:
-        """`noise` is the covariance of `model.rows`, or its diagonal, at any overall scale."""
+    def __init__(
+        self, model: SourceModel, noise: Array | None = None, quiet: Array | None = None
+    ) -> None:
+        """`noise` is the covariance of `model.rows`, or its diagonal, at any overall scale.
+
+        `quiet` is [channels, instants] of the same average in which there is no source.
+        """
         self.model = model
         self._whitener = _whitener(model, noise)
         if len(self._whitener) <= _UNKNOWNS:
@@ -52,6 +67,22 @@ class DipoleFitter:
         self._grid_basis = _orthonormal(
             self._whitened(model.input_lead(self._grid.astype(np.float32)))
         )
+
+        white = np.random.default_rng(0).normal(size=(_NOISE_DRAWS, len(self._whitener)))
+        white /= np.linalg.norm(white, axis=1, keepdims=True)
+        self._chance_goodness = min(self._by_chance(white), _SURELY_DIPOLAR)
+        self._chance_power = 0.0
+        if quiet is not None and quiet.size:
+            draws = quiet[model.rows, :: 1 + quiet.shape[1] // _NOISE_DRAWS]
+            self._chance_power = self._by_chance((self._whitener @ np.nan_to_num(draws)).T)
+
+    def _explained(self, data: Array) -> Array:
+        """Return the [grid, instants] power that a dipole at each place explains."""
+        scores = (self._grid_basis.reshape(-1, data.shape[1]) @ data.T) ** 2
+        return np.asarray(scores[::2] + scores[1::2])
+
+    def _by_chance(self, draws: Array) -> float:
+        return _REFINED * float(np.percentile(self._explained(draws).max(0), _RARE))
 
     def fit(self, fields: Array, progress: Progress = no_progress) -> list[Dipole | None]:
         """Fit each column of [channels, instants]. A column with no field gives None."""
@@ -85,16 +116,23 @@ class DipoleFitter:
         return slopes @ basis.mT @ basis - slopes
 
     def _fit_unit_fields(self, data: Array, sizes: Array) -> list[Dipole]:
-        scores = (self._grid_basis.reshape(-1, data.shape[1]) @ data.T) ** 2
-        start = self._grid[(scores[::2] + scores[1::2]).argmax(0)]
+        start = self._grid[self._explained(data).argmax(0)]
         positions, jacobian = self._refine(start, data)
         moments, residuals, _ = self._solve(positions, data)
         misfit = (residuals**2).sum(1)
         weakest = np.maximum(np.linalg.eigvalsh(jacobian @ jacobian.mT)[:, 0], 1e-12)
         # The residual sets the noise level, so a wrong model widens the region as noise does.
         confidence = np.sqrt(_CHI2_95_OF_3 * misfit / (data.shape[1] - _UNKNOWNS) / weakest)
+        goodness = 1 - misfit
+        like_noise = (goodness < self._chance_goodness) | (goodness * sizes**2 < self._chance_power)
         return [
-            Dipole(positions[i], moments[i] * sizes[i], float(1 - misfit[i]), float(confidence[i]))
+            Dipole(
+                positions[i],
+                moments[i] * sizes[i],
+                float(goodness[i]),
+                float(confidence[i]),
+                bool(like_noise[i]),
+            )
             for i in range(len(data))
         ]
 

@@ -1,6 +1,7 @@
 """The map and the dipole of one instant, with the reason wherever either cannot be had."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,10 +37,18 @@ class Localiser:
         conductor: Conductor | None = None,
         noise: Array | None = None,
         deconvolve: bool = False,
+        quiet: Array | None = None,
     ) -> None:
         self.model = SourceModel(layout, conductor or default_conductor(layout))
         self._noise, self.deconvolves = noise, deconvolve
+        self._quiet, self.withheld, self._hides_strength = quiet, "", False
         self._aperture = aperture(self.model.array.positions)
+
+    def withholding(self, reason: str, strength: bool = False) -> "Localiser":
+        """Return one that gives nothing if there is a `reason`, and no moments with `strength`."""
+        twin = copy.copy(self)
+        vars(twin).update(withheld=reason, _hides_strength=strength)
+        return twin
 
     @cached_property
     def _mapper(self) -> FieldMapper | str:
@@ -51,12 +60,14 @@ class Localiser:
     @cached_property
     def _fitter(self) -> DipoleFitter | str:
         try:
-            return DipoleFitter(self.model, self._noise)
+            return DipoleFitter(self.model, self._noise, self._quiet)
         except IsofieldError as error:
             return str(error)
 
     def map(self, field: Array, guide: Dipole | None = None) -> Instant:
         """Return the map alone of [channels]."""
+        if self.withheld:
+            return Instant(None, None, self.withheld)
         if isinstance(self._mapper, str):
             return Instant(None, None, self._mapper)
         if not np.isfinite(field[self.model.rows]).all():
@@ -67,7 +78,12 @@ class Localiser:
         """Return a dipole for each column of [channels, instants], or raise if none can be had."""
         if isinstance(self._fitter, str):
             raise IsofieldError(self._fitter)
-        return self._fitter.fit(fields, progress)
+        if self.withheld:
+            return [None] * fields.shape[1]
+        dipoles = self._fitter.fit(fields, progress)
+        if self._hides_strength:
+            return [dipole and replace(dipole, has_strength=False) for dipole in dipoles]
+        return dipoles
 
     def at(self, field: Array) -> Instant:
         """Return the map and the dipole of [channels]."""
@@ -79,7 +95,7 @@ class Localiser:
             return [self._mapped(field, None, self._fitter) for field in fields.T]
         return [
             self._mapped(field, dipole, self._doubt(dipole) if dipole else "there is no field here")
-            for field, dipole in zip(fields.T, self._fitter.fit(fields, progress), strict=True)
+            for field, dipole in zip(fields.T, self.fit(fields, progress), strict=True)
         ]
 
     def _mapped(self, field: Array, dipole: Dipole | None, doubt: str) -> Instant:

@@ -92,6 +92,8 @@ class Step:
     """How far the step looks back, where that is further than `latency_s`."""
     is_listed = True
     """Whether the pipeline names it among its steps."""
+    transforms = False
+    """Whether it is meant to change the subject, as a derivative is, and so does it no harm."""
     remembers = False
     """Whether a sample's output depends on everything before it, and not just on `latency_s`."""
     operator: Array | None = None

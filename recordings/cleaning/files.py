@@ -28,7 +28,7 @@ _SHORTEST_LEARNING_S = 4.0
 """What the steps need, however many channels there are."""
 
 
-def learning_sample(recording: Recording) -> Array:
+def learning_span(recording: Recording) -> tuple[int, int]:
     """Return up to 30 s from the middle of the longest stretch without a long gap."""
     rate, header = recording.sampling_rate_hz, recording.header
     most = max(
@@ -45,7 +45,11 @@ def learning_sample(recording: Recording) -> Array:
     if unbroken[1] - unbroken[0] >= _SHORTEST_LEARNING_S * rate:
         start, stop = unbroken
     first = start + max(0, (stop - start - most) // 2)
-    return recording.read(first, min(stop, first + most))
+    return first, min(stop, first + most)
+
+
+def learning_sample(recording: Recording) -> Array:
+    return recording.read(*learning_span(recording))
 
 
 class DiskFiles(Files):

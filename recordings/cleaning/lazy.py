@@ -8,12 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from isofield.processing.effect.result import Effect
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.sensors.poses import Pose
 from isofield.processing.spans import Fifo, join
 from isofield.processing.steps.operators import Spans
 from isofield.processing.steps.spec import specs_to_json
 from isofield.processing.types import Array, Progress, no_progress
+from isofield.recordings.cleaning.effects import effect_on
 from isofield.recordings.cleaning.running import (
     as_annotations,
     cleaned_blocks,
@@ -65,8 +67,9 @@ class _Cleaned(Recording):
         self._raw, self._pipeline = raw, pipeline
         self._findings: _Findings | None = None
         self._is_settled = False
-        header = _cleaned_header(raw, pipeline)
-        super().__init__(raw.path, header, _piece_reader(raw, pipeline), warnings=raw.warnings)
+        effect = effect_on(raw, pipeline)
+        header, warnings = _cleaned_header(raw, pipeline, effect), [*raw.warnings, *effect.warnings]
+        super().__init__(raw.path, header, _piece_reader(raw, pipeline), warnings=warnings)
         self.find_subject = raw.find_subject
         values = [value for spec in pipeline.specs for value in spec.parameters.values()]
         named = [Path(v).absolute() for v in values if v and isinstance(v, str)]
@@ -127,7 +130,7 @@ class _Cleaned(Recording):
         return write_hdf5(path, header, self.stored_blocks(progress), overwrite, completed)
 
 
-def _cleaned_header(recording: Recording, pipeline: Pipeline) -> Header:
+def _cleaned_header(recording: Recording, pipeline: Pipeline, effect: Effect) -> Header:
     plain = Header.in_si(pipeline.layout)
     return with_history(
         replace(
@@ -142,6 +145,7 @@ def _cleaned_header(recording: Recording, pipeline: Pipeline) -> Header:
         pipeline=specs_to_json(pipeline.specs),
         steps=pipeline.steps,
         notes=pipeline.notes,
+        effect=effect.to_dict(),
     )
 
 

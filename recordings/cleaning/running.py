@@ -15,8 +15,10 @@ from isofield.processing.steps.spec import StepSpec
 from isofield.processing.steps.step import Mark
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.cleaning.files import learning_sample
+from isofield.recordings.cleaning.rooms import with_room_in
 from isofield.recordings.header import Annotation, Header, split_at
 from isofield.recordings.recording import BLOCK_VALUES, Recording
+from isofield.recordings.subjects.patients import session_beside
 
 
 def as_annotations(marks: list[Mark], rate_hz: float) -> tuple[Annotation, ...]:
@@ -30,6 +32,8 @@ def as_annotations(marks: list[Mark], rate_hz: float) -> tuple[Annotation, ...]:
 
 
 def fitted_pipeline(recording: Recording, specs: Sequence[StepSpec]) -> Pipeline:
+    if session_beside(recording.path, recording.header.metadata):
+        specs = with_room_in(recording.path.resolve().parent, specs, recording.header)
     try:
         pipeline = Pipeline(specs, recording.layout)
     except IsofieldError as error:

@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from isofield.processing.cardiac.corrections import MARKERS
+from isofield.processing.effect.result import Effect
 from isofield.processing.steps.spec import StepSpec
 from isofield.recordings.header import Header
 from isofield.recordings.library.current import earlier_subjects
@@ -99,6 +100,8 @@ def deidentified(header: Header, source: Path) -> Header:
             plain.update({"what": what, "old": entry.get("old"), "new": entry.get("new")})
         if entry.get("action") == Action.SALVAGE:
             plain["warnings"] = entry.get("warnings", [])
+        if effect := Effect.stored(entry.get("effect")):
+            plain["effect"] = replace(effect, warnings=tuple(map(scrub, effect.warnings))).to_dict()
         metadata["history"].append(plain)
     if "truth" in metadata:
         metadata["truth"] = {

@@ -6,7 +6,7 @@ import pytest
 from isofield.recordings import open_recording
 from support import subjects
 from support.bedside import RATE, bedside
-from support.signals import cleaned, finding, rms
+from support.signals import cleaned, finding, rms, simulated
 
 
 @pytest.mark.parametrize("case", [subjects.rhythm, subjects.tachycardia])
@@ -53,3 +53,15 @@ def test_notch_in_the_hearts_band_takes_the_line_and_leaves_the_qrs(data):
     true, found = (finding(scan.shielded, scan.layout, s)["intervals_ms"] for s in ((), [step]))
     assert found["qrs"] == pytest.approx(true["qrs"], abs=8)
     assert found["qt"] == pytest.approx(true["qt"], abs=8)
+
+
+def test_auto_keeps_a_beat_from_another_site_at_the_bedside(data):
+    assert subjects.ectopic_beat(data, 1, at_bedside=True).through("auto")[0] > 0.85
+
+
+@pytest.mark.parametrize("moment", [300e-9, 1000e-9])
+def test_auto_keeps_a_rhythm_beside_drift_of_any_size(moment):
+    room, layout, _ = simulated(4, array="opm192", rate=200)
+    pattern = subjects.under_sensor(layout, 40, 0.03, np.random.default_rng(0))
+    rhythm = moment * np.outer(pattern, np.sin(np.arange(800) / 2))
+    assert subjects.Case(layout, rhythm, room).through("auto")[0] > 0.95

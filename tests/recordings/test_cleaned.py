@@ -110,7 +110,7 @@ def test_cleaning_reads_only_what_is_asked_for_in_bounded_memory(scan):
 
     day = Recording(Path("day"), Header.in_si(scan.layout, samples=500 * 86400), read)
     lazy = clean(day, "bandpass low=2 high=40")
-    assert asked == []
+    assert sum(asked) < 500 * 15  # what the effect is measured on
     tracemalloc.start()
     lazy.read(20_000_000, 20_000_100)
     peak = tracemalloc.get_traced_memory()[1]

@@ -4,10 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from isofield.processing import Channel, Layout
+from isofield.processing.sensors.coils import make_sensor
 from isofield.processing.sensors.presets import preset_layout
 from isofield.recordings import open_recording
 from isofield.recordings.completion import geometry_header
-from support.bedside import HEART, RATE, FlatArray, bedside, unit
+from support.bedside import (
+    HEART,
+    RATE,
+    FlatArray,
+    bedside,
+    heart_field,
+    interference,
+    real_heart,
+    unit,
+)
 from support.signals import cleaned
 
 FIL_POSITIONS = "opm/sub-noise_ses-001_task-noise220622_run-001_positions.tsv"
@@ -112,7 +123,7 @@ def brain_spike(data, seed=0, moment=300e-9, seconds=10, at_s=(5.0,)):
     return Case(layout, moment * np.outer(pattern, course), noise, course > 0.1)
 
 
-def ectopic_beat(data, seed=0):
+def ectopic_beat(data, seed=0, at_bedside=False):
     """One wide beat from another site, before the 30 s that steps learn from."""
     scan, random = (
         bedside(data, "64 magnetometers", "s0010_re", seed, seconds=44),
@@ -123,7 +134,9 @@ def ectopic_beat(data, seed=0):
     site = scan.position + 0.04 * unit(random.normal(size=3) * (1, 1, 0.5))
     pattern = scan.array.lead(site) @ unit(random.normal(size=2))
     beat = np.outer(pattern * np.abs(scan.heart).max() / np.abs(pattern).max(), course)
-    return Case(scan.layout, beat, scan.shielded, np.abs(course) > 0.1)
+    return Case(
+        scan.layout, beat, scan.samples if at_bedside else scan.shielded, np.abs(course) > 0.1
+    )
 
 
 def dipole_in_real_noise(data, seed=0, moment=50e-9):
@@ -143,3 +156,21 @@ def two_level_noise(seed=0, deviations=8.0, dwell=100):
     flips = np.zeros_like(clean)
     flips[17] = deviations * 3e-13 * (np.cumsum(random.random(5000) < 1 / dwell) % 2)
     return layout, clean, flips
+
+
+def heart_in_a_ward(data, seed=0, seconds=30):
+    """A real beat shape under 64 flat sensors, with distant interference only."""
+    scan = bedside(data, "64 magnetometers", "s0010_re", seed, seconds=seconds)
+    far = interference(scan.array, np.random.default_rng(seed), scan.heart.shape[1], near=False)
+    return Case(scan.layout, scan.heart, scan.shielded - scan.heart + far)
+
+
+def heart_under_triaxial_cells(data, seed=0, seconds=30):
+    """A real beat shape under 294 channels with 3 pT of noise."""
+    steps, random = np.linspace(-0.11, 0.11, 7), np.random.default_rng(seed)
+    cells = np.array([(x, y, z - 1.2 * x * x) for x in steps for y in steps for z in (0, 0.03)])
+    sensors = [make_sensor(at, axis, cell=str(at)) for at in cells for axis in np.eye(3)]
+    channels = tuple(Channel(f"T{n}", "mag", "T", sensor=s) for n, s in enumerate(sensors))
+    lead = np.array([heart_field(cells, HEART - (0, 0, 0.015), q).ravel() for q in np.eye(3)[:2]])
+    subject = 8e-6 * lead.T @ real_heart(data, "s0010_re", seconds)[0]
+    return Case(Layout(RATE, channels), subject, random.normal(0, 3e-12, subject.shape))

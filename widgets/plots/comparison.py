@@ -4,12 +4,14 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtWidgets import QWidget
 
+from isofield.figures.cleaning import effect_rows
 from isofield.figures.traces import to_columns
+from isofield.processing.effect.result import Effect
 from isofield.processing.noise.comparison import Comparison
 from isofield.processing.sensors.layout import SIGNAL
 from isofield.processing.sensors.units import display_unit
 from isofield.processing.types import Array
-from isofield.widgets.parts import Card, column, combo, holder, label
+from isofield.widgets.parts import Banner, Card, column, combo, holder, label
 from isofield.widgets.plots.plot import Plot, pen
 
 _WAITING = "Waiting for cleaned samples."
@@ -57,15 +59,19 @@ class ComparisonView(QWidget):
         spectra = Card(
             "Its spectrum, before (grey) and after (blue)", self._spectra, self.reduction
         )
-        layout = column(self._card, spectra)
-        layout.setStretch(0, 9)
-        layout.setStretch(1, 5)
+        self.effect = Banner()
+        layout = column(self.effect, self._card, spectra)
+        layout.setStretch(1, 9)
+        layout.setStretch(2, 5)
         self.setLayout(layout)
         self.channel.activated.connect(self._draw)
         self.show_comparison(None)
 
-    def show_comparison(self, comparison: Comparison | None) -> None:
-        self.comparison = comparison
+    def show_comparison(self, comparison: Comparison | None, effect: Effect | None = None) -> None:
+        self.comparison, effect = comparison, effect or Effect()
+        figures = ".   ".join(f"{name}: {text}" for name, text in effect_rows(effect))
+        lines = filter(None, [figures and figures + ".", *effect.warnings])
+        self.effect.say("\n".join(lines), "warning" if effect.warnings else "info")
         if comparison is None or not len(rows := comparison.cleaned.pick(SIGNAL, bad=True)):
             for plot in (*self._traces.values(), self._spectra):
                 plot.show_nothing(_WAITING if plot is self._traces["After"] else "")

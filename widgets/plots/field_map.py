@@ -27,7 +27,7 @@ _COLOURS = pg.ColorMap(None, _STYLE["colours"]).getLookupTable(nPts=255, alpha=F
 _VIEWS = {"chest": "from the front", "head": "from above, nose up", "array": "array frame"}
 _LETTER_PX = 10
 _CURRENT, _DIPOLE = "→ current", "→ dipole"
-_DIPOLE_COLOUR = "#0b8a43"
+_DIPOLE_COLOUR, _DOUBTFUL_COLOUR = "#0b8a43", "#8a9099"
 _CENTRED = Qt.AlignmentFlag.AlignCenter
 
 
@@ -98,7 +98,8 @@ class _MapItem(pg.GraphicsObject):
             painter.drawPath(path)
         painter.setPen(_pen("#3a424e", 1.5 if self.compact else 3))
         painter.drawPoints(QPolygonF([QPointF(x, y) for x, y in drawing.sensors]))
-        for line in (_pen("#ffffff", 6), _pen(_DIPOLE_COLOUR, 3.5)):
+        bold = _pen("#ffffff", 6), _pen(_DIPOLE_COLOUR, 3.5)
+        for line in (_pen(_DOUBTFUL_COLOUR, 2),) if drawing.is_doubtful else bold:
             painter.setPen(line)
             painter.drawPath(_path(drawing.dipole))
         to_screen = painter.transform()
@@ -185,7 +186,11 @@ class _Legend(QWidget):
         if len(drawing.arrows):
             parts.append((_CURRENT, colour("text")))
         if len(drawing.dipole):
-            parts.append((_DIPOLE, colour("good")))
+            parts.append(
+                (_DIPOLE + "?", colour("muted"))
+                if drawing.is_doubtful
+                else (_DIPOLE, colour("good"))
+            )
         if sum(advance(f"{text}  ") for text, _ in parts) > self.width():
             parts[0] = step, colour("muted")  # the sides are named in the picture too
         x = (self.width() - sum(advance(f"{text}  ") for text, _ in parts) + advance("  ")) / 2

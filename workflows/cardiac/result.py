@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 
 from isofield.recordings.header import Header
 from isofield.workflows.cardiac.tracking import Measured
-from isofield.workflows.files.description import CalibrationUsed
+from isofield.workflows.files.description import CalibrationUsed, CleaningEffect
 from isofield.workflows.results import BEHIND, Json, Result
 from isofield.workflows.sources.instants import InstantSummary, MapSummary
 from isofield.workflows.sources.response import Response
@@ -185,6 +185,8 @@ class HeartMeasures(BeatSummary, _Scan):
     """The cleaning that ran."""
     earlier_steps: tuple[tuple[str, ...], ...]
     """The cleaning that the file had had before."""
+    effect: CleaningEffect
+    """The share of the beat that the cleaning kept, and the noise that it removed."""
     notes: tuple[str, ...]
     bad_channels: tuple[str, ...]
     course: tuple[InstantSummary, ...] | None

@@ -36,12 +36,19 @@ from isofield.workflows.cardiac.result import (
     StTTurn,
 )
 from isofield.workflows.cardiac.tracking import Measured, Tracked, measure
-from isofield.workflows.files.description import calibration_used, calibration_warnings, history_of
+from isofield.workflows.files.description import (
+    CleaningEffect,
+    calibration_used,
+    calibration_warnings,
+    history_of,
+)
 from isofield.workflows.results import Result, rounded, significant
 from isofield.workflows.sources.course import follow
 from isofield.workflows.sources.instants import InstantSummary, instant_summary, map_summary
-from isofield.workflows.sources.response import NO_GEOMETRY, Response
+from isofield.workflows.sources.response import BENT, NO_GEOMETRY, Response
 
+_WAVES_S = {"r": (-0.08, 0.08), "t": (0.08, np.inf)}
+"""From R: where maps are withheld with that of each peak."""
 _USUAL_BEAT_S = (-0.2, 0.45)
 """From R: where a beat is taken to start and to end when its P or T wave is not found."""
 
@@ -125,6 +132,7 @@ def averaged_beat(
         beat.noise,
         spans,
         landmark,
+        [_WAVES_S[name] for name, peak in analysis.peaks.items() if peak.instant is BENT],
     )
 
 
@@ -221,6 +229,7 @@ def heart_of(
         calibration=calibration_used(pipeline.layout),
         steps=tuple(pipeline.steps),
         earlier_steps=tuple(entry.steps for entry in history_of(header) if entry.steps),
+        effect=CleaningEffect.of(tracked.effect),
         notes=(*pipeline.notes, *tracked.notes),
         bad_channels=tuple(channel.name for channel in pipeline.layout.channels if channel.bad),
         course=follow(beat).measures if with_course and beat and beat.localiser else None,

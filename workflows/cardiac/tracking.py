@@ -16,6 +16,8 @@ from isofield.processing.cardiac.corrections import Corrections
 from isofield.processing.cardiac.positions import Station, merge_stations, shifted
 from isofield.processing.cardiac.repolarisation import Repolarisation, measure_repolarisation
 from isofield.processing.cardiac.slopes import SlopeMeasure, measure_slopes
+from isofield.processing.effect.measure import HIGHEST_HARMLESS_HZ
+from isofield.processing.effect.result import Effect, Spoilt
 from isofield.processing.errors import IsofieldError
 from isofield.processing.noise.sss.spatial import UNRELIABLE
 from isofield.processing.pipeline.pipeline import Pipeline
@@ -25,6 +27,7 @@ from isofield.processing.sources.localiser import Localiser
 from isofield.processing.sources.model import chest_under
 from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Progress, no_progress, part_of
+from isofield.recordings.cleaning.effects import earlier_effects, effect_on, together
 from isofield.recordings.cleaning.running import (
     as_annotations,
     cleaned_blocks,
@@ -34,9 +37,13 @@ from isofield.recordings.cleaning.running import (
 from isofield.recordings.edits import Edits
 from isofield.recordings.grid import grid_spans
 from isofield.recordings.recording import Recording
+from isofield.workflows.cardiac.withholding import (
+    CLIPPED,
+    withhold_beat,
+    withhold_repolarisation,
+    withhold_slopes,
+)
 
-_HIGHEST_HARMLESS_HZ = 1.0
-"""A zero-phase high-pass above the heart's own rate bends the ST segment and the T wave."""
 _WIDE_BAND_HZ = 0.5
 """The high-pass that takes the place of a harmful one: it still removes drift."""
 _HEART_BAND_END_HZ = 150.0
@@ -65,6 +72,7 @@ class Tracked:
     positions: int = 1
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    effect: Effect = field(default_factory=Effect)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,12 +95,12 @@ class Measured:
 def harmful_high_pass(layout: Layout) -> float | None:
     """Return the high-pass that these data have had, if it destroys the slow waves."""
     low = layout.high_pass_hz
-    return low if low is not None and low > _HIGHEST_HARMLESS_HZ else None
+    return low if low is not None and low > HIGHEST_HARMLESS_HZ else None
 
 
 def _widened(spec: StepSpec) -> StepSpec:
     low = str(spec.parameters.get("low") or "none").replace(",", ".")
-    if spec.name != "bandpass" or low == "none" or float(low) <= _HIGHEST_HARMLESS_HZ:
+    if spec.name != "bandpass" or low == "none" or float(low) <= HIGHEST_HARMLESS_HZ:
         return spec
     return replace(spec, parameters={**spec.parameters, "low": _WIDE_BAND_HZ})
 
@@ -136,7 +144,7 @@ def track(
 ) -> Tracked:
     """Clean each recording with its fitted pipeline, and find and average the beats."""
     options, stations, doubtful_s = options or CardiacOptions(), list[Station](), 0.0
-    band, high_pass = None, None
+    band, high_pass, effects = None, None, list[Effect]()
     for index, (recording, pipeline) in enumerate(scans):
         high_pass = harmful_high_pass(recording.layout) or high_pass
         low = harmful_high_pass(pipeline.layout)
@@ -145,6 +153,9 @@ def track(
             pipeline = fitted_pipeline(recording, list(map(_widened, pipeline.specs)))
         share = part_of(progress, index / len(scans), (index + 1) / len(scans))
         found, seconds = _stations(recording, pipeline, options, share)
+        beats_s = [s.beats.times_s[s.beats.states == BeatState.AVERAGED] for s in found]
+        effects += earlier_effects(recording.header)
+        effects.append(effect_on(recording, pipeline, np.concatenate(beats_s)))
         if len(scans) > 1:
             found = [
                 replace(s, name=".".join(filter(None, (str(index + 1), s.name)))) for s in found
@@ -170,7 +181,13 @@ def track(
     measuring = Measuring({}, None if high_pass else band, high_pass)
     landmark = str(placement.made_from.get("landmark", ""))
     localiser = localiser_for(layout, chest, options.deconvolve)
-    return Tracked(beats, layout, localiser, measuring, landmark, len(stations), notes, warnings)
+    effect = together(effects)
+    if localiser and Spoilt.FIELD in effect.spoils:
+        localiser = localiser.withholding(CLIPPED)
+    warnings += effect.warnings
+    return Tracked(
+        beats, layout, localiser, measuring, landmark, len(stations), notes, warnings, effect
+    )
 
 
 def measure(tracked: Tracked, corrections: Corrections, *, strict: bool = False) -> Measured:
@@ -185,6 +202,9 @@ def measure(tracked: Tracked, corrections: Corrections, *, strict: bool = False)
             raise
         analysis = analyse_beats(*given, tracked.measuring)
         analysis.warnings.append(f"The saved markers are not used: {error}.")
+    withhold_beat(analysis, spoils := tracked.effect.spoils)
     repolarisation = measure_repolarisation(analysis, tracked.localiser)
+    withhold_repolarisation(repolarisation, spoils)
     slopes = measure_slopes(analysis, repolarisation.st_shifts)
+    withhold_slopes(slopes, spoils)
     return Measured(tracked, analysis, repolarisation, slopes)

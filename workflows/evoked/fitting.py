@@ -16,10 +16,11 @@ from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.cleaning.running import cleaned_span
 from isofield.recordings.recording import Recording
 from isofield.workflows.evoked.averaging import average
+from isofield.workflows.evoked.effects import effect_on_response, heeding
 from isofield.workflows.evoked.model import FitOptions, Prepared, evoked_response, prepare
 from isofield.workflows.evoked.settings import AverageSettings, epoch_keywords
 from isofield.workflows.files.cleaning import default_steps
-from isofield.workflows.files.description import calibration_warnings
+from isofield.workflows.files.description import CleaningEffect, calibration_warnings
 from isofield.workflows.keywords import keywords_of
 from isofield.workflows.results import BEHIND, Result, Vector, rounded
 from isofield.workflows.sources.instants import DipoleSummary, Timed, dipole_summary
@@ -72,6 +73,8 @@ class Fit(Result):
     noise_from: str
     steps: tuple[str, ...]
     """The cleaning that ran."""
+    effect: CleaningEffect
+    """The share of the dipole that the cleaning kept, and the noise that it removed."""
     warnings: tuple[str, ...]
     dipoles: tuple[FittedDipole, ...]
     response: Response = field(repr=False, metadata=BEHIND)
@@ -95,6 +98,9 @@ def fit_dipoles(recording: Recording, *, progress: Progress = no_progress, **opt
         else:
             evoked = _unaveraged(recording, pipeline, settings)
         prepared = prepare(evoked, pipeline.layout, model, pipeline.steps)
+        events = [event.sample for event in averages.events if event.name == evoked.name]
+        effect = effect_on_response(recording, pipeline, prepared, events)
+        prepared = heeding(prepared, effect)
         samples = _samples(prepared, settings)
         dipoles = prepared.localiser.fit(prepared.evoked.values[:, samples], progress)
     except IsofieldError as error:
@@ -108,8 +114,11 @@ def fit_dipoles(recording: Recording, *, progress: Progress = no_progress, **opt
         warnings.append("these sensors do not surround a head; for a heart, use `analyse`")
     if not prepared.layout.channels[prepared.localiser.model.rows[0]].unit.startswith("T"):
         warnings.append("no dipole moment: the unit of the magnetic channels is unknown")
-    if None in dipoles:
+    if None in dipoles and not prepared.localiser.withheld:
         warnings.append("no dipole where the field is zero or missing")
+    if doubtful := sum(bool(dipole and dipole.is_like_noise) for dipole in dipoles):
+        which = "this dipole" if len(dipoles) == 1 else f"{doubtful} of {len(dipoles)} dipoles"
+        warnings.append(f"noise alone would fit as well as {which}")
     return Fit(
         file=str(recording.opened_as),
         simulated=recording.header.is_simulated,
@@ -120,7 +129,8 @@ def fit_dipoles(recording: Recording, *, progress: Progress = no_progress, **opt
         sphere_from=prepared.sphere_from,
         noise_from=prepared.noise_from,
         steps=tuple(pipeline.steps),
-        warnings=tuple(warnings),
+        effect=CleaningEffect.of(effect),
+        warnings=tuple(dict.fromkeys(warnings)),
         dipoles=tuple(
             FittedDipole(rounded(at, 3, 1e3), **vars(dipole_summary(dipole, prepared.layout)))
             for at, dipole in zip(evoked.times_s[samples], dipoles, strict=True)

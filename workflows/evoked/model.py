@@ -85,7 +85,7 @@ def prepare(
         noise, noise_from = given_noise(options.noise, cleaned_layout, rows, steps)
     if layout.frame == "array":
         warnings.append("the array has no placement on the head: positions are in its own frame")
-    localiser = Localiser(layout, head, noise, options.deconvolve)
+    localiser = Localiser(layout, head, noise, options.deconvolve, evoked.baseline)
     if noise is not None and len(loud := rows[layout.relative_noise(rows, noise) > _VERY_NOISY]):
         names = name_some(layout.names[row] for row in loud)
         warnings.append(f"very noisy, so weighted down and not drawn: {names}")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from isofield.processing.effect.result import Effect
 from isofield.processing.sensors.layout import Layout
 from isofield.recordings.header import Header
 from isofield.recordings.metadata import Action
@@ -45,6 +46,15 @@ class CalibrationUsed(Result):
 
 
 @dataclass(frozen=True, eq=False)
+class CleaningEffect(Result, Effect):
+    """What a cleaning did to the subject and to the noise."""
+
+    @classmethod
+    def of(cls, effect: Effect) -> "CleaningEffect":
+        return cls(**vars(effect))
+
+
+@dataclass(frozen=True, eq=False)
 class PastAction(Result):
     action: str | None
     time: str | None
@@ -54,6 +64,7 @@ class PastAction(Result):
     span_s: tuple[float | None, float | None] | None
     steps: tuple[str, ...]
     notes: tuple[str, ...]
+    effect: CleaningEffect | None
     account: str | None = None
     """Who made an edit."""
     what: str | None = None
@@ -125,6 +136,7 @@ def _history_entry(entry: Mapping[str, Any]) -> PastAction:
         (span.get("start"), span.get("stop")) if isinstance(span, dict) else None,
         _texts(entry.get("steps")),
         _texts(entry.get("notes")) + _texts(entry.get("warnings")),
+        CleaningEffect.of(effect) if (effect := Effect.stored(entry.get("effect"))) else None,
         account,
         what,
         tuple(which) if isinstance(which := entry.get("which"), list) else (),

@@ -2,19 +2,24 @@
 
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from isofield.devices.ring import Ring
+from isofield.processing.effect.measure import measure_effect
+from isofield.processing.effect.result import Effect
 from isofield.processing.errors import IsofieldError
 from isofield.processing.noise.comparison import Comparison, compare
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.spans import Fifo, join
+from isofield.processing.steps.gaps import longest_span
 from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Array
+from isofield.recordings.cleaning.rooms import with_room_in
 from isofield.recordings.header import Header
 
 HISTORY_S = 4.2
@@ -75,7 +80,16 @@ class LiveCleaner:
     `choose` and `recent` may be called from other threads.
     """
 
-    def __init__(self, header: Header, ring: Ring, specs: Sequence[StepSpec]) -> None:
+    def __init__(
+        self,
+        header: Header,
+        ring: Ring,
+        specs: Sequence[StepSpec],
+        session: Callable[[], Path | None] = lambda: None,
+    ) -> None:
+        """`session` gives the folder in which to look for a scan of the empty room."""
+        self._session = session
+        self._effect: tuple[Run, Effect] | None = None
         self._header, self._rate = header, header.layout.sampling_rate_hz
         self._stream = Continuous(ring, round(LONGEST_GAP_S * self._rate))
         self._history: deque[Array] = deque()
@@ -148,6 +162,7 @@ class LiveCleaner:
         wanted, self._wanted = self._wanted, None
         if wanted is not None:
             self._learner = None
+            wanted = with_room_in(self._session(), wanted, self._header)
             self._learner, self._retry_at = Pipeline(wanted, self._header.layout), 0.0
         learner = self._learner
         if learner is None or time.monotonic() < self._retry_at:
@@ -184,6 +199,15 @@ class LiveCleaner:
             self._pairs.append((self._uncleaned.pop(count), cleaned[:, -count:]))
             while sum(raw.shape[1] for raw, _ in list(self._pairs)[1:]) > _COMPARED_S * self._rate:
                 self._pairs.popleft()
+
+    def effect(self) -> Effect:
+        """Return what the running steps do to the subject, measured once on the last seconds."""
+        run, known = self.run, self._effect
+        if known is None or known[0] is not run:
+            sample = longest_span(self.recent(self._history_s), self.layout)
+            effect = measure_effect(run.pipeline, sample, self.layout) if run.pipeline else Effect()
+            known = self._effect = run, effect
+        return known[1]
 
     def compare(self) -> Comparison | None:
         """Return the last seconds before and after. They are kept only while this is called."""

@@ -11,6 +11,10 @@ from isofield.processing.cardiac.analysis import (
     localiser_for,
 )
 from isofield.processing.cardiac.beats.tracker import BeatTracker
+from isofield.processing.effect.result import Effect
+from isofield.processing.noise.faults.bad_channels import Fault
+from isofield.processing.noise.interference.learning import heartbeats
+from isofield.processing.noise.interference.step import Interference
 from isofield.processing.quality import (
     ChannelState,
     Level,
@@ -25,7 +29,10 @@ from isofield.processing.responses.evoked import Evoked, trigger_choices
 from isofield.processing.responses.triggers import LiveTriggers
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sources.localiser import Localiser
+from isofield.processing.steps.gaps import longest_span
 from isofield.workflows.cardiac.tracking import harmful_high_pass
+from isofield.workflows.cardiac.withholding import CLIPPED, withhold_beat
+from isofield.workflows.evoked.effects import heeding
 from isofield.workflows.evoked.model import FitOptions, Prepared, prepare
 from isofield.workflows.live.cleaner import HISTORY_S, Continuous, LiveCleaner, Run, blank
 
@@ -64,7 +71,8 @@ class Status:
 class _Averages:
     """The beats or the trials of one run since the last restart."""
 
-    def __init__(self, run: Run, first: int) -> None:
+    def __init__(self, run: Run, first: int, effect: Effect) -> None:
+        self.effect, self.is_clipped = effect, False
         self.run, layout, self._unwanted = run, run.layout, first - run.origin
         self._stream = Continuous(run.ring, round(3 * layout.sampling_rate_hz))
         self.seconds, self.trials = 0.0, 0
@@ -98,8 +106,12 @@ class _Averages:
                     changed |= self._tracker.feed(block)
         if changed and self._tracker is not None:
             measuring = Measuring(high_pass_hz=harmful_high_pass(layout))
-            analysis = analyse_beats(self._tracker.beats(), layout, self._localiser, measuring)
-            self.latest = LiveAverage(self._localiser, analysis)
+            localiser = self._localiser
+            if localiser and self.is_clipped:
+                localiser = localiser.withholding(CLIPPED)
+            analysis = analyse_beats(self._tracker.beats(), layout, localiser, measuring)
+            withhold_beat(analysis, self.effect.spoils)
+            self.latest = LiveAverage(localiser, analysis)
         elif changed and self._events is not None:
             self._renew_evoked(self._events, layout)
         return changed
@@ -110,7 +122,9 @@ class _Averages:
         # Each renewal builds a new source model, so a long run renews it ever more rarely.
         if first.count & (first.count - 1) == 0 or first.count % 10 == 0:
             placed = len(layout.pick(MEASURING, placed=True))
-            prepared = prepare(first, layout, FitOptions()) if placed else None
+            prepared = (
+                heeding(prepare(first, layout, FitOptions()), self.effect) if placed else None
+            )
             self.latest = LiveAverage(
                 prepared.localiser if prepared else None, None, first, prepared
             )
@@ -128,11 +142,13 @@ class LiveMonitor:
         self._checked, self._empty_room = 0.0, False
         self.restarts = self._heeded = self._first = 0
         self._learnt_with: set[int] | None = None
-        self._differing, self._relearn_at = 0, math.inf
+        self._differing, self._relearn_at, self._search_at = 0, math.inf, 0.0
         self.status = Status(Verdict(Level.WAIT, "Waiting for samples."))
 
     def restart(self, empty_room: bool = False) -> None:
         """Count and average afresh, as when a recording starts."""
+        if self._empty_room and not empty_room:  # the steps can now learn from that scan too
+            self._relearn_at = 0.0
         self._first, self._empty_room = self._cleaner.received, empty_room
         self.restarts += 1
 
@@ -152,7 +168,7 @@ class LiveMonitor:
             restarts != self._heeded or self._averages is None or self._averages.run is not run
         )
         if changed:
-            self._heeded, self._averages = restarts, _Averages(run, self._first)
+            self._heeded, self._averages = restarts, _Averages(run, self._first, self._effect())
         assert self._averages is not None
         changed |= self._averages.poll()
         if time.monotonic() - self._checked > _QUALITY_EVERY_S:
@@ -161,8 +177,32 @@ class LiveMonitor:
                 assess(self._cleaner.recent(_QUALITY_OVER_S), self._raw_layout) or self._quality
             )
             self._relearn_if_channels_changed(run)
+            self._relearn_if_a_heart_came(self._averages)
+            states = self._quality.states.items() if self._quality else ()
+            self._averages.is_clipped = any(
+                state == Fault.SATURATED and not run.layout.channels[row].bad
+                for row, state in states
+            )
         if changed:
             self.status = replace(self._judge(self._averages), restarts=restarts)
+
+    def _effect(self) -> Effect:
+        """`auto` keeps the subject by design, so the stream is not stalled to measure it."""
+        is_automatic = all(spec.name == "auto" for spec in self._cleaner.specs)
+        return Effect() if is_automatic else self._cleaner.effect()
+
+    def _relearn_if_a_heart_came(self, averages: _Averages) -> None:
+        """Cleaning that has learnt from an empty bed may hide the patient who then lies down."""
+        pipeline, analysis = averages.run.pipeline, averages.latest and averages.latest.analysis
+        if self._empty_room or pipeline is None or (analysis and analysis.average):
+            return
+        steps = [step for step in pipeline.members if isinstance(step, Interference)]
+        is_blind = any(step.model.heart_power is None for step in steps)
+        if is_blind and averages.seconds > HISTORY_S and time.monotonic() > self._search_at:
+            self._search_at = time.monotonic() + HISTORY_S
+            recent = longest_span(self._cleaner.recent(HISTORY_S), self._raw_layout)
+            if len(heartbeats(recent, pipeline.layout)):
+                self._cleaner.choose(self._cleaner.specs)
 
     def _relearn_if_channels_changed(self, run: Run) -> None:
         """A channel that fails in mid-scan would bend every map until `auto` leaves it out."""
@@ -191,4 +231,6 @@ class LiveMonitor:
             verdict = cardiac_verdict(
                 quality, latest.analysis if latest else None, averages.seconds
             )
+        if averages.effect.spoils and not averages.is_clipped:
+            verdict = Verdict(Level.CHECK, " ".join(averages.effect.warnings))
         return Status(verdict, quality, layout, latest, averages.trials)

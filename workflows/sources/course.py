@@ -71,5 +71,6 @@ def follow(
             for values in (response.values, response.noise)
         )
         clear = strength[samples] > max(_CLEAR * np.median(noise), _FAINTEST * strength.max())
+    clear &= [not response.is_bent(at) for at in times[samples]]
     instants = localiser.each(response.values[:, samples], progress)
     return Course(response, localiser.model, times[samples], instants, clear)

@@ -27,6 +27,8 @@ class DipoleSummary(Result):
     """Goodness of fit."""
     confidence_mm: float | None
     """The longest half-axis of the position's 95 % region."""
+    like_noise: bool
+    """Whether noise alone would fit as well. Such a dipole is drawn grey."""
     per_second: bool = field(metadata=BEHIND)
 
     def absent_keys(self) -> tuple[str, ...]:
@@ -56,7 +58,8 @@ class InstantSummary(MapSummary, Timed):
 
 def dipole_summary(dipole: Dipole | None, layout: Layout) -> DipoleSummary:
     unit = layout.channels[layout.pick(MEASURING, placed=True)[0]].unit
-    moment = rounded(dipole.moment if dipole and unit.startswith("T") else None, 3, 1e9)
+    is_known = dipole and dipole.has_strength and unit.startswith("T")
+    moment = rounded(dipole.moment if dipole and is_known else None, 3, 1e9)
     per_second = unit.endswith("/s")
     return DipoleSummary(
         position_mm=rounded(dipole and dipole.position, 2, 1e3),
@@ -64,6 +67,7 @@ def dipole_summary(dipole: Dipole | None, layout: Layout) -> DipoleSummary:
         moment_nam_per_s=moment if per_second else None,
         gof_percent=rounded(dipole and dipole.goodness, 2, 100),
         confidence_mm=rounded(dipole and dipole.confidence, 2, 1e3),
+        like_noise=bool(dipole and dipole.is_like_noise),
         per_second=per_second,
     )
 

@@ -9,6 +9,7 @@ from isofield.processing.sources.localiser import Instant, Localiser
 from isofield.processing.types import Array
 
 NO_GEOMETRY = "No map: there is no sensor geometry."
+BENT = Instant(None, None, "the cleaning has bent this wave")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,14 @@ class Response:
     """One draw of the noise that is left in `values`, where that is known."""
     spans: dict[str, tuple[float, float]] = field(default_factory=dict)
     landmark: str = ""
+    bent_s: list[tuple[float, float]] = field(default_factory=list)
+    """The spans that the cleaning has spoilt."""
+
+    def is_bent(self, time_s: float) -> bool:
+        return any(start <= time_s <= stop for start, stop in self.bent_s)
 
     def instant(self, time_s: float) -> Instant | None:
+        if self.is_bent(time_s):
+            return BENT
         sample = self.values[:, np.argmin(np.abs(self.times_s - time_s))]
         return self.localiser.at(sample) if self.localiser else None

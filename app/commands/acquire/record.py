@@ -212,7 +212,8 @@ class _Commentary:
         if not (acquisition.header and (recorder := acquisition.recorder)):
             return
         if self._live is None:
-            cleaner = LiveCleaner(acquisition.header, acquisition.ring, AUTO)
+            folder = self._plan.output.parent if self._plan.metadata.get("session") else None
+            cleaner = LiveCleaner(acquisition.header, acquisition.ring, AUTO, lambda: folder)
             self._live = LiveMonitor(cleaner, acquisition.header.layout)
             self._live.restart(bool(self._plan.metadata.get("empty_room")))
         self._live.poll()

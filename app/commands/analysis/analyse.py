@@ -18,6 +18,7 @@ from isofield.app.commands.console import (
 from isofield.figures.cardiac.tables import CORRECTED, OUTSIDE, beat_rows, measure_table, save_table
 from isofield.figures.cardiac.views import integral_maps
 from isofield.figures.charts import Panel
+from isofield.figures.cleaning import effect_rows
 from isofield.figures.descriptions import labelled
 from isofield.figures.responses.course import course_view
 from isofield.figures.text import NOT_MEASURED, quantity
@@ -125,7 +126,7 @@ def readable(heart: HeartMeasures) -> list[str]:
     for name, peak in (("R", heart.peaks.r), ("T", heart.peaks.t)):
         if peak.dipole:
             rows.append((f"{name} dipole at", quantity(peak.dipole.position_mm, "mm")))
-    rows += [("Cleaning", "; ".join(heart.steps) or "none")]
+    rows += [("Cleaning", "; ".join(heart.steps) or "none"), *effect_rows(heart.effect)]
     rows += [("Note", note) for note in heart.notes]
     return as_lines(labelled(heart.file, heart.simulated), rows)
 

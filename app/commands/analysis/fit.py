@@ -6,6 +6,7 @@ from pathlib import Path
 from isofield.app.arguments.common import Parser
 from isofield.app.arguments.settings import add_settings, given
 from isofield.app.commands.console import as_lines, as_table, opened, progress_line, show
+from isofield.figures.cleaning import effect_rows
 from isofield.figures.descriptions import labelled
 from isofield.figures.responses.views import dipole_rows
 from isofield.figures.text import quantity
@@ -38,6 +39,7 @@ def _lines(fit: Fit) -> list[str]:
         ("Sphere", f"{quantity(fit.sphere_mm, 'mm', 1)}, {fit.sphere_from}"),
         ("Noise", fit.noise_from),
         ("Cleaning", "; ".join(fit.steps) or "none"),
+        *effect_rows(fit.effect),
     ]
     table = [["Time", *(label for label, _ in dipole_rows(None))]]
     for dipole in fit.dipoles:

@@ -7,9 +7,11 @@ from isofield.app.arguments.common import Parser
 from isofield.app.arguments.settings import add_settings, given
 from isofield.app.commands.console import as_lines, opened, progress_line, show
 from isofield.app.commands.files.info import described_with_lines
+from isofield.figures.cleaning import effect_rows
 from isofield.figures.text import quantity
 from isofield.processing.settings import make_settings
 from isofield.recordings import open_recording
+from isofield.recordings.cleaning.effects import earlier_effects
 from isofield.recordings.disk.output import check_output
 from isofield.workflows.files.cleaning import AUTO, CleaningSettings, clean, measure_reduction_db
 from isofield.workflows.results import rounded
@@ -31,12 +33,15 @@ def run(arguments: Namespace) -> int:
         )
         with open_recording(arguments.output) as saved:
             fall_db = measure_reduction_db(source, saved)
-    described, lines = described_with_lines(arguments.output, header, source.warnings)
+    effect = earlier_effects(header)[-1]
+    warnings = [*source.warnings, *effect.warnings]
+    described, lines = described_with_lines(arguments.output, header, warnings)
     cleaning = {
         "steps": pipeline.steps,
         "notes": pipeline.notes,
         "reduction_db": rounded(fall_db, 1),
+        "effect": effect.to_dict(),
     }
     rows = [("Step", step) for step in pipeline.steps] + [("Note", note) for note in pipeline.notes]
-    rows.append(("Reduction", quantity(fall_db, "dB", 1)))
+    rows += [("Reduction", quantity(fall_db, "dB", 1)), *effect_rows(effect)]
     return show(described.to_dict() | cleaning, lines + as_lines("Cleaning", rows), arguments)

@@ -1,7 +1,8 @@
 """One running device, with the threads that serve it."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from pathlib import Path
 
 from PySide6.QtCore import QObject, Signal
 from threadpoolctl import threadpool_limits
@@ -26,7 +27,8 @@ class LiveStream(QObject):
 
     failed = Signal(str)
 
-    def __init__(self, parent: QObject, setup: Setup) -> None:
+    def __init__(self, parent: QObject, setup: Setup, session: Callable[[], Path | None]) -> None:
+        self._session = session
         self.acquisition = setup.acquisition()
         super().__init__(parent)
         self.cleaner: LiveCleaner | None = None
@@ -57,7 +59,7 @@ class LiveStream(QObject):
         header = self.acquisition.header
         if header is not None and self.cleaner is None:
             ring = self.acquisition.ring
-            self.cleaner = LiveCleaner(header, ring.branch(), specs)
+            self.cleaner = LiveCleaner(header, ring.branch(), specs, self._session)
             self.frames = FrameMaker(CausalCleaner(header, ring, self.cleaner), seconds)
             self.monitor = LiveMonitor(self.cleaner, header.layout)
             self.status = StatusMaker(self.monitor)

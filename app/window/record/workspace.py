@@ -50,9 +50,9 @@ class RecordWorkspace(QWidget):
     unsaved = Signal()
     """A journal could not be turned into its file, and waits for recovery."""
 
-    def __init__(self, new_scan: NewScan) -> None:
+    def __init__(self, new_scan: NewScan, session: Callable[[], Path | None]) -> None:
         super().__init__()
-        self._new_scan = new_scan
+        self._new_scan, self._session = new_scan, session
         self.stream: LiveStream | None = None
         self._plan: RecordingPlan | None = None
         self._texts_at, self._lent, self._restart = 0.0, False, False
@@ -131,7 +131,7 @@ class RecordWorkspace(QWidget):
             self.device.show_state("A calibration is using the device.", "warning")
             return
         try:
-            self.stream = LiveStream(self, self.device.setup())
+            self.stream = LiveStream(self, self.device.setup(), self._session)
         except IsofieldError as error:
             self.device.show_state(sentence(str(error)), "danger")
             return
@@ -226,7 +226,14 @@ class RecordWorkspace(QWidget):
         if self.stream is None or (cleaner := self.stream.cleaner) is None:
             return None
         run = cleaner.run
-        return Cleaned(cleaner.layout, run.pipeline, run.message, cleaner.position, cleaner.compare)
+        return Cleaned(
+            cleaner.layout,
+            run.pipeline,
+            run.message,
+            cleaner.position,
+            cleaner.compare,
+            cleaner.effect,
+        )
 
     def _choose_steps(self, specs: list[StepSpec]) -> None:
         if self.stream is not None and self.stream.cleaner is not None:

@@ -22,6 +22,7 @@ from isofield.app.window.review.panels.traces import TracesPanel
 from isofield.app.window.workers import Lane
 from isofield.figures.descriptions import describe_briefly
 from isofield.figures.findings import Findings
+from isofield.processing.effect.result import Effect
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
 from isofield.widgets.dialogs import sentence
@@ -155,6 +156,7 @@ class ReviewWorkspace(QWidget):
             document.now.problem,
             (pager, span),
             lambda: pager.compare(*span) if pager else None,
+            lambda: pager.effect if pager else Effect(),
         )
 
     def release(self, path: Path) -> None:

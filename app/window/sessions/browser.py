@@ -163,6 +163,10 @@ class SessionBrowser(QWidget):
     def current(self) -> str | None:
         return self.session.id if self.session else None
 
+    def folder(self) -> Path | None:
+        """Return the current session's folder. Any thread may ask."""
+        return self.library.sessions / current if (current := self.current) else None
+
     def new_scan(self, empty_room: bool) -> tuple[Path, dict[str, Any]]:
         """Return where a scan goes. With no session, one is made: a patient waits for no form."""
         if self.current is None or not (self.library.sessions / self.current).is_dir():

@@ -23,6 +23,9 @@ _QUIETER = 1e-3
 _AT_THE_RAIL = 0.02
 """The share of samples at one extreme. A noisy signal reaches its extreme once."""
 _FEWEST_AT_THE_RAIL = 5
+_FEWEST_VISITS, _PILED_UP = 3, 3.0
+"""Peaks that are only just clipped come to the rail so often, and stay so many times as long as
+at the two values next to it."""
 _COARSE_VALUES = 20
 """A converter that gives no more values than this repeats its extremes without clipping."""
 _MOSTLY_MAINS = 0.7
@@ -42,23 +45,27 @@ class Fault(StrEnum):
     MAINS = "mains"
 
 
+def _is_clipped(signal: Array) -> bool:
+    values, counts = np.unique(signal[:: 1 + len(signal) // _MOST_SAMPLES], return_counts=True)
+    # A coarse converter also repeats its extremes, but it has few values between them.
+    if len(values) <= _COARSE_VALUES:
+        return False
+    for rail, beside in ((signal.min(), counts[1:3]), (signal.max(), counts[-3:-1])):
+        at_rail = signal == rail
+        share, visits = at_rail.mean(), (at_rail[1:] & ~at_rail[:-1]).sum()
+        piles_up = share > _PILED_UP * beside.sum() / counts.sum() and visits >= _FEWEST_VISITS
+        if at_rail.sum() > _FEWEST_AT_THE_RAIL and (share > _AT_THE_RAIL or piles_up):
+            return True
+    return False
+
+
 def is_saturated(sample: Array) -> Array:
     """Flag channels that dwell at their least or greatest value, as a clipped signal does."""
-    low, high = sample.min(1, keepdims=True), sample.max(1, keepdims=True)
-    dwelling = (
-        np.maximum(*((sample == rail).sum(1, np.int32) for rail in (low, high))) / sample.shape[1]
-    )
-    flags = (
-        (dwelling > _AT_THE_RAIL)
-        & (high > low)[:, 0]
-        & (sample.shape[1] * dwelling > _FEWEST_AT_THE_RAIL)
-    )
-    # A coarse converter also repeats its extremes, but it has few values between them.
+    rails = sample.min(1, keepdims=True), sample.max(1, keepdims=True)
+    flags = np.maximum(*((sample == rail).sum(1, np.int32) for rail in rails)) > _FEWEST_AT_THE_RAIL
     for row in np.flatnonzero(flags):
-        flags[row] = (
-            len(np.unique(sample[row, :: 1 + sample.shape[1] // _MOST_SAMPLES])) > _COARSE_VALUES
-        )
-    return flags
+        flags[row] = _is_clipped(sample[row])
+    return np.asarray(flags)
 
 
 def find_bad_channels(sample: Array, layout: Layout) -> dict[int, Fault]:

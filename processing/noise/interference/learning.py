@@ -34,6 +34,10 @@ _BEYOND_THE_HEART = 30.0
 """What lies between the beats with this many times the power of the QRS complex is no heart's."""
 _IN_THE_ROOM = 0.995
 """The share of a pattern's power that an empty room's patterns must hold, to claim it."""
+_MISTAKEN = 0.15
+"""A filter that takes this share of what looks like the subject has mistaken it."""
+_LAGS_S = (0.003, 0.007, 0.017, 0.041, 0.097, 0.23)
+"""Over these, mains, machines, a brain's or a heart's rhythm and drift all change differently."""
 _FEW_BEATS = 10
 """With fewer, an empty room adds to what lies between them."""
 
@@ -121,21 +125,53 @@ def _lie_in(patterns: Array, room: Array) -> Array:
     return np.asarray((inside**2).sum(0) > _IN_THE_ROOM * (patterns**2).sum(0))
 
 
-def _by_shape(model: Model, signals: Array, room: Array) -> Model:
+def _split(model: Model, found: Array, is_foreign: Array, room: Array) -> Model:
+    own = found[:, ~is_foreign]
+    power = max(1 / _PRIOR_SHARE, (own**2).mean(0).max(initial=0))
+    return _keeping(model, own, power, np.hstack([found[:, is_foreign], room]))
+
+
+def _by_course(found: Array, signals: Array, rate_hz: float) -> Array:
+    """Return the same covariance as patterns whose courses differ in speed, strongest first.
+
+    Principal components mix sources of like size, and a mix is neither the body's nor foreign.
+    """
+    courses = (found / (found**2).sum(0)).T @ signals
+    lags = {max(1, round(lag_s * rate_hz)) for lag_s in _LAGS_S}
+    slowness = np.zeros((len(courses), len(courses)))
+    for lag in (lag for lag in lags if 2 * lag < courses.shape[1]):
+        steps = courses[:, lag:] - courses[:, :-lag]
+        slowness += steps @ steps.T / steps.shape[1]
+    turned = found @ np.linalg.eigh(slowness)[1]
+    return np.asarray(turned[:, np.argsort(-(turned**2).sum(0))])
+
+
+def _by_shape(model: Model, signals: Array, room: Array, rate_hz: float) -> Model:
     found = _strong(signals)
     if model.geometry is None:
         # Whatever the room does not account for may be the subject.
         own = found - (basis := np.linalg.qr(room)[0]) @ (basis.T @ found)
         return _keeping(model, own, 1 / _PRIOR_SHARE, room)
     # Against the body's shapes, a distant pattern comes apart from one of the same size within.
-    found = rotated(found, _shape(model))[0]
-    is_foreign = model.geometry.is_foreign(found) | _lie_in(found, room)
-    own = found[:, ~is_foreign]
-    power = max(1 / _PRIOR_SHARE, (own**2).mean(0).max(initial=0))
-    return _keeping(model, own, power, np.hstack([found[:, is_foreign], room]))
+    geometry, turned = model.geometry, rotated(found, _shape(model))[0]
+    best = _split(model, turned, geometry.is_foreign(turned) | _lie_in(turned, room), room)
+    if not best.patterns.size:
+        return best
+    # That can still mix the subject in, which may then stand alone by its course or by its size.
+    for other in (_by_course(found, signals, rate_hz), found):
+        is_own = geometry.is_own(other) & ~geometry.is_foreign(other) & ~_lie_in(other, room)
+        is_own[is_own] = [not geometry.is_foreign(one[:, None])[0] for one in other.T[is_own]]
+        own = other[:, is_own] * model.levels[:, None]
+        if (best.estimate(own) * own).sum() > _MISTAKEN * (own**2).sum():
+            rest = rotated(other[:, ~is_own], _shape(model))[0]
+            is_foreign = np.append(geometry.is_foreign(rest) | _lie_in(rest, room), ~is_own[is_own])
+            return _split(model, np.hstack([rest, other[:, is_own]]), is_foreign, room)
+    return best
 
 
-def learn(sample: Array, layout: Layout, room: Array | None = None) -> tuple[Model, Source]:
+def learn(
+    sample: Array, layout: Layout, room: Array | None = None, beats: Array | None = None
+) -> tuple[Model, Source]:
     """Learn from [channels, samples], and from an empty room's [good magnetic rows, samples]."""
     rows, rate = layout.pick(MEASURING), layout.sampling_rate_hz
     levels = noise_levels(sample[rows], layout, rows)
@@ -143,12 +179,12 @@ def learn(sample: Array, layout: Layout, room: Array | None = None) -> tuple[Mod
     signals -= signals.mean(1, keepdims=True)
     model = Model(levels, np.eye(len(rows)), nothing, Geometry.of(layout, rows, levels))
     known = nothing if room is None else _strong(room / levels[:, None])
-    if len(beats := heartbeats(sample, layout)):
+    if len(beats := heartbeats(sample, layout) if beats is None else beats):
         cycles = Cycles(beats, signals.shape[1], rate)
         known = known if len(beats) < _FEW_BEATS else nothing
         model, source = _by_timing(model, signals, cycles, round(QRS_S * rate), known), Source.BEATS
     else:
-        model = _by_shape(model, signals, known)
+        model = _by_shape(model, signals, known, rate)
         source = Source.SHAPE if room is None else Source.ROOM
     total = covariance(signals)
     return replace(model.with_new(total), usual=total), source

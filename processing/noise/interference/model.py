@@ -13,8 +13,6 @@ ABOVE_NOISE = 8.0
 """A pattern counts from this many times the power that is expected in its direction."""
 _BEYOND_ANY_BEAT = 30.0
 """Times the power of the heart's R peak. An ectopic beat may have ten."""
-_KNOWN = 0.05
-"""Of a pattern that lies among the known ones, the filter passes less than this share of power."""
 _MOST_SAMPLES = 8000
 """Twenty for each channel of the largest array."""
 _POWER_ROUNDS = 4
@@ -104,15 +102,14 @@ class Model:
             return self
         found = np.linalg.solve(whitener, directions[:, new]) * np.sqrt(ratios[new])
         found = found[:, ::-1]
-        is_foreign = np.zeros(found.shape[1], bool)
+        # A known source that has grown can be mixed with anything, so only the rest is judged.
+        known = self.estimate(found * self.levels[:, None]) / self.levels[:, None]
+        rest, is_foreign = found - known, np.zeros(found.shape[1], bool)
         if self.geometry is not None:
             is_foreign = self.geometry.is_foreign(found, self.patterns)
         if self.heart_power is not None:
-            is_foreign |= (found**2).mean(0) > _BEYOND_ANY_BEAT * self.heart_power
-        # A known source that has grown is no subject, and nor is its share in a new pattern.
-        levels = self.levels[:, None]
-        passed = found - self.estimate(found * levels) / levels
-        is_foreign |= (passed**2).sum(0) < _KNOWN * (found**2).sum(0)
-        own = passed[:, ~is_foreign]
-        patterns = np.hstack([self.patterns, found[:, is_foreign]])
+            is_foreign |= (rest**2).mean(0) > _BEYOND_ANY_BEAT * self.heart_power
+        has_grown = ~is_foreign & ((known**2).sum(0) > (rest**2).sum(0))
+        own = rest[:, ~is_foreign]
+        patterns = np.hstack([self.patterns, found[:, is_foreign], known[:, has_grown]])
         return replace(self, subject=self.subject + own @ own.T, patterns=patterns)

@@ -1,0 +1,1 @@
+"""What a pipeline does to the subject, beside what it does to the noise."""

@@ -1,0 +1,98 @@
+"""Flat arrays at a bedside: from a file, live, and with interference that starts or moves."""
+
+import numpy as np
+import pytest
+
+from isofield.devices.ring import Ring
+from isofield.devices.simulator.model import Simulation, SimulatorSettings
+from isofield.processing import Pipeline
+from isofield.processing.steps.spec import StepSpec
+from isofield.recordings import open_recording
+from isofield.recordings.library.library import Library
+from isofield.workflows import analyse, clean
+from isofield.workflows.live.cleaner import LiveCleaner
+from isofield.workflows.live.monitor import LiveMonitor
+from support.bedside import RATE, bedside, errors, magnet_field, map_correlation, source
+from support.signals import finding, in_memory, rms, simulated, through, unmatched
+from support.subjects import under_sensor
+
+
+def analysed(samples, scan):
+    return analyse(in_memory(samples, scan.layout), ranges={})
+
+
+@pytest.mark.parametrize(("array", "limit_mm"), [("16 magnetometers", 12), ("36 gradiometers", 5)])
+def test_bedside_scan_measures_as_the_shielded_one(data, array, limit_mm):
+    scan = bedside(data, array)
+    found = errors(analysed(scan.samples, scan), analysed(scan.shielded, scan), scan)
+    assert (np.abs(found) <= (0, limit_mm, 10, 15)).all()
+
+
+def test_second_source_stays_in_the_map(data):
+    scan = bedside(data, "36 magnetometers", seed=1, second_source=True)
+    assert map_correlation(analysed(scan.samples, scan), scan, 0.18) > 0.95
+
+
+@pytest.mark.parametrize("change", ["starts", "moves"])
+def test_interference_that_changes_after_the_learning_is_followed(data, change):
+    scan, random = bedside(data, "36 magnetometers", seed=2, seconds=24), np.random.default_rng(0)
+    times = np.arange(scan.heart.shape[1]) / RATE
+    course = np.sin(2 * np.pi * 11 * times)
+    if change == "starts":
+        new = source(scan.array, random, 0.9, 1e-9) * course * (times > 10)
+    else:
+        path = np.array([0.9, 0.3, 0.4]) + np.outer(np.clip(times - 10, 0, 4), (0, -0.15, 0))
+        field = scan.array.read(lambda at: magnet_field(at - path[:, None], np.ones(3)))
+        new = 1e-9 * field.T * course
+    pipeline = Pipeline(["auto"], scan.layout)
+    pipeline.fit((scan.samples + new)[:, : 8 * RATE])
+    left = (through(pipeline.fork(), scan.samples + new) - scan.heart)[:, 17 * RATE : -2 * RATE]
+    assert rms(left) < 0.5 * rms(scan.heart)
+
+
+def run_live(simulation, seconds, monitor, ring):
+    for _ in range(round(5 * seconds)):
+        ring.put(simulation.position, simulation.generate(100))
+        monitor.poll()
+
+
+def test_live_cleaning_learns_from_the_patients_first_seconds():
+    settings = SimulatorSettings("flat36", "bedside", errors="bedside", rate=500)
+    simulation, ring = Simulation(settings), Ring(10_000)
+    header = simulation.header()
+    monitor = LiveMonitor(LiveCleaner(header, ring, [StepSpec("auto")]), header.layout)
+    run_live(simulation, 18, monitor, ring)
+    found = monitor.status.average.analysis.peaks["r"].instant.dipole.position
+    true = simulation.truth(0, simulation.position)["peaks"]["r"]["position_mm"]
+    assert np.linalg.norm(1e3 * found - true) < 6
+
+
+def test_seven_coils_in_the_ward_find_every_beat_without_an_ecg():
+    samples, layout, truth = simulated(20, array="hex7", environment="ward", rate=500)
+    result = finding(samples, layout)
+    assert unmatched(truth["beat_times_s"], result["beats"]["times_s"], 0.1) == (0, 0)
+    assert result["heart_rate_bpm"] == pytest.approx(truth["heart_rate_bpm"], abs=1)
+
+
+def test_sessions_empty_room_shows_what_shape_alone_would_keep():
+    """A source among the sensors looks like the brain's, until the empty room has it too."""
+    library = Library()
+    session, random = library.create(), np.random.default_rng(0)
+    samples, layout, _ = simulated(6, array="opm192", rate=200)
+    hum = 1e-6 * np.outer(under_sensor(layout, 40, 0.03, random), np.sin(np.arange(1200) / 2))
+
+    def save(values, empty_room):
+        path, metadata = library.new_scan(session.id, empty_room)
+        recording = in_memory(values, layout)
+        header = recording.header.with_metadata(**metadata, empty_room=empty_room)
+        recording.with_header(header).save(path)
+        return path
+
+    def hum_left():
+        with open_recording(scan) as recording:
+            return (clean(recording).read() * hum).sum() / (hum**2).sum()
+
+    scan = save(samples + hum, False)
+    assert hum_left() > 0.9
+    save(hum + random.normal(0, 1.5e-13, hum.shape), True)
+    assert abs(hum_left()) < 0.02
