@@ -1,7 +1,7 @@
 """A recording and its history in words, for the terminal, the window and the report alike."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -52,14 +52,17 @@ def describe_briefly(header: Header) -> str:
     return "  ·  ".join(filter(None, parts))
 
 
-def describe_placement(header: Header) -> str:
-    made_from = header.metadata.get("placement", {})
+def _placement_in_words(made_from: Mapping[str, Any]) -> str:
     if "landmark" in made_from:
         offsets = "centre {left_mm:g} mm left and {up_mm:g} mm up, stand-off {stand_off_mm:g} mm"
         turned = f", turned {made_from['turn_deg']:g}°" if made_from["turn_deg"] else ""
         return f"{LANDMARKS[made_from['landmark']]}; {offsets.format(**made_from)}{turned}"
-    if made_from:
-        return "from three fiducials" if "fiducials" in made_from else "from a transform file"
+    return "from three fiducials" if "fiducials" in made_from else "from a transform file"
+
+
+def describe_placement(header: Header) -> str:
+    if made_from := header.metadata.get("placement"):
+        return _placement_in_words(made_from)
     return "not measured" if header.layout.placement is None else "as recorded"
 
 
@@ -127,7 +130,7 @@ def _edited_value(what: str, value: Any) -> str:
         case [float() | int() as start_s, _, str(text)]:
             return f"“{text}” at {start_s:g} s"
         case dict():
-            return ", ".join(f"{key} {part}" for key, part in value.items())
+            return _placement_in_words(value)
         case list():
             return "a transform"
     return str(value)

@@ -140,8 +140,10 @@ class Library:
     def _refile(source: Path, target: Path, session: Session, progress: Progress) -> None:
         def refiled(header: Header) -> Header:
             left = header.metadata.get("session")
+            done = f"filed under session {session.id}" + (f", from {left}" if left else "")
+            note = f"{'subject corrected' if left == session.id else done}, by {account()}"
             entry = history_entry(
-                Action.REFILE, account=account(), from_session=left, to_session=session.id
+                Action.REFILE, from_session=left, to_session=session.id, notes=[note]
             )
             history = [*header.metadata.get("history", []), entry]
             return with_session(header, session).with_metadata(history=history)

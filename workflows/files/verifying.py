@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress, no_progress
+from isofield.recordings.disk.output import describe_os_error
 from isofield.recordings.formats import NATIVE, format_of, open_recording
 from isofield.recordings.native.hdf5 import verify_hdf5
 from isofield.workflows.results import Result
@@ -31,7 +33,11 @@ def verify(
     of `open_recording`.
     """
     path, checked = Path(path), tuple[str, ...]()
-    if is_native := format_of(path) is NATIVE:
+    try:
+        is_native = format_of(path) is NATIVE
+    except OSError as error:
+        raise IsofieldError(f"{path.name}: cannot read it: {describe_os_error(error)}") from None
+    if is_native:
         checked = verify_hdf5(path, progress)
     with open_recording(path, **import_options) as recording:
         if not is_native:

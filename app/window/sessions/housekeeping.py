@@ -10,7 +10,6 @@ from PySide6.QtWidgets import QFileDialog
 
 from isofield.app.window.sessions.browser import SessionBrowser
 from isofield.figures.descriptions import describe_scan
-from isofield.processing.errors import name_some
 from isofield.processing.types import Progress
 from isofield.recordings.library import backup, trash
 from isofield.recordings.library.rows import ScanRow, SessionRow
@@ -19,6 +18,8 @@ from isofield.widgets.dialogs import confirm, sentence
 from isofield.widgets.sessions.dialogs import MoveDialog
 
 _MOST_OFFERED = 100
+_MOST_WARNINGS = 4
+"""Lines that the strip can take from the workspace."""
 
 
 class Housekeeping(QObject):
@@ -59,9 +60,10 @@ class Housekeeping(QObject):
             action.setEnabled(isinstance(self._browser.tree.selected(), kinds))
 
     def _tell(self, text: str, warnings: Sequence[str] = ()) -> None:
-        if warnings:
-            text += f" {sentence(name_some(warnings, 3))}"
-        self.done.emit(text, "warning" if warnings else "good")
+        lines = [text, *(f"⚠ {sentence(warning)}" for warning in warnings[:_MOST_WARNINGS])]
+        if more := warnings[_MOST_WARNINGS:]:
+            lines.append(f"And {len(more)} more.")
+        self.done.emit("\n".join(lines), "warning" if warnings else "good")
 
     def move_selected(self) -> None:
         if not isinstance(scan := self._browser.tree.selected(), ScanRow):
