@@ -20,6 +20,7 @@ from isofield.recordings.metadata import Action, Source
 from isofield.recordings.names import check_native_name
 from isofield.recordings.options import OPEN_ANYWAY, ChecksumError
 from isofield.recordings.source import SampleSource
+from isofield.recordings.storage.gradients import with_gradients
 from isofield.recordings.storage.writing import write_hdf5
 
 BLOCK_VALUES = 1_200_000
@@ -47,7 +48,7 @@ class Recording:
         self.path, self.source = path, SampleSource(path.name, read_stored, close)
         self.opened_as = path
         """The name that it was asked for by, such as a folder that holds `path`."""
-        self._header, self._warnings = header, tuple(warnings)
+        self._header, self._warnings = with_gradients(header), tuple(warnings)
         self.inputs: tuple[Path, ...] = (path,)
         """The files that it is made from, which no output may replace."""
         self.find_subject: Callable[[Header], Header] = lambda header: header

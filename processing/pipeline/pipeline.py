@@ -154,6 +154,16 @@ class Pipeline:
         spans = in_turn(*(throughout(member.operator) for member in self.members))
         return spans[0].matrix if spans else None
 
+    @property
+    def output_rate_hz(self) -> float:
+        """The rate of a recording or an average that is made from the output."""
+        rates = [step.new_rate_hz for step in self._steps if step.new_rate_hz]
+        return rates[-1] if rates else self._input.sampling_rate_hz
+
+    def step_named(self, name: str) -> Step | None:
+        """Return the last step of this name, to look at what it has learnt."""
+        return next((step for step in reversed(self._steps) if step.name == name), None)
+
     def operators(self) -> Spans:
         """Return what took the place of `own_operator` in this stream, if it ever changed."""
         return self._runner.operators()

@@ -5,8 +5,12 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.filters.bandpass import Bandpass
 from isofield.processing.filters.derivative import Derivative
 from isofield.processing.filters.notch import Notch
+from isofield.processing.filters.resample import Resample
 from isofield.processing.movement.step import Movement
+from isofield.processing.noise.amm.step import Amm
 from isofield.processing.noise.auto import Auto
+from isofield.processing.noise.components.step import Ica
+from isofield.processing.noise.ctf import CtfGradient
 from isofield.processing.noise.faults.artifacts import Artifacts
 from isofield.processing.noise.faults.bad_channels import BadChannels
 from isofield.processing.noise.faults.sensor_noise import SensorNoise
@@ -43,6 +47,10 @@ STEPS: dict[str, type[Step]] = {
         Tsss,
         SensorNoise,
         Subsets,
+        Amm,
+        CtfGradient,
+        Ica,
+        Resample,
     )
 }
 

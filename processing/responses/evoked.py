@@ -8,6 +8,7 @@ import numpy as np
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.responses.triggers import Triggering
 from isofield.processing.sensors.layout import KINDS, MEASURING, Layout
+from isofield.processing.signals.interpolation import interpolator
 from isofield.processing.types import Array
 
 ANNOTATIONS = "annotations"
@@ -47,6 +48,17 @@ class Evoked:
         if self.baseline_s is None or not self.baseline.size:
             return self
         return replace(self, values=self.values - self.baseline.mean(1, keepdims=True))
+
+    def at_rate(self, rate_hz: float) -> "Evoked":
+        """Return the response at another rate, unfiltered, with a sample at the stimulus."""
+        if len(self.times_s) < 2:
+            return self
+        first, last = self.times_s[[0, -1]] * rate_hz
+        times_s = np.arange(np.ceil(first - 1e-6), np.floor(last + 1e-6) + 1) / rate_hz
+        count = len(self.times_s)
+        places = np.interp(times_s, self.times_s, np.arange(count))
+        values = (interpolator(places, 0, count - 1, count) @ self.values.T).T
+        return replace(self, times_s=times_s, values=values).without_baseline()
 
     def baseline_noise(self, rows: Array) -> Array | None:
         """Return the rows' noise covariance or its diagonal, if the baseline can tell it."""

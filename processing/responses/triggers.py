@@ -276,6 +276,18 @@ def named_events(readings: dict[str, Reading], rate_hz: float) -> list[tuple[int
     return sorted(coded + joined)
 
 
+def events_in(lines: Array, names: list[str], rate_hz: float) -> list[tuple[int, str]]:
+    """Return the events of [lines, samples] that are held whole."""
+    readings = {}
+    for name, values in zip(names, lines, strict=True):
+        line = TriggerLine(rate_hz, Triggering())
+        line.survey(values)
+        if line.is_analogue:
+            line.follow(values)
+        readings[name] = line.read()
+    return named_events(readings, rate_hz)
+
+
 class LiveTriggers:
     """Reads a stream's lines by the same rules, from their last few seconds."""
 
@@ -293,12 +305,5 @@ class LiveTriggers:
         fresh = self._recent[:, max(0, told - first - 1) :]
         if not block.size or (fresh == fresh[:, :1]).all():
             return []
-        readings = {}
-        for name, values in zip(self._names, self._recent, strict=True):
-            line = TriggerLine(self._rate_hz, Triggering())
-            line.survey(values)
-            if line.is_analogue:
-                line.follow(values)
-            readings[name] = line.read()
-        events = named_events(readings, self._rate_hz)
+        events = events_in(self._recent, self._names, self._rate_hz)
         return [(first + at, name) for at, name in events if told <= first + at < settled]

@@ -8,6 +8,7 @@ import numpy as np
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.calibration import Calibration
 from isofield.processing.sensors.coils import Sensor
+from isofield.processing.sensors.gradients import Gradients
 from isofield.processing.sensors.poses import SubjectCoil
 from isofield.processing.types import Array
 
@@ -78,6 +79,8 @@ class Layout:
     """The time of the first sample on the acquisition's clock, which a `.pos` file goes by."""
     landmark: str = ""
     """The point of the chest at the frame's origin, where a placement has named one."""
+    gradients: Gradients | None = None
+    """A CTF system's weights for its reference sensors, and the order that the samples are in."""
 
     @property
     def names(self) -> list[str]:

@@ -103,6 +103,8 @@ class Step:
     poses: list[Pose] | None = None
     origin = 0
     """The number in the stream of the unbroken span's first sample."""
+    new_rate_hz: float | None = None
+    """The rate at which the pipeline's output is to be taken, where the step changes it."""
     note = ""
     """What the step chose or found, for the user."""
 

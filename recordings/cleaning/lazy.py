@@ -16,6 +16,7 @@ from isofield.processing.steps.operators import Spans
 from isofield.processing.steps.spec import specs_to_json
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.cleaning.effects import effect_on
+from isofield.recordings.cleaning.resampling import Resampled
 from isofield.recordings.cleaning.running import (
     as_annotations,
     cleaned_blocks,
@@ -28,6 +29,7 @@ from isofield.recordings.header import Annotation, Header, with_history
 from isofield.recordings.metadata import Action
 from isofield.recordings.recording import BLOCK_VALUES, Recording
 from isofield.recordings.source import Reader
+from isofield.recordings.storage.gradients import with_order_kept
 from isofield.recordings.storage.writing import write_hdf5
 
 _PIECE_VALUES = 4_000_000
@@ -42,7 +44,15 @@ def cleaned(recording: Recording, pipeline: Pipeline) -> Recording:
     pipeline = pipeline.fork()
     if pipeline.learning_s:
         fit_to(pipeline, recording)
-    return _Cleaned(recording, pipeline)
+    result = _Cleaned(recording, pipeline)
+    if pipeline.output_rate_hz == recording.sampling_rate_hz:
+        return result
+    return Resampled(result, pipeline.output_rate_hz, _stored_type(recording))
+
+
+def _stored_type(raw: Recording) -> np.dtype:
+    """float32 rounds no more than a source of that type, or a narrower one, already has."""
+    return np.promote_types(raw.header.dtype, np.float32)
 
 
 @dataclass(frozen=True)
@@ -68,7 +78,10 @@ class _Cleaned(Recording):
         self._findings: _Findings | None = None
         self._is_settled = False
         effect = effect_on(raw, pipeline)
-        header, warnings = _cleaned_header(raw, pipeline, effect), [*raw.warnings, *effect.warnings]
+        header, warnings = (
+            with_order_kept(_cleaned_header(raw, pipeline, effect)),
+            [*raw.warnings, *effect.warnings],
+        )
         super().__init__(raw.path, header, _piece_reader(raw, pipeline), warnings=warnings)
         self.find_subject = raw.find_subject
         values = [value for spec in pipeline.specs for value in spec.parameters.values()]
@@ -124,9 +137,7 @@ class _Cleaned(Recording):
         def completed(written: Header) -> Header:
             return written if self._is_settled else self._all_findings(progress).added_to(written)
 
-        # float32 rounds no more than a source of that type, or a narrower one, already has.
-        dtype = np.promote_types(self._raw.header.dtype, np.float32)
-        header = replace(self.find_subject(self.header), dtype=dtype)
+        header = replace(self.find_subject(self.header), dtype=_stored_type(self._raw))
         return write_hdf5(path, header, self.stored_blocks(progress), overwrite, completed)
 
 

@@ -63,12 +63,10 @@ def prepared(
     progress: Progress = no_progress,
 ) -> Recording:
     """Return a view of the open recording with just what is to be exported."""
-    rate, (start, stop) = (
-        recording.sampling_rate_hz,
-        recording.between(options.start_s, options.stop_s),
-    )
     if pipeline is not None and not pipeline.is_empty:
         recording = cleaned(recording, pipeline)
+    rate = recording.sampling_rate_hz
+    start, stop = recording.between(options.start_s, options.stop_s)
     recording = recording.settled(progress, (start, stop)).with_current_subject()
     header = recording.header
     details = HistoryEntry(source=recording.identity)

@@ -68,6 +68,14 @@ def _projectors(mne: Any, layout: Layout) -> list[Any]:
     return [one(p.name, p.vectors, p.active) for p in layout.projectors if p.vectors.any()]
 
 
+def _is_gradient(layout: Layout) -> bool:
+    """Whether the operator is CTF's own, which FIF holds as the channels' gradient order."""
+    gradients = layout.gradients
+    if gradients is None or layout.operator is None:
+        return False
+    return bool(np.allclose(layout.operator, gradients.matrix(gradients.order, layout.names)))
+
+
 def _own_projection(mne: Any, layout: Layout) -> Any | None:
     """Return the operator of a cleaned file as a projector, if it is one."""
     assert layout.operator is not None
@@ -121,7 +129,7 @@ def make_info(mne: Any, header: Header) -> tuple[Any, list[str]]:
         point = mne._fiff._digitization.DigPoint  # noqa: SLF001
         info["dig"] = info["dig"] and [point(p) for p in info["dig"]]
         info["projs"] = _projectors(mne, layout)
-        if header.is_cleaned and layout.operator is not None:
+        if header.is_cleaned and layout.operator is not None and not _is_gradient(layout):
             if own := _own_projection(mne, layout):
                 info["projs"].append(own)
             else:

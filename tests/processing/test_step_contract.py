@@ -1,5 +1,6 @@
 """What every registered step promises, in its exact form and in its causal one."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from isofield.processing import Pipeline
 from isofield.processing.pipeline.registry import STEPS
 from isofield.processing.sensors.calibration import Calibration, Trim
+from isofield.processing.sensors.gradients import Gradients, Weights
 from isofield.processing.steps.step import Step
 from isofield.recordings import open_recording
 from isofield.recordings.cleaning.lazy import cleaned
@@ -25,6 +27,10 @@ PARAMETERS = {
     "movement": "sources={folder}/coils.csv",
     "gradiometer": "along=x",
     "ssp": "empty_room={folder}/room.h5",
+    "ica": "components=8 remove=1",
+    "amm": "window_s=4",
+    "resample": "hz=100",
+    "ctf-gradient": "order=1",
     "sss": SMALL_EXPANSION,
     "tsss": f"{SMALL_EXPANSION} window_s=2",
     "subsets": f"{SMALL_EXPANSION} window_s=2",
@@ -53,6 +59,9 @@ def folder(tmp_path_factory):
 @pytest.mark.parametrize("name", STEPS)
 def test_step_keeps_its_latency_whatever_the_block_size(name, live, folder):
     samples, layout = scan("chest36" if name in ("auto", "gradiometer") else "opm192")
+    if name == "ctf-gradient":
+        weights = Weights(layout.names[2:4], layout.names[:2], np.full((2, 2), 0.3))
+        layout = replace(layout, gradients=Gradients(0, {1: weights}))
     if name == "movement":
         samples, layout, *_ = chest_scan(4, lasting_s=0.3)
     rate = layout.sampling_rate_hz

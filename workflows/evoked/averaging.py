@@ -33,6 +33,7 @@ from isofield.recordings.exports.export import write_by_name
 from isofield.recordings.header import Condition, Header, with_history
 from isofield.recordings.metadata import Action, HistoryEntry
 from isofield.recordings.recording import Recording
+from isofield.recordings.storage.gradients import with_order_kept
 from isofield.workflows.evoked.events import find_events
 from isofield.workflows.evoked.settings import AverageSettings
 from isofield.workflows.evoked.stored_epochs import stored_averages
@@ -111,6 +112,9 @@ def average(recording: Recording, *, progress: Progress = no_progress, **options
         warnings.append("no event was found")
     if events and responses:
         warnings += interference_warnings(recording, pipeline, responses)
+    layout = replace(pipeline.layout, sampling_rate_hz=pipeline.output_rate_hz)
+    if layout.sampling_rate_hz != rate:
+        responses = [one.at_rate(layout.sampling_rate_hz) for one in responses]
     return Averages(
         str(recording.opened_as),
         tuple(Stimulus(at, at / rate, name) for at, name in events),
@@ -119,7 +123,7 @@ def average(recording: Recording, *, progress: Progress = no_progress, **options
         tuple(responses),
         header_of(
             recording.header,
-            pipeline.layout,
+            layout,
             responses,
             source=recording.identity,
             steps=pipeline.steps,
@@ -162,6 +166,7 @@ def header_of(
         starts = (condition.start for condition in conditions)
         header = replace(header, samples=ends[-1])
         header = header.with_operators(tuple(map(OperatorSpan, starts, operators)))
+    header = with_order_kept(header)
     if responses and (baseline_s := responses[0].baseline_s) != BEFORE_THE_STIMULUS:
         history["baseline_s"] = list(baseline_s) if baseline_s else None
     return with_history(header, Action.AVERAGE, **history)

@@ -170,7 +170,7 @@ def _samples(prepared: Prepared, settings: FitSettings) -> Array:
     if first is None and last is None:
         first = last = prepared.evoked.strongest_time_s(prepared.layout) * 1e3
     first, last = times_ms[0] if first is None else first, times_ms[-1] if last is None else last
-    half_step = 500 / prepared.layout.sampling_rate_hz
+    half_step = np.diff(times_ms).max(initial=1e3 / prepared.layout.sampling_rate_hz) / 2
     if first > times_ms[-1] + half_step or last < times_ms[0] - half_step or first > last:
         raise IsofieldError(
             f"no sample lies from {first:g} to {last:g} ms; "

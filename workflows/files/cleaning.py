@@ -6,6 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from isofield.processing.errors import IsofieldError
 from isofield.processing.noise.comparison import reduction_db
 from isofield.processing.pipeline.pipeline import Pipeline
@@ -83,7 +85,11 @@ def clean(
 
 def measure_reduction_db(source: Recording, result: Recording) -> float | None:
     """Return by how much cleaning lowered the variance, in the middle of the recording."""
-    length = round(_COMPARED_S * source.sampling_rate_hz)
-    start = max(0, source.samples // 2 - round(_COMPARED_S / 2 * source.sampling_rate_hz))
-    before, after = (recording.read(start, start + length) for recording in (source, result))
+    start_s, spans = max(0, (source.duration_s - _COMPARED_S) / 2), []
+    for recording in (source, result):
+        start, length = (round(s * recording.sampling_rate_hz) for s in (start_s, _COMPARED_S))
+        spans.append(recording.read(start, start + length))
+    before, after = spans
+    if before.shape != after.shape:  # resampled: compare the samples nearest in time
+        before = before[:, np.arange(after.shape[1]) * before.shape[1] // after.shape[1]]
     return reduction_db(before, after, source.layout, result.layout)

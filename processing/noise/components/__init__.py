@@ -1,0 +1,1 @@
+"""Independent components, and which of them are heartbeats or blinks."""
