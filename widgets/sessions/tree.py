@@ -1,6 +1,7 @@
 """The list of sessions and their scans."""
 
 import html
+import textwrap
 from collections.abc import Sequence
 
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
@@ -9,6 +10,12 @@ from PySide6.QtWidgets import QTreeWidget, QTreeWidgetItem
 from isofield.recordings.library.rows import ScanRow, SessionRow
 
 _ROW = Qt.ItemDataRole.UserRole
+_LETTERS_ON_A_LINE, _MOST_LINES = 24, 5
+"""What fits the browser on a small screen. The tooltip has the rest."""
+
+
+def _folded(text: str) -> str:
+    return textwrap.fill(text, _LETTERS_ON_A_LINE, max_lines=_MOST_LINES, placeholder=" …")
 
 
 def _tip(*lines: str) -> str:
@@ -76,7 +83,7 @@ class SessionTree(QTreeWidget):
             scans = f"{found.scans} scan{'' if found.scans == 1 else 's'}"
             lines = [found.subject, f"{found.created[:10]}, {scans}"]
             if found.problem:
-                lines.append(f"⚠ {found.problem.rpartition('.h5: ')[2]}")
+                lines.append(_folded(f"⚠ {found.problem.rpartition('.h5: ')[2]}"))
             item = self._items[found.id] = QTreeWidgetItem(["\n".join(lines)])
             item.setData(0, _ROW, found)
             item.setToolTip(
@@ -91,7 +98,7 @@ class SessionTree(QTreeWidget):
         parent = self._items[session_id]
         parent.takeChildren()
         for scan, text in scans:
-            item = QTreeWidgetItem(parent, [text])
+            item = QTreeWidgetItem(parent, [_folded(text) if scan.problem else text])
             item.setData(0, _ROW, scan)
             item.setToolTip(0, _tip(text, scan.name))
 
