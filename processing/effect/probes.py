@@ -23,14 +23,14 @@ _CLEAR = 2.0
 """A pattern of the average counts from this many times the size of its noise's strongest."""
 _SMOOTHED_BINS = 9
 _DRIFT_HZ = 0.5
-_MODEL_CYCLE_S = 0.8
+_MODEL_CYCLES_S = {"chest": 0.8, "head": 0.4}
 _MODEL_BEAT = ((-0.16, 0.03, 0.1), (0.0, 0.014, 1.0), (0.03, 0.012, -0.3), (0.26, 0.06, 0.3))
 _MODEL_RESPONSE = ((0.0, 0.03, 1.0),)
 """The time, half-width and height of each wave."""
 _MODEL_SIZES = {"chest": 20.0, "head": 2.0}
 """At its peak, over the sensors' own noise: a modest heart, and a response of about 50 nAm."""
 _MODEL_SOURCES = 3
-_RESPONSE_REACH_S, _FEWEST_PEAKS = 0.15, 5
+_RESPONSE_REACH_S, _RESPONSE_EVERY_S, _FEWEST_PEAKS = 0.15, 0.8, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +126,7 @@ def brief_source(pattern: Array, peaks: Array, samples: int, rate_hz: float) -> 
     reach = max(1, round(_RESPONSE_REACH_S * rate_hz))
     peaks = peaks[(peaks >= 0) & (peaks < samples)]
     if len(peaks) < _FEWEST_PEAKS:
-        peaks = np.arange(reach, samples, max(1, round(_MODEL_CYCLE_S * rate_hz)))
+        peaks = np.arange(reach, samples, max(1, round(_RESPONSE_EVERY_S * rate_hz)))
     course = _course(_MODEL_RESPONSE, np.arange(-reach, reach + 1) / rate_hz)
     return Probe(FITTED, [np.outer(pattern, course)], peaks, reach)
 
@@ -137,10 +137,11 @@ def model_source(sample: Array, layout: Layout) -> Probe | None:
     if not len(rows) or len(layout.pick(MEASURING, placed=True)) < len(rows):
         return None
     try:
-        fields = body_fields(layout, rows)
+        fields = body_fields(layout, rows, few=True)
     except IsofieldError:
         return None
-    before, after = (max(1, round(share * _MODEL_CYCLE_S * rate)) for share in _CYCLE_SHARES)
+    cycle = _MODEL_CYCLES_S[layout.body] * rate
+    before, after = (max(1, round(share * cycle)) for share in _CYCLE_SHARES)
     lags, is_chest = np.arange(-before, after) / rate, layout.body == "chest"
     course = _course(_MODEL_BEAT if is_chest else _MODEL_RESPONSE, lags)
     if layout.is_derivative:

@@ -51,15 +51,17 @@ def _heart_places(layout: Layout, rows: Array, skin: float, anywhere: bool) -> A
     return np.random.default_rng(0).uniform(low, high, (_HEART_PLACES, 3))
 
 
-def body_fields(layout: Layout, rows: Array, anywhere: bool = False) -> Array:
+def body_fields(layout: Layout, rows: Array, anywhere: bool = False, few: bool = False) -> Array:
     """Return the [rows, n] readings of dipoles in the brain or the heart.
 
-    With `anywhere`, they lie in all of the chest that the array covers.
+    With `anywhere`, they lie in all of the chest that the array covers. With `few`, those
+    in a head lie only at the usual depth of the cortex.
     """
     conductor: HalfSpace | Sphere
     if layout.body == "head":
         conductor = head_inside(layout)[0]
         shells = [share * even_directions(count) for share, count in _BRAIN_SHELLS]
+        shells = shells[1:2] if few else shells
         places = conductor.centre + conductor.radius * np.concatenate(shells)
     else:
         conductor = chest_under(layout)

@@ -28,6 +28,8 @@ _LASTING = 2
 """Only what lasts so many windows is annotated. A filter's ringing at a span's ends does not."""
 _WATCHED_SAMPLES = 400
 """Of each window. Even chance then leaves the largest array's noise well under what counts."""
+_WORTH_REPORTING, _REPORTS_A_DOUBLING = 0.005, 12
+"""A change of the subject's field by this share moves no dipole by a millimetre."""
 _EDGE_S = 1.0
 """A high-pass before this step lets drift through at the ends of what it learns from."""
 _EDGES_SPARED_FROM_S = 12.0
@@ -44,6 +46,8 @@ class _Stream:
 
     def __init__(self, model: Model) -> None:
         self.model, self.position = model, 0
+        self.reported, self.reports = model, 0
+        """The model whose operator was reported last, and how many have been."""
         self.offset: Array | float = 0.0
         self.waiting = Fifo()
         self.memory: deque[Array] = deque(maxlen=_MEMORY_WINDOWS)
@@ -180,11 +184,24 @@ class Interference(Step):
             if self.model.finds_new(watched):
                 self.report(stream.began, stream.began, FOLLOWED)
             stream.began = None
-        if now or before:
+        if (now or before) and self._bends_anew(stream):
             self.report_operator(stream.position, self._matrix(model))
+            stream.reported, stream.reports = model, stream.reports + 1
             self._has_reported = True
         # The channels' offsets would otherwise make a step wherever the matrix changes.
         stream.offset = model.estimate(self._mean) - self.model.estimate(self._mean)
+
+    def _bends_anew(self, stream: _Stream) -> bool:
+        """Whether the subject's field now comes out otherwise than the reported operator says.
+
+        Each report is a whole matrix, so the limit rises with their number, to bound the memory.
+        """
+        levels, geometry = self.model.levels[:, None], self.model.geometry
+        powers, fields = np.linalg.eigh(self.model.subject if geometry is None else geometry.prior)
+        fields = fields * np.sqrt(np.maximum(powers, 0))
+        change = stream.model.estimate(fields * levels) - stream.reported.estimate(fields * levels)
+        limit = _WORTH_REPORTING * 2 ** (stream.reports / _REPORTS_A_DOUBLING)
+        return bool(np.linalg.norm(change / levels) > limit * np.linalg.norm(fields))
 
     def _clean(self, stream: _Stream, block: Array) -> Array:
         stream.position += block.shape[1]
