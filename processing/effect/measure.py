@@ -204,15 +204,17 @@ def _with_noise(
     return replace(effect, noise_fall_db=fall, fast_noise_fall_db=fast, warnings=warnings)
 
 
-def _with_subject(effect: Effect, passage: _Passage, probe: Probe, body: str) -> Effect:
-    kept = _share(passage.passed, passage.ideal)
+def _with_subject(effect: Effect, passage: _Passage, probe: Probe, pipeline: Pipeline) -> Effect:
+    kept, body = _share(passage.passed, passage.ideal), pipeline.layout.body
     spoils, warnings = (
         _harm_to_beat(passage) if body == "chest" else _harm_to_response(passage, probe)
     )
     if kept < ENOUGH_KEPT and not spoils:
+        is_spatial = body == "head" or not any(map(_cuts_slow_waves, pipeline.members))
+        allowed = " Maps and dipoles allow for that." if is_spatial else ""
         warnings.append(
             f"The cleaning keeps only {_percent(kept)} of the {probe.kind}, so the channels' "
-            "amplitudes are too low."
+            f"amplitudes are too low.{allowed}"
         )
     return replace(
         effect,
@@ -258,7 +260,7 @@ def measure_effect(
         train, added = probe.train(sample.shape[1]), _ADDED if probe.kind == BEAT else 1.0
         passed = (_through(pipeline, sample + added * train)[0] - output) / added
         if passage := _passage(pipeline, probe, train, passed, operator, edge):
-            effect = _with_subject(effect, passage, probe, source.body)
+            effect = _with_subject(effect, passage, probe, pipeline)
         if probe.kind == BEAT:
             noise = sample - train, output - passed
     if probe is None or probe.kind != BEAT:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from isofield.processing.errors import IsofieldError
+from isofield.processing.noise.harmonics import distant_patterns
 from isofield.processing.noise.priors import Geometry
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sources.dipoles import DipoleFitter
@@ -18,6 +19,8 @@ _DIPOLAR = 0.95
 """The share of a pattern's power that one dipole in the body must explain."""
 _ONE_CHANNEL = 0.7
 """A pattern with this share of its power in one channel is that sensor's own noise."""
+_DISTANT = 0.95
+"""A pattern with this share of its power in a uniform field and its gradients is not the body's."""
 _MOST_SAMPLES = 2000
 
 
@@ -25,7 +28,10 @@ def _are_sources(patterns: Array, asked: Array, layout: Layout, rows: Array) -> 
     """Flag those `asked` of [rows, n] patterns, in units of noise, that are the body's dipoles."""
     units = layout.equal_noise(rows)
     asked = asked & ((patterns**2).max(0) < _ONE_CHANNEL * (patterns**2).sum(0))
-    asked &= ~Geometry(layout, rows, units).is_foreign(patterns)
+    distant = distant_patterns(layout, rows, 2).T @ patterns
+    asked &= (distant**2).sum(0) < _DISTANT * (patterns**2).sum(0)
+    if asked.any():
+        asked &= ~Geometry(layout, rows, units).is_foreign(patterns)
     if asked.any():
         fields = np.zeros((len(layout.channels), asked.sum()))
         fields[rows] = patterns[:, asked] * units[:, None]

@@ -15,18 +15,17 @@ from isofield.recordings.cleaning.files import learning_span
 from isofield.recordings.header import Header
 from isofield.recordings.recording import Recording
 
-_EXCERPT_S = {"chest": (8.0, 14.0), "head": (5.0, 10.0)}
+_EXCERPT_S = {"chest": (8.0, 14.0), "head": (4.0, 10.0)}
 """The least and the most: a handful of beats or responses, or a dozen."""
-_EXCERPT_VALUES = 1_500_000
+_EXCERPT_VALUES = 1_200_000
 """Between those, so many values keep the measurement quicker than the learning."""
 
 
-def excerpt(recording: Recording, pipeline: Pipeline) -> tuple[int, int]:
-    """Return the samples on which the effect is measured. They hold a whole window of any step."""
+def excerpt(recording: Recording) -> tuple[int, int]:
+    """Return the samples on which the effect is measured."""
     (start, stop), rate = learning_span(recording), recording.sampling_rate_hz
     least, most = (round(seconds * rate) for seconds in _EXCERPT_S[recording.layout.body])
     length = int(np.clip(_EXCERPT_VALUES // len(recording.channels), least, most))
-    length = max(length, *(member.period for member in pipeline.members), 0)
     start += max(0, stop - start - length) // 2
     return start, min(stop, start + length)
 
@@ -37,7 +36,7 @@ def effect_on(
     """Measure a fitted pipeline's effect. A probe's samples count from the start of `excerpt`."""
     if recording.header.conditions:
         return Effect()
-    start, stop = excerpt(recording, pipeline)
+    start, stop = excerpt(recording)
     sample = longest_span(recording.read(start, stop), recording.layout)
     beats = np.round(np.multiply(beats_s, recording.sampling_rate_hz)).astype(int)
     beats = beats[(beats >= start) & (beats < stop)] - start

@@ -37,7 +37,7 @@ def _fitted_probe(
     if any(isinstance(step, Windowed) for step in pipeline.members):
         moment, events = np.array([-moment[1], moment[0]]), ()
     pattern[model.rows] = moment @ model.lead_field(at)[0]
-    start, stop = excerpt(recording, pipeline)
+    start, stop = excerpt(recording)
     peaks = np.array(events, int) + round(peak_s * source.sampling_rate_hz) - start
     return brief_source(pattern, peaks, stop - start, source.sampling_rate_hz)
 
