@@ -89,11 +89,12 @@ def view_of(response: Response, rows: Rows | None = None) -> ResponseView:
 
 def dipole_rows(dipole: DipoleSummary | None) -> Rows:
     size = dipole.strength if dipole else None
+    doubt = ", like noise" if dipole and dipole.like_noise else ""
     unit = "nAm/s" if dipole and dipole.per_second else "nAm"
     return [
         ("Dipole at", quantity(dipole and dipole.position_mm, "mm")),
         ("Moment", quantity(size, unit, 1 if (size or 0) < 100 else 0)),
-        ("Goodness of fit", quantity(dipole and dipole.gof_percent, "%", 1)),
+        ("Goodness of fit", quantity(dipole and dipole.gof_percent, "%", 1) + doubt),
         ("95 % within", quantity(dipole and dipole.confidence_mm, "mm", 1)),
     ]
 

@@ -16,10 +16,12 @@ _ROUNDING = 2e-7
 _CURVATURE_SHARES = 0.2, 20.0
 """A learnt curvature stays within these multiples of the Jacobian's, so that no step runs wild."""
 _BATCH = 128
-_NOISE_DRAWS, _RARE = 100, 97
-"""A dipole must beat this percentile of so many draws of noise."""
-_REFINED = 1.15
-"""A fit to noise explains up to this much more than the best place on the grid."""
+_NOISE_DRAWS, _RARE = 100, 95
+_BEYOND_CHANCE = 2.2
+"""A dipole must explain this many times what noise does at that percentile of so many draws.
+The margin allows for refining between the grid's places, and for picking the best instant."""
+_BEYOND_THE_BASELINE = 1.7
+"""The same for the power that a dipole explains, against instants without a source."""
 _SURELY_DIPOLAR = 0.8
 """A few channels fit any noise, and there only the field's size can tell."""
 _LEFT_OVER = 0.3
@@ -70,11 +72,14 @@ class DipoleFitter:
 
         white = np.random.default_rng(0).normal(size=(_NOISE_DRAWS, len(self._whitener)))
         white /= np.linalg.norm(white, axis=1, keepdims=True)
-        self._chance_goodness = min(self._by_chance(white), _SURELY_DIPOLAR)
+        self._chance_goodness = min(
+            1 - max(1 - self._by_chance(white), 0) ** _BEYOND_CHANCE, _SURELY_DIPOLAR
+        )
         self._chance_power = 0.0
         if quiet is not None and quiet.size:
             draws = quiet[model.rows, :: 1 + quiet.shape[1] // _NOISE_DRAWS]
-            self._chance_power = self._by_chance((self._whitener @ np.nan_to_num(draws)).T)
+            draws = (self._whitener @ np.nan_to_num(draws)).T
+            self._chance_power = _BEYOND_THE_BASELINE * self._by_chance(draws)
 
     def _explained(self, data: Array) -> Array:
         """Return the [grid, instants] power that a dipole at each place explains."""
@@ -82,7 +87,7 @@ class DipoleFitter:
         return np.asarray(scores[::2] + scores[1::2])
 
     def _by_chance(self, draws: Array) -> float:
-        return _REFINED * float(np.percentile(self._explained(draws).max(0), _RARE))
+        return float(np.percentile(self._explained(draws).max(0), _RARE))
 
     def fit(self, fields: Array, progress: Progress = no_progress) -> list[Dipole | None]:
         """Fit each column of [channels, instants]. A column with no field gives None."""

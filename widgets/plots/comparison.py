@@ -69,8 +69,7 @@ class ComparisonView(QWidget):
 
     def show_comparison(self, comparison: Comparison | None, effect: Effect | None = None) -> None:
         self.comparison, effect = comparison, effect or Effect()
-        figures = ".   ".join(f"{name}: {text}" for name, text in effect_rows(effect))
-        lines = filter(None, [figures and figures + ".", *effect.warnings])
+        lines = [*(f"{name}: {text}" for name, text in effect_rows(effect)), *effect.warnings]
         self.effect.say("\n".join(lines), "warning" if effect.warnings else "info")
         if comparison is None or not len(rows := comparison.cleaned.pick(SIGNAL, bad=True)):
             for plot in (*self._traces.values(), self._spectra):
@@ -85,7 +84,7 @@ class ComparisonView(QWidget):
         self.reduction.setText(
             ""
             if fall is None
-            else f"All channels: {abs(fall):.1f} dB {'less' if fall >= 0 else 'more'}"
+            else f"All channels here: {abs(fall):.1f} dB {'less' if fall >= 0 else 'more'}"
         )
         self._draw()
 
