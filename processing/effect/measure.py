@@ -247,7 +247,7 @@ def measure_effect(
     moving, pipeline = pipeline.split()
     if not moving.is_empty:
         sample, source = _through(moving, sample)[0], moving.layout
-    if pipeline.is_empty or layout.sampling_rate_hz != rate:
+    if pipeline.is_empty:
         return effect
     if probe is None and source.body == "chest":
         repairs = [step for step in pipeline.members[:1] if isinstance(step, Artifacts)]

@@ -17,6 +17,7 @@ class CtfGradient(SpatialStep):
     """Changes the order of a CTF system's synthetic gradiometers: 0 for none, up to 3."""
 
     name = "ctf-gradient"
+    transforms = True
     Settings = CtfGradientSettings
 
     def prepare(self) -> None:
