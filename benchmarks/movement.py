@@ -1,4 +1,7 @@
-"""Correct a moving chest and a moving head, the head beside MNE-Python's Maxwell filter."""
+"""Correct a moving chest and a moving head, the head beside MNE-Python's Maxwell filter.
+
+Also self-localisation with coils of unequal moments. Name `chest`, `head` or `moments` to run one.
+"""
 
 import sys
 import tempfile
@@ -9,11 +12,11 @@ import mne
 import numpy as np
 
 from isofield.recordings import from_mne
-from isofield.workflows import analyse, clean
+from isofield.workflows import analyse, calibrate, clean
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT / "tests"))
-from support import moving  # noqa: E402
+from support import coils, moving  # noqa: E402
 from support.signals import in_memory  # noqa: E402
 
 CHESTS = {
@@ -29,14 +32,15 @@ CHESTS = {
 
 def chest(folder: Path) -> None:
     step = f"movement sources={moving.coil_table(folder / 'coils.csv')}"
-    print("Chest, 20 mm and 6°: beats averaged, and the dipole's error, corrected and not")
+    print("Chest, 20 mm and 6°: beats averaged, shape groups, and dipole error, corrected and not")
     for name, case in CHESTS.items():
         samples, layout, beats, _ = moving.chest_scan(30, **case)
         figures = []
         for steps in ([step, "auto"], ["bandpass low=0.5 high=100"]):
             heart = analyse(in_memory(samples, layout), step=steps)
             off = np.linalg.norm(heart.peaks.r.dipole.position_mm - 1e3 * moving.HEART)
-            figures.append(f"{heart.beats.averaged} of {len(beats)}, {off:.2f} mm")
+            groups = len(heart.beats.groups)
+            figures.append(f"{heart.beats.averaged} of {len(beats)} in {groups}, {off:.2f} mm")
         print(f"  {name}: {'; '.join(figures)}")
 
 
@@ -64,7 +68,24 @@ def head(folder: Path) -> None:
         print(f"  CPU {own_s:.1f} s; MNE {poses_s:.1f} s for poses and {filter_s:.1f} s to filter")
 
 
+def moments(folder: Path) -> None:
+    errors = []
+    for seed in range(8):
+        array = coils.Misbuilt(coils.flat_grid(8, 5), seed)
+        spread = dict(zip(array.names, array.random.normal(1, 0.03, 120), strict=True))
+        rows = [(coil, channel, pt * spread[coil]) for coil, channel, pt in array.rows()]
+        table, nominal = (
+            coils.write_fields(folder / "f.csv", rows),
+            array.geometry(folder / "g.csv"),
+        )
+        found = calibrate("poses", table, geometry=nominal, moment=coils.MOMENT)
+        errors.append(array.errors(found.to_dict()["channels"]))
+    print("3 % of spread in the moments, the worst sensor's mm, degrees and %:")
+    print(np.round(errors, 3))
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        chest(Path(scratch))
-        head(Path(scratch))
+        for part in (chest, head, moments):
+            if part.__name__ in sys.argv or not sys.argv[1:]:
+                part(Path(scratch))

@@ -20,6 +20,7 @@ _HOMES = {
     "design": "gradiometers",
     "export": "files.exporting",
     "fit_dipoles": "evoked.fitting",
+    "follow_movement": "signals.movement",
     "list_calibrations": "calibration.history",
     "make_array": "calibration.arrays",
     "plan_calibration": "calibration.planning",

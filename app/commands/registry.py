@@ -51,6 +51,7 @@ COMMANDS = {
     "average": Command("analysis.average", "list events, and average around them"),
     "fit": Command("analysis.fit", "fit dipoles to an evoked MEG response"),
     "spectrum": Command("analysis.spectrum", "spectrum and spectrogram"),
+    "movement": Command("analysis.movement", "a subject's pose against time"),
     "traces": Command("analysis.traces", "draw some seconds of traces"),
     "calibrate": Command(
         "arrays.calibrate", "check and calibrate an array", reads=False, writes=False

@@ -10,6 +10,7 @@ import numpy as np
 from isofield.devices.scenes import Scene, Wandering
 from isofield.devices.simulator.brain import Brain
 from isofield.devices.simulator.heart import Heart
+from isofield.devices.simulator.restless import MOVEMENTS, TONES_HZ, Restless, coils_on
 from isofield.devices.simulator.rig import Rig, rig_for
 from isofield.devices.simulator.room import ENVIRONMENTS, Room
 from isofield.devices.simulator.sensors import (
@@ -20,6 +21,7 @@ from isofield.devices.simulator.sensors import (
     as_built,
     offsets_and_delays,
 )
+from isofield.processing.calibration.decoding import HIGHEST_TONE
 from isofield.processing.cardiac.positions import Grid
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.array import SensorArray
@@ -66,9 +68,12 @@ class SimulatorSettings:
     mains: float = option(50.0, "Mains (Hz)")
     seed: int = option(0, "Seed")
     faults: tuple[str, ...] = option((), "Faults", choices=FAULTS, live=True)
+    movement: str = option("none", "Movement", choices=MOVEMENTS)
 
     def __post_init__(self) -> None:
         check_choices(self)
+        if self.movement != "none" and self.rate < (needed := max(TONES_HZ) / HIGHEST_TONE):
+            raise IsofieldError(f"the coils' tones need a rate of {needed:.0f} Hz or more")
         for key, low, high in (
             ("rate", 150, 50_000),
             ("bpm", 30, 200),
@@ -90,7 +95,10 @@ def _layout(settings: SimulatorSettings) -> Layout:
     geometry = geometry_header(settings.array)[0].layout
     sensors = [replace(c, unit=c.unit or "T") for c in geometry.channels if c.sensor is not None]
     extra = Channel("STI", "trigger", "") if geometry.body == "head" else Channel("ECG", "ecg", "V")
-    return replace(geometry, sampling_rate_hz=settings.rate, channels=(*sensors, extra))
+    layout = replace(geometry, sampling_rate_hz=settings.rate, channels=(*sensors, extra))
+    return (
+        layout if settings.movement == "none" else replace(layout, subject_coils=coils_on(layout))
+    )
 
 
 def _header(settings: SimulatorSettings, layout: Layout) -> Header:
@@ -138,17 +146,25 @@ class Simulation:
             self._array, environment, settings.mains, settings.rate, _random(settings, 4)
         )
         self._subject: Heart | Brain | None = None
-        if settings.subject != "none" and self._layout.body == "head":
-            self._subject = Brain(self._array, head_inside(self._layout)[0], _random(settings, 5))
-        elif settings.subject != "none":
-            moved = SensorArray([sensor.shifted(self.offset) for sensor in self.built])
-            self._subject = Heart(moved, settings.subject, settings.bpm, _random(settings, 5))
+        self._restless: Restless | None = None
+        if settings.subject != "none":
+            offset = self.offset if self._layout.body == "chest" else np.zeros(3)
+            sensors = [sensor.shifted(offset) for sensor in self.built]
+            self._subject = self._subject_under(SensorArray(sensors))
+            if self._layout.subject_coils:
+                self._restless = Restless(self._subject, self._subject_under, sensors, self._layout)
         self._gather()
 
+    def _subject_under(self, array: SensorArray) -> Heart | Brain:
+        settings = self.settings
+        if self._layout.body == "head":
+            return Brain(array, head_inside(self._layout)[0], _random(settings, 5))
+        return Heart(array, settings.subject, settings.bpm, _random(settings, 5))
+
     def _gather(self) -> None:
-        self._sources: list[Room | Heart | Brain | Rig] = [self._room]
+        self._sources: list[Room | Heart | Brain | Restless | Rig] = [self._room]
         if self._subject is not None:
-            self._sources.append(self._subject)
+            self._sources.append(self._restless or self._subject)
         if self.scene is not None:
             span_s = self._staged_s, self.position / self.settings.rate
             self._sources.append(

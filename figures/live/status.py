@@ -3,12 +3,14 @@
 from dataclasses import dataclass, field
 
 from isofield.figures.cardiac.views import beat_view
+from isofield.figures.charts import Chart
 from isofield.figures.responses.views import (
     InstantView,
     ResponseView,
     describe_instant,
     evoked_view,
 )
+from isofield.figures.signals.movement import live_movement
 from isofield.figures.text import quantity
 from isofield.processing.quality import Level, Quality, Verdict, channel_advice
 from isofield.processing.sensors.layout import MEASURING, Layout
@@ -26,6 +28,7 @@ class StatusView:
     instant: InstantView | None = None
     figures: dict[str, str] = field(default_factory=dict)
     restarts: int = 0
+    movement: Chart | None = None
 
     @property
     def preview(self) -> Verdict:
@@ -72,9 +75,16 @@ class StatusMaker:
             instant = InstantView(None, [], "Empty room")
         elif not len(status.layout.pick(MEASURING, placed=True)):
             instant = InstantView(None, [], NO_GEOMETRY)
-        figures = status_figures(status)
+        figures, rate = status_figures(status), status.layout.sampling_rate_hz
+        movement = live_movement(status.poses, rate) if status.poses else None
         self.view = StatusView(
-            status.verdict, status.quality, self._response, instant, figures, status.restarts
+            status.verdict,
+            status.quality,
+            self._response,
+            instant,
+            figures,
+            status.restarts,
+            movement,
         )
 
     def _draw(self, average: LiveAverage | None, layout: Layout) -> None:

@@ -15,6 +15,7 @@ from isofield.figures.design import design_figure
 from isofield.figures.pictures.canvas import panel_figure
 from isofield.figures.responses.course import course_view
 from isofield.figures.responses.views import evoked_view, view_of
+from isofield.figures.signals.movement import movement_charts
 from isofield.figures.signals.spectra import spectrum_charts
 from isofield.processing.errors import IsofieldError
 from isofield.workflows.calibration.result import CalibrationResult
@@ -24,6 +25,7 @@ from isofield.workflows.evoked.averaging import Averages
 from isofield.workflows.evoked.fitting import Fit
 from isofield.workflows.gradiometers import Design
 from isofield.workflows.results import Result
+from isofield.workflows.signals.movement import MovementTrack
 from isofield.workflows.signals.spectra import Spectra
 
 Picture = tuple[str, list[Panel]]
@@ -77,6 +79,11 @@ def _spectra(spectra: Spectra) -> Picture:
     return _title(spectra.file, spectra.simulated), [*spectrum_charts(spectra)]
 
 
+@picture_of.register
+def _movement(track: MovementTrack) -> Picture:
+    return _title(track.file, track.simulated), movement_charts(track)
+
+
 picture_of.register(CalibrationResult, calibration_figure)
 picture_of.register(Design, design_figure)
 
@@ -84,8 +91,9 @@ picture_of.register(Design, design_figure)
 def plot(result: Result) -> Figure:
     """Return a matplotlib figure of a result, as its command draws it.
 
-    It takes those of `analyse`, `compare`, `average`, `fit_dipoles`, `spectrum`, `calibrate` and
-    `design`. The recording may be closed, and no display is needed.
+    It takes those of `analyse`, `compare`, `average`, `fit_dipoles`, `spectrum`,
+    `follow_movement`, `calibrate` and `design`. The recording may be closed, and no display is
+    needed.
     """
     title, panels = picture_of(result)
     if not panels:

@@ -12,11 +12,13 @@ from isofield.processing.sensors.layout import MAGNETIC, Layout
 from isofield.processing.steps.step import Mark
 from isofield.processing.types import Array
 
-NO_POSE = "Bad: movement, the pose is not known"
-TOO_FAST = "Bad: movement too fast to correct"
-TOO_FAR = "Bad: movement too far to correct"
-_WORST_ERROR = 0.1
-"""Of a body's field. Beyond it a dipole is off by millimetres."""
+UNCORRECTED = "Bad: movement"
+NO_POSE = f"{UNCORRECTED}, the pose is not known"
+TOO_FAST = f"{UNCORRECTED} too fast to correct"
+TOO_FAR = f"{UNCORRECTED} too far to correct"
+_WORST_ERROR = 0.2
+"""Of the field of sources anywhere in the body, of which those at the array's edge fare worst. A
+heart's or a cortex's is then wrong by a few percent, and soon by much more."""
 _WORST_NOISE_GAIN = 10.0
 """Noisier samples than this would spoil an average more than they add to it."""
 _JOLT_OVER_USUAL, _JOLT_OVER_TONES = 9.0, 1e-6

@@ -87,6 +87,7 @@ def test_span_without_tones_is_marked_bad_and_its_beats_are_not_averaged(step):
     assert (spoilt.min(), spoilt.max()) == pytest.approx((4, 7), abs=0.3)
     heart = analyse(recording, step=step)
     assert 5 <= heart.beats.averaged <= np.sum((beats < 4) | (beats > 7))
+    assert any("movement could not be corrected" in text for text in heart.warnings)
 
 
 def test_movement_beyond_the_array_is_marked_bad(step):

@@ -15,6 +15,7 @@ from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.cleaning.running import fitted_pipeline
 from isofield.recordings.edits import Edits
+from isofield.recordings.grid import grid_spans, position_marks, read_spans
 from isofield.recordings.library.current import of_two_patients
 from isofield.recordings.recording import Recording
 from isofield.recordings.saved.ranges import Range, load_ranges
@@ -59,7 +60,13 @@ class CardiacSettings(CleaningSettings):
 @dataclass(frozen=True, eq=False)
 class AnalyseSettings(CardiacSettings):
     grid: str = option(
-        "", "Grid", help="merge the recordings, as this grid's positions in turn", metavar="6x6@40"
+        "",
+        "Grid",
+        help="merge the recordings, or one's marks, as this grid's positions in turn",
+        metavar="6x6@40",
+    )
+    spans: Path | None = option(
+        None, "Spans", help="start_s, stop_s, x_mm and y_mm of each position", metavar="TABLE"
     )
     course: bool = option(False, "Course", help="add maps and dipoles through the beat")
 
@@ -85,7 +92,9 @@ def analyse(
         raise IsofieldError(
             f"{pair[0]} and {pair[1]} are scans of different patients, and cannot be merged"
         )
-    recordings = _on_grid([one.settled() for one in given], settings.grid)
+    recordings = _on_grid(
+        [_in_spans(one.settled(), settings.spans) for one in given], settings.grid
+    )
     scans = [(one, settings.cleaning_of(one)) for one in recordings]
     chest_z = None if settings.chest_mm is None else settings.chest_mm * 1e-3
     chosen = CardiacOptions(placement, chest_z, settings.trigger or None, settings.deconvolve)
@@ -99,10 +108,21 @@ def analyse(
     return heart_of(first, pipeline, tracked, ranges, settings.course)
 
 
+def _in_spans(recording: Recording, table: Path | None) -> Recording:
+    if table is None:
+        return recording
+    header = recording.header
+    others = [mark for mark in header.annotations if mark not in position_marks(header)]
+    marks = (*others, *read_spans(table, recording.duration_s))
+    return recording.with_header(replace(header, annotations=marks))
+
+
 def _on_grid(recordings: list[Recording], grid: str) -> list[Recording]:
     if not grid:
         return recordings
     offsets = Grid.parse(grid).offsets
+    if len(recordings) == 1 and grid_spans(header := recordings[0].header.with_metadata(grid=grid)):
+        return [recordings[0].with_header(header)]
     if len(offsets) != len(recordings):
         raise IsofieldError(f"the grid has {len(offsets)} positions, for {len(recordings)} files")
     return list(map(_moved, recordings, offsets))

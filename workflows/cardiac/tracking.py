@@ -19,6 +19,7 @@ from isofield.processing.cardiac.slopes import SlopeMeasure, measure_slopes
 from isofield.processing.effect.measure import HIGHEST_HARMLESS_HZ
 from isofield.processing.effect.result import Effect, Spoilt
 from isofield.processing.errors import IsofieldError
+from isofield.processing.movement.windows import UNCORRECTED
 from isofield.processing.noise.sss.spatial import UNRELIABLE
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.sensors.layout import MEASURING, Layout
@@ -35,7 +36,8 @@ from isofield.recordings.cleaning.running import (
     mean_layout,
 )
 from isofield.recordings.edits import Edits
-from isofield.recordings.grid import grid_spans
+from isofield.recordings.grid import grid_spans, with_lone_sensor_placed
+from isofield.recordings.header import Annotation
 from isofield.recordings.recording import Recording
 from isofield.workflows.cardiac.withholding import (
     CLIPPED,
@@ -107,8 +109,8 @@ def _widened(spec: StepSpec) -> StepSpec:
 
 def _stations(
     recording: Recording, pipeline: Pipeline, options: CardiacOptions, progress: Progress
-) -> tuple[list[Station], float]:
-    """Return the beats at each position, and the seconds for which SSS was unreliable."""
+) -> tuple[list[Station], tuple[Annotation, ...]]:
+    """Return the beats at each position, and what the user and the steps have marked."""
     header, rate, edits = recording.header, recording.sampling_rate_hz, Edits.of(recording.header)
     layout = (options.placement or edits.placement).applied(pipeline.layout)
     layout = replace(layout, body="chest") if options.placement else layout
@@ -116,6 +118,7 @@ def _stations(
         layout = replace(layout, placement=pipeline.found_placement)
     corrections = replace(edits.corrections, trigger=options.trigger or edits.corrections.trigger)
     spans = grid_spans(header) or [("", (0, recording.samples), None)]
+    layout = layout if spans[0][2] is None else with_lone_sensor_placed(layout)
     running, stations = pipeline.fork(remask=False), []
     for name, span, offset in spans:
         spoilt = header.spoilt_s
@@ -134,7 +137,7 @@ def _stations(
         own = replace(layout, operator=mean_layout(recording, running, averaged).operator)
         stations.append(Station(name, beats, own if offset is None else shifted(own, offset)))
     marks = header.annotations + as_annotations(running.take_marks(), rate)
-    return stations, sum(mark.duration_s for mark in marks if mark.text == UNRELIABLE)
+    return stations, marks
 
 
 def track(
@@ -143,7 +146,7 @@ def track(
     progress: Progress = no_progress,
 ) -> Tracked:
     """Clean each recording with its fitted pipeline, and find and average the beats."""
-    options, stations, doubtful_s = options or CardiacOptions(), list[Station](), 0.0
+    options, stations, marks = options or CardiacOptions(), list[Station](), list[Annotation]()
     band, high_pass, effects = None, None, list[Effect]()
     for index, (recording, pipeline) in enumerate(scans):
         high_pass = harmful_high_pass(recording.layout) or high_pass
@@ -152,7 +155,7 @@ def track(
             band = low, pipeline.layout.low_pass_hz or _HEART_BAND_END_HZ
             pipeline = fitted_pipeline(recording, list(map(_widened, pipeline.specs)))
         share = part_of(progress, index / len(scans), (index + 1) / len(scans))
-        found, seconds = _stations(recording, pipeline, options, share)
+        found, marked = _stations(recording, pipeline, options, share)
         beats_s = [s.beats.times_s[s.beats.states == BeatState.AVERAGED] for s in found]
         effects += earlier_effects(recording.header)
         effects.append(effect_on(recording, pipeline, np.concatenate(beats_s)))
@@ -160,11 +163,13 @@ def track(
             found = [
                 replace(s, name=".".join(filter(None, (str(index + 1), s.name)))) for s in found
             ]
-        stations, doubtful_s = stations + found, doubtful_s + seconds
+        stations, marks = stations + found, [*marks, *marked]
     beats, layout, warnings = stations[0].beats, stations[0].layout, list[str]()
     if len(stations) > 1:
         beats, layout, warnings = merge_stations(stations)
-    if doubtful_s:
+    if lost_s := sum(mark.duration_s for mark in marks if mark.text.startswith(UNCORRECTED)):
+        warnings.append(f"{lost_s:.2f} s of movement could not be corrected, and are left out.")
+    if doubtful_s := sum(mark.duration_s for mark in marks if mark.text == UNRELIABLE):
         warnings.append(f"The outside field was too strong for SSS during {doubtful_s:.0f} s.")
     notes = []
     if band and not high_pass:

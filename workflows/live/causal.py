@@ -79,5 +79,6 @@ class CausalCleaner:
         cleaned = pipeline.process(block)
         self._fed, self._given = self._fed + block.shape[1], self._given + cleaned.shape[1]
         first = self.position - self._given
+        pipeline.take_poses()  # they would pile up; the exact form's are shown
         self.run.marks.extend((first + at, text) for at, _, text in pipeline.take_marks())
         return cleaned

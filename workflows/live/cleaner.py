@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.noise.comparison import Comparison, compare
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.sensors.layout import Layout
+from isofield.processing.sensors.poses import Pose
 from isofield.processing.spans import Fifo, join
 from isofield.processing.steps.gaps import longest_span
 from isofield.processing.steps.spec import StepSpec
@@ -28,6 +29,8 @@ LONGEST_GAP_S = 12.0
 """A longer gap would fill the widest sweep anyway."""
 _BLOCK_VALUES = 300_000
 """Small enough to stay in the cache, and large enough to spread the cost of a call."""
+_KEPT_POSES = 480
+"""About a minute."""
 _RETRY_S = 2.0
 """Steps that failed to learn try again once half their samples are new."""
 _COMPARED_S = 3.0
@@ -72,6 +75,7 @@ class Run:
     message: str
     origin: int = 0
     """The number in the stream of the first sample in `ring`."""
+    poses: deque[Pose] = field(default_factory=lambda: deque(maxlen=_KEPT_POSES))
 
 
 class LiveCleaner:
@@ -186,6 +190,7 @@ class LiveCleaner:
         if cleaned.shape[1]:
             self.run.ring.put(self._given, cleaned.T)
             self._given += cleaned.shape[1]
+        self.run.poses.extend(self.run.pipeline.take_poses())
         self.run.pipeline.take_marks()  # they would pile up; the traces show the causal form's
         return cleaned
 

@@ -28,6 +28,7 @@ from isofield.processing.responses.epochs import EventAverager
 from isofield.processing.responses.evoked import Evoked, trigger_choices
 from isofield.processing.responses.triggers import LiveTriggers
 from isofield.processing.sensors.layout import MEASURING, Layout
+from isofield.processing.sensors.poses import Pose
 from isofield.processing.sources.localiser import Localiser
 from isofield.processing.steps.gaps import longest_span
 from isofield.workflows.cardiac.tracking import harmful_high_pass
@@ -66,6 +67,7 @@ class Status:
     empty_room: bool = False
     restarts: int = 0
     """How many restarts of the monitor this follows."""
+    poses: tuple[Pose, ...] = ()
 
 
 class _Averages:
@@ -184,7 +186,9 @@ class LiveMonitor:
                 for row, state in states
             )
         if changed:
-            self.status = replace(self._judge(self._averages), restarts=restarts)
+            self.status = replace(
+                self._judge(self._averages), restarts=restarts, poses=tuple(run.poses.copy())
+            )
 
     def _effect(self) -> Effect:
         """`auto` keeps the subject by design, so the stream is not stalled to measure it."""

@@ -3,6 +3,7 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
+from isofield.figures.charts import Chart
 from isofield.figures.cleaning import in_plain_words
 from isofield.figures.live.frames import Frame
 from isofield.figures.live.status import StatusView
@@ -22,6 +23,7 @@ from isofield.widgets.parts import (
     splitter,
 )
 from isofield.widgets.plots.butterfly import ButterflyView
+from isofield.widgets.plots.chart import ChartView
 from isofield.widgets.plots.field_map import FieldMapView
 from isofield.widgets.plots.quality import ArrayView, SpectrumView
 from isofield.widgets.settings.cleaning_choice import CleaningChoice
@@ -61,8 +63,14 @@ class LiveViews(QWidget):
         beat_map.setStretch(0, 1)
         self._beat_map_card = Card("Map of the average", holder(beat_map))
         horizontal = Qt.Orientation.Horizontal
-        top = splitter(
-            "live-top", horizontal, (self._traces_card, 69), (Card("Live map", self.map), 31)
+        self.movement = ChartView()
+        self._movement_card = Card("Movement", self.movement)
+        self._movement_card.hide()
+        maps = row(Card("Live map", self.map), self._movement_card)
+        for index in range(2):
+            maps.setStretch(index, 1)
+        self._top = top = splitter(
+            "live-top", horizontal, (self._traces_card, 69), (holder(maps), 31)
         )
         bottom = splitter(
             "live-bottom",
@@ -96,6 +104,7 @@ class LiveViews(QWidget):
         for view in (self.map, self.beat, self.beat_map, self.array, self.spectrum):
             view.show_nothing("")
         self.dipole.show_rows([])
+        self._show_movement(None)
         self.figures.setText("")
 
     def show_frame(self, frame: Frame, markers: list[tuple[float, str]], simulated: bool) -> None:
@@ -133,6 +142,7 @@ class LiveViews(QWidget):
         if status.quality is not None:
             self.array.show_quality(status.quality)
             self.spectrum.show_quality(status.quality)
+        self._show_movement(status.movement)
         response, instant = status.response, status.instant
         if response is None:
             self._beat_card.title.setText("Average")
@@ -152,6 +162,14 @@ class LiveViews(QWidget):
         rows = [pair for pair in instant.rows if pair[0] in wanted]
         self.dipole.show_rows(rows if any(value != NOT_MEASURED for _, value in rows) else [])
         self.beat_map.setToolTip(instant.reason or self.map.toolTip())
+
+    def _show_movement(self, chart: Chart | None) -> None:
+        """The card is there only while a step follows the subject, and takes the traces' room."""
+        if self._movement_card.isHidden() != (chart is None):
+            self._movement_card.setVisible(chart is not None)
+            self._top.setSizes([6900, 3100] if chart is None else [5000, 5000])
+        if chart is not None:
+            self.movement.show_chart(chart)
 
     def show_verdict(self, verdict: Verdict) -> None:
         self.verdict.say(verdict.text, _VERDICT_ROLES[verdict.level])

@@ -19,6 +19,7 @@ from isofield.processing.types import Progress
 from isofield.recordings.cleaning.running import fitted_pipeline
 from isofield.recordings.edits import Change, StoredEdits
 from isofield.recordings.edits.placement import placement_json
+from isofield.recordings.grid import position_marks
 from isofield.recordings.metadata import only
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
@@ -241,6 +242,7 @@ class Document(QObject):
         same_beats = recording.header.spoilt_s == now.recording.header.spoilt_s and (
             replace(edits.corrections, markers_s={}) == replace(before.corrections, markers_s={})
         )
+        same_beats &= position_marks(recording.header) == position_marks(now.recording.header)
         if moved or edits.bad != before.bad or now.findings is None:
             self._start_afresh(recording=recording)
         elif same_beats and now.findings.heart is not None:

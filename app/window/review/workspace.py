@@ -11,6 +11,7 @@ from isofield.app.window.review.pages.beats import BeatsPage
 from isofield.app.window.review.pages.compare import ComparePage
 from isofield.app.window.review.pages.course import DipolePage, MapsPage
 from isofield.app.window.review.pages.history import HistoryPage
+from isofield.app.window.review.pages.movement import MovementPage
 from isofield.app.window.review.pages.overview import OverviewPage
 from isofield.app.window.review.pages.page import Page
 from isofield.app.window.review.pages.sensors import SensorsPage
@@ -46,6 +47,7 @@ class ReviewWorkspace(QWidget):
         self.history, self.sensors = HistoryPage(*given), SensorsPage(*given)
         self.maps, self.dipole = MapsPage(*given), DipolePage(*given)
         self.slopes, self.compare = SlopesPage(*given), ComparePage(*given)
+        self.movement = MovementPage(*given)
         self._pages: list[Page] = [
             self.overview,
             self.traces,
@@ -55,6 +57,7 @@ class ReviewWorkspace(QWidget):
             self.maps,
             self.dipole,
             self.slopes,
+            self.movement,
             self.compare,
             self.history,
         ]
@@ -79,6 +82,7 @@ class ReviewWorkspace(QWidget):
         self.document.changed.connect(self._follow)
         self.response.butterfly.marker_moved.connect(self.beats.move_marker)
         self.marking.spectrum_wanted.connect(self._spectrum_of_selection)
+        self.marking.failed.connect(self.lane.failed)
         self.beats.sought.connect(self.seek)
         self._offer_tabs(None)
         self._follow()

@@ -1,22 +1,27 @@
 """Annotations and bad channels: the actions on the traces, and the list beside them."""
 
 from collections.abc import Callable, Collection
+from pathlib import Path
 
 from PySide6.QtCore import QObject, QPoint, Qt, Signal
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QMenu, QWidget
+from PySide6.QtWidgets import QFileDialog, QMenu, QWidget
 
 from isofield.app.window.review.document import Document
 from isofield.app.window.review.panels.traces import TracesPanel
+from isofield.processing.errors import IsofieldError
+from isofield.recordings.grid import position_marks, read_spans
 from isofield.recordings.header import Annotation
 from isofield.widgets.parts import Card, button, column, holder, row
 from isofield.widgets.review.annotation_dialog import AnnotationDialog
+from isofield.widgets.review.position_dialog import PositionDialog
 from isofield.widgets.sheet import Sheet
 
 
 class Marking(QObject):
     export_wanted = Signal()
     spectrum_wanted = Signal()
+    failed = Signal(str)
 
     def __init__(self, document: Document, browser: TracesPanel) -> None:
         super().__init__(browser)
@@ -26,9 +31,11 @@ class Marking(QObject):
         self._action("&Annotate…", "A", lambda: self.annotate())
         self._on_span = [
             self._action("Mark the selection as bad", "X", self.spoil_span),
+            self._action("Mark the selection as a &position…", "", self.mark_position),
             self._action("&Spectrum of the selection", "", self.spectrum_wanted.emit),
             self._action("&Export the selection…", "", self.export_wanted.emit),
         ]
+        self._action("Positions from a &table…", "", self._choose_spans)
         self._ruler.menu_wanted.connect(self._pop_up)
         self._ruler.selected.connect(self._enable)
         self._enable()
@@ -63,15 +70,37 @@ class Marking(QObject):
         if (recording := self._document.now.recording) and (row := self._ruler.row) is not None:
             self.set_bad([row], not recording.channels[row].bad)
 
-    def replace(self, old: Collection[Annotation], new: Annotation | None) -> None:
+    def replace(self, old: Collection[Annotation], *new: Annotation | None) -> None:
         kept = [one for one in self._document.now.edits.annotations if one not in old]
-        marks = sorted([*kept, *filter(None, [new])], key=lambda one: one.start_s)
+        marks = sorted([*kept, *filter(None, new)], key=lambda one: one.start_s)
         self._document.edit(annotations=tuple(marks))
 
     def spoil_span(self) -> None:
         if span := self._ruler.span:
             self.replace([], Annotation(round(span[0], 3), round(span[1] - span[0], 3), "bad"))
             self._ruler.select(None)
+
+    def mark_position(self) -> None:
+        if span := self._ruler.span:
+            dialog = PositionDialog(self._browser, span)
+            dialog.submitted.connect(lambda new: self.replace([], new))
+            dialog.accepted.connect(lambda: self._ruler.select(None))
+            dialog.open()
+
+    def _choose_spans(self) -> None:
+        title = "A table of start_s, stop_s, x_mm and y_mm"
+        if name := QFileDialog.getOpenFileName(self._browser, title)[0]:
+            self.take_spans(Path(name))
+
+    def take_spans(self, table: Path) -> None:
+        """Put a table's positions in place of those that are marked."""
+        if (recording := self._document.now.recording) is not None:
+            try:
+                marks = read_spans(table, recording.duration_s)
+            except IsofieldError as error:
+                self.failed.emit(str(error))
+            else:
+                self.replace(position_marks(recording.header), *marks)
 
     def annotate(self, old: Annotation | None = None) -> None:
         """Change an annotation, or add one at the selection or else at the cursor."""
