@@ -108,6 +108,8 @@ def _read_sensors(path: Path, axes: str) -> tuple[list[Channel], list[str]]:
             continue
         if values[head.keys.index("x") :][:1] in (["mm"], ["cm"], ["m"]):
             continue  # a row that repeats the header's units
+        if number == body[-1][0] and values[0].casefold() in ("total", "sum", "mean", "average"):
+            continue  # a spreadsheet's last row
         try:
             channel = _channel(values, head, turn, cells)
             if channel.name.casefold() in channels:

@@ -14,6 +14,7 @@ from isofield.processing.sensors.units import parse_unit
 from isofield.processing.types import Array
 from isofield.recordings.disk.output import describe_os_error, whole_file
 from isofield.recordings.tables.text import DELIMITERS, is_comment, parse_number, read_lines, split
+from isofield.recordings.tables.thousands import check_no_thousands
 
 METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0}
 _WIDEST_ARRAY_CM, _WIDEST_ARRAY_M = 60, 1
@@ -43,6 +44,7 @@ class NamedTable:
         return None in values and not any(v is not None and np.isfinite(v) for v in values)
 
     def numbers(self, place: int) -> Array:
+        check_no_thousands(self.path, [(line, [cells[place]]) for line, cells in self.rows])
         values = [parse_number(cells[place]) for _, cells in self.rows]
         if None in values:
             line, cells = self.rows[values.index(None)]

@@ -39,8 +39,11 @@ from isofield.recordings.tables.text import (
     read_lines,
     split,
 )
+from isofield.recordings.tables.thousands import check_no_thousands
 
 _CELLS_AT_ONCE = 500_000
+_NEAR_ROWS, _LOOKS = 100, 3
+"""Where columns first have a fraction, the rows around show whether it is one."""
 
 
 class _Spool:
@@ -149,6 +152,7 @@ def _columns(path: Path, shape: Shape) -> list[Column] | None:
 
 def _blocks(path: Path, shape: Shape, lines: Iterator[Line]) -> Iterator[Array]:
     footer: Line | None = None
+    is_whole = np.ones(shape.width, bool)
     while chunk := list(islice(lines, max(16, _CELLS_AT_ONCE // shape.width))):
         block = None if footer else _parse_plain(chunk, shape)
         if block is None:
@@ -164,6 +168,11 @@ def _blocks(path: Path, shape: Shape, lines: Iterator[Line]) -> Iterator[Array]:
                     _parse_row(path, footer[0], split(footer[1], shape.delimiter), shape)
                 rows.append(_parse_row(path, line[0], cells, shape))
             block = np.array(rows).reshape(-1, shape.width)
+        fractions = (block != np.round(block)) & np.isfinite(block)
+        for row in np.unique(fractions.argmax(0)[is_whole & fractions.any(0)])[:_LOOKS]:
+            near = chunk[max(0, row - _NEAR_ROWS) : row + _NEAR_ROWS]
+            check_no_thousands(path, [(n, split(text, shape.delimiter)) for n, text in near])
+        is_whole &= ~fractions.any(0)
         yield block
 
 
@@ -213,6 +222,15 @@ def _clock(
     others = [i for i in range(shape.width) if i not in counters + timed]
     if not timed:
         if options.rate_hz is None:
+            if worded := [
+                c.name
+                for c, is_read in zip(named, shape.numeric, strict=False)
+                if c.is_time and not is_read
+            ]:
+                raise MissingRateError(
+                    f"{path.name}: the column {worded[0]} holds text, not plain numbers or times; "
+                    "correct it, or use --rate HZ"
+                )
             raise MissingRateError(f"{path.name}: no time column gives the rate; use --rate HZ")
         return Clock(options.rate_hz), others
 

@@ -169,7 +169,9 @@ def find_shape(path: Path) -> Shape:
 
 
 def is_comment(text: str) -> bool:
-    return text.lstrip().startswith(("#", "%", "//")) and not _SHEET_ERROR.match(text.lstrip())
+    return text.lstrip().startswith(("#", "%", "//", "```")) and not _SHEET_ERROR.match(
+        text.lstrip()
+    )
 
 
 def _mostly_numbers(cells: list[str]) -> bool:

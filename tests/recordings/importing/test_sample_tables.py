@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from isofield.processing import IsofieldError
 from isofield.recordings import open_recording
+from isofield.recordings.tables.readings import read_sweep
 from support.signals import write_table
 
 TIMES = np.arange(2000) / 500
@@ -195,3 +196,27 @@ def test_damaged_table_gives_an_error_or_a_recording(tmp_path, data):
             assert recording.read().shape == (len(recording.channels), recording.samples)
     except IsofieldError as error:
         assert str(error).startswith("a.csv") and "\n" not in str(error)
+
+
+@pytest.mark.parametrize(
+    ("rows", "cell"),
+    [
+        (["0;950", "2;-420", "4;1,234", "6;12,001"], "1,234"),
+        (["0;950", "2;-420", "4;1.234", "6;12.001"], "1.234"),
+        (["0.5;32,768", "2.5;32,771", "4.5;32,765"], "32,768"),
+        ([f"{2 * n};{500 + n % 9}" for n in range(900)] + ["1800;1,002"], "1,002"),
+    ],
+)
+def test_thousands_separators_are_not_taken_for_decimals(tmp_path, cli, rows, cell):
+    (tmp_path / "a.csv").write_text("\n".join(["time_ms;A", *rows, ""]))
+    assert f"'{cell}' seems to separate thousands" in cli.error("info", tmp_path / "a.csv")
+    (tmp_path / "b.csv").write_text("\n".join(["z_mm;volts", *rows, ""]))
+    if "." not in rows[0]:
+        with pytest.raises(IsofieldError, match="thousands"):
+            read_sweep(tmp_path / "b.csv")
+
+
+def test_three_decimals_beside_whole_numbers_are_decimals(tmp_path):
+    (tmp_path / "a.csv").write_text("time_ms;A\n0;950\n2;-420\n4;1,234\n6;12,5\n")
+    with open_recording(tmp_path / "a.csv") as recording:
+        assert recording.read().tolist() == [[950, -420, 1.234, 12.5]]
