@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from isofield.devices.drivers.serial_port import LinePort, find_ports
-from isofield.devices.drivers.stamps import StampedStream
 from isofield.devices.protocol import Device, DeviceError, Packet
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Layout
@@ -17,6 +16,7 @@ from isofield.processing.settings import option
 from isofield.processing.types import Array
 from isofield.recordings.channels import guess_channels
 from isofield.recordings.header import Header
+from isofield.recordings.labs.stamps import StampedStream
 from isofield.recordings.names import unique_names
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.tables.columns import Column, parse_heading
@@ -192,14 +192,14 @@ class SerialLines(Device):
 
     def read(self, timeout_s: float) -> Packet | None:
         if self._stamped is not None and (ready := next(self._stamped.packets(), None)):
-            return ready.packet
+            return Packet(ready.samples, ready.lost)
         lines, self._waiting = self._waiting or self._lines(), []
         rows = self._rows(lines)
         if self._stamped is None:
             return Packet(rows, lost=None) if len(rows) else None
         rows = rows[np.isfinite(rows[:, self._clock])]
         self._stamped.push(rows[:, self._kept], rows[:, self._clock] * self._tick_s)
-        return next((ready.packet for ready in self._stamped.packets()), None)
+        return next((Packet(r.samples, r.lost) for r in self._stamped.packets()), None)
 
     def close(self) -> None:
         if self._port is not None:

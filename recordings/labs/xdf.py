@@ -22,6 +22,7 @@ from isofield.recordings.labs.pieces import (
     join_warnings,
     reader_of,
 )
+from isofield.recordings.labs.stamps import StampedStream
 from isofield.recordings.labs.xdf_chunks import copy_whole_chunks
 from isofield.recordings.metadata import Metadata
 from isofield.recordings.names import unique_names
@@ -32,6 +33,7 @@ from isofield.recordings.tables.clock import JUDGED_ROWS, make_clock, widest_jit
 
 _CLOCK_TOLERANCE = 0.002
 """The stated rate is the converter's; the stamps are a computer's, which drifts less than this."""
+_MOSTLY = 0.75
 _SHORTEST_LEAP_S = 60.0
 """A pause up to this long is believed, however short the recording."""
 
@@ -104,22 +106,48 @@ def _without_excursions(stream: _Stream) -> _Stream:
     return replace(stream, stamps=stamps)
 
 
+def _is_stamped_by_chunk(stream: _Stream) -> bool:
+    """LSL works out all of a chunk's stamps from the last, at the rate that the stream states."""
+    misfit = np.abs(np.diff(stream.stamps) * stream.rate_hz - 1)
+    return bool(len(misfit) and np.mean(misfit < _CLOCK_TOLERANCE) > _MOSTLY)
+
+
+def _rows_by_chunk(stamps: Array, rate_hz: float) -> list[Array]:
+    """Find the gaps as a live recording would. A clock that was set back begins another run."""
+    finder, runs = StampedStream(rate_hz, np.empty(0)), list[list[Array]]()
+    latest, rows, size = np.maximum.accumulate(stamps), np.arange(len(stamps)), int(rate_hz) + 1
+    for start in range(0, len(stamps), size):
+        span = slice(start, start + size)
+        finder.push(rows[span], stamps[span], latest[span][-1])
+        for ready in finder.packets(final=start + size >= len(stamps)):
+            if len(runs) <= finder.clock_leaps:
+                runs.append([])
+            elif ready.lost:
+                runs[-1].append(np.full(ready.lost, np.nan))
+            runs[-1].append(ready.samples)
+    return [np.concatenate(parts) for parts in runs]
+
+
 def _runs(path: Path, stream: _Stream) -> list[_Run]:
-    stamps, step_s = stream.stamps, 1 / stream.rate_hz
-    leaps = np.diff(stamps) > LONGEST_GAPS / 2 * step_s * len(stamps) + _SHORTEST_LEAP_S
-    breaks = np.flatnonzero((np.diff(stamps) < -widest_jitter_s(step_s)) | leaps) + 1
+    stamps, step_s, by_chunk = stream.stamps, 1 / stream.rate_hz, _is_stamped_by_chunk(stream)
+    breaks = np.diff(stamps) > LONGEST_GAPS / 2 * step_s * len(stamps) + _SHORTEST_LEAP_S
+    if not by_chunk:
+        breaks |= np.diff(stamps) < -widest_jitter_s(step_s)
     runs, start = [], 0
-    for first, last in pairwise([0, *breaks.tolist(), len(stamps)]):
-        rows, rate = np.arange(last - first, dtype=float), stream.rate_hz
-        if stamps[last - 1] > stamps[first]:
+    for first, last in pairwise([0, *(np.flatnonzero(breaks) + 1).tolist(), len(stamps)]):
+        found, rate = [np.arange(last - first, dtype=float)], stream.rate_hz
+        if by_chunk:
+            found = _rows_by_chunk(stamps[first:last], rate)
+        elif stamps[last - 1] > stamps[first]:
             signal = np.nan_to_num(stream.values[first:last][:JUDGED_ROWS].astype(float))
             try:
                 clock = make_clock(stamps[first:last], signal)
             except IsofieldError as error:
                 raise error.about(path.name) from None
-            rows, rate = rows if clock.rows is None else np.round(clock.rows), clock.rate_hz
-        runs.append(_Run(start, first + rows, rate))
-        start += len(rows)
+            found, rate = found if clock.rows is None else [np.round(clock.rows)], clock.rate_hz
+        for rows in found:
+            runs.append(_Run(start, first + rows, rate))
+            start += len(rows)
     return runs
 
 
@@ -159,6 +187,8 @@ def _recording(
     path: Path, stream: _Stream, markers: list[_Stream], options: ImportOptions
 ) -> Recording:
     check_limits(path, width := stream.values.shape[1], stream.rate_hz)
+    if not np.isfinite(stream.stamps).all():
+        raise IsofieldError(f"{path.name}: its time stamps are damaged")
     stream = _without_excursions(stream)
     runs = _runs(path, stream)
     measured = max(runs, key=lambda run: len(run.rows)).rate_hz

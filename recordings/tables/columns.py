@@ -56,7 +56,8 @@ def _is_unit(text: str) -> bool:
 
 def parse_heading(text: str) -> Column:
     """Split `C1_pT`, `C1 [pT]` or `C1 (fT)` into a name and a unit."""
-    text = text.strip().strip("'")
+    # A program that splits headings into words makes `P T` of pT.
+    text = re.sub(r"(?<=\w )([fpnumFPNUM]) ([TV])$", r"\1\2", text.strip().strip("'"))
     for pattern in (_BRACKETED, _SUFFIXED):
         if match := pattern.fullmatch(text):
             name, unit = match[1], re.sub("_per_", "/", match[2], flags=re.IGNORECASE)

@@ -38,8 +38,8 @@ def outline(path: Path) -> Outline:
             file.seek(0)
             while len(tag := file.read(16)) == 16:
                 kind, number_type, size, following = struct.unpack(">iiii", tag)
-                if (position := file.tell()) in seen:
-                    raise IsofieldError(f"{path.name}: its tags lead round in a circle")
+                if (position := file.tell()) in seen or size < 0 or following < -1:
+                    raise IsofieldError(f"{path.name}: its tags are damaged")
                 seen.add(position)
                 if kind == _BLOCK_START:
                     found.blocks.add(int.from_bytes(file.read(4), "big"))
@@ -47,7 +47,7 @@ def outline(path: Path) -> Outline:
                     found.buffers.append((position, size, number_type))
                 found.skips |= kind == _SKIP
                 depth += (kind == _BLOCK_START) - (kind == _BLOCK_END)
-                if following == -1 or size < 0:
+                if following == -1:
                     break
                 # MNE-C adds tags at the end of a file, and points back from there.
                 file.seek(following if following > 0 else position + size)

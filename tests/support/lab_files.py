@@ -36,7 +36,7 @@ def _tdms(path):
             writer.write_segment([nptdms.ChannelObject("Run", *p, properties) for p in parts])
 
 
-def xdf_file(path, stamps=None, footer=None):
+def xdf_file(path, stamps=None, footer=None, values=PICOTESLA):
     stamps = 100 + np.arange(500) / RATE if stamps is None else stamps
 
     def chunk(tag, stream, content):
@@ -49,14 +49,14 @@ def xdf_file(path, stamps=None, footer=None):
         return f"<info>{text}<desc><channels>{inner}</channels></desc></info>".encode()
 
     listed = "".join(f"<channel><label>{n}</label><unit>pT</unit></channel>" for n in NAMES)
-    rows = [struct.pack("<Bd3d", 8, at, *row) for at, row in zip(stamps, PICOTESLA.T, strict=True)]
+    rows = [struct.pack("<Bd3d", 8, at, *row) for at, row in zip(stamps, values.T, strict=True)]
     marker = b"\x01\x01" + struct.pack("<Bd", 8, 101.0) + b"\x01\x04Tone"
     parts = [
         chunk(1, 0, b"<info><version>1.0</version></info>"),
         chunk(2, 1, head("MEG", 3, RATE, "double64", listed)),
         chunk(2, 2, head("Markers", 1, 0, "string")),
         chunk(3, 2, marker),
-        *(chunk(3, 1, b"\x01\x64" + b"".join(rows[n : n + 100])) for n in range(0, 500, 100)),
+        *(chunk(3, 1, b"\x01\x32" + b"".join(rows[n : n + 50])) for n in range(0, len(rows), 50)),
         chunk(6, 1, footer) if footer else b"",
     ]
     path.write_bytes(b"XDF:" + b"".join(parts))

@@ -10,12 +10,12 @@ import numpy as np
 
 from isofield.devices.drivers.lsl.markers import ANSWER_S, Marker, MarkerReader
 from isofield.devices.drivers.lsl.timeline import Timeline
-from isofield.devices.drivers.stamps import Stamped, StampedStream
 from isofield.devices.protocol import STALL_S, Device, DeviceError, Packet
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.settings import option
 from isofield.recordings.header import Header
 from isofield.recordings.labs.lsl_streams import carries_markers, parse_description, stream_layout
+from isofield.recordings.labs.stamps import Stamped, StampedStream
 from isofield.recordings.metadata import Metadata
 from isofield.recordings.options import ImportOptions
 
@@ -180,7 +180,7 @@ class Lsl(Device):
         packet = Packet(self._buffer[:0])
         if ready := next(stream.packets(), None) or self._pull(stream, timeout_s):
             self._timeline.add_samples(ready, self._correction_s)
-            packet = ready.packet
+            packet = Packet(ready.samples, ready.lost)
         while self._markers:
             self._timeline.add_marker(self._markers.popleft())
         markers = tuple((at + len(packet.samples), text) for at, text in self._timeline.take_due())

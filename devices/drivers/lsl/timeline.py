@@ -3,7 +3,7 @@
 from bisect import bisect_left
 
 from isofield.devices.drivers.lsl.markers import Marker
-from isofield.devices.drivers.stamps import Stamped
+from isofield.recordings.labs.stamps import Stamped
 
 _USABLE_S = 2.0
 """Stamps by LSL's clock agree this well with the earliest arrivals. Others are by another clock."""
@@ -31,7 +31,7 @@ class Timeline:
         is_usable = abs(stamped.delay_s - correction_s) < _USABLE_S
         self._own_offset_s = None if is_usable else stamped.delay_s
         offset_s = correction_s if is_usable else stamped.delay_s
-        first = self._samples + (stamped.packet.lost or 0)
+        first = self._samples + (stamped.lost or 0)
         self._samples = first + len(stamped.stamps)
         for number, stamp in ((first, stamped.stamps[0]), (self._samples - 1, stamped.stamps[-1])):
             time_s = float(stamp) + offset_s

@@ -94,6 +94,12 @@ def test_tag_that_points_backwards_is_followed(tmp_path):
         assert not recording.warnings
 
 
+def test_tag_that_leads_back_to_itself_is_refused(cli, tmp_path):
+    content = saved(noise_raw(4, 2), tmp_path / "a_raw.fif").read_bytes()
+    (tmp_path / "b_raw.fif").write_bytes(content[:-56] + struct.pack(">4i", 108, 0, -16, 0))
+    assert "damaged" in cli.error("info", tmp_path / "b_raw.fif")
+
+
 @pytest.mark.parametrize("lost", [56, 50, 1000, 9000])
 def test_cut_off_fif_gives_its_whole_buffers(tmp_path, lost):
     raw = noise_raw(4, 5)

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isofield.devices.protocol import Packet
 from isofield.processing.types import Array
 
 _HOLD_S, _HELD_CHUNKS = 0.15, 2
@@ -37,9 +36,13 @@ _DRIFT = 5e-4
 
 @dataclass(frozen=True, eq=False)
 class Stamped:
-    """A packet, its samples' stamps, and the least that any arrival has lagged behind its stamp."""
+    """Samples, how many were lost before them, and the least that an arrival has lagged its stamp.
 
-    packet: Packet
+    `lost` is None where only the wall clock can tell.
+    """
+
+    samples: Array
+    lost: int | None
     stamps: Array
     delay_s: float
 
@@ -149,7 +152,7 @@ class StampedStream:
         self._chunk_began += lost
 
     def _note_chunks(self, steps: Array) -> None:
-        is_reading = (np.abs(steps) > _SAME_S) & ~self._is_whole(steps)
+        is_reading = (np.abs(steps) > max(_SAME_S, _WHOLE / self._rate)) & ~self._is_whole(steps)
         starts = [self._chunk_began, *(self._count + np.flatnonzero(is_reading)).tolist()]
         lengths = np.diff(starts)
         self._chunks.extend(lengths[lengths <= _LONGEST_CHUNK_S * self._rate].tolist())
@@ -166,7 +169,7 @@ class StampedStream:
         self._recent_arrivals = arrived[-len(self._recent) :]
         drifted_s = self._delay_s + _DRIFT * count / self._rate
         self._delay_s = min(drifted_s, float((arrivals - stamps).min()))
-        packet = Packet(self._samples[:count], self._lost)
+        ready = Stamped(self._samples[:count], self._lost, stamps, self._delay_s)
         self._samples, self._stamps = self._samples[count:], self._stamps[count:]
         self._arrivals, self._count, self._lost = self._arrivals[count:], self._count + count, 0
-        return Stamped(packet, stamps, self._delay_s)
+        return ready

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from isofield.devices.drivers.stamps import StampedStream
+from isofield.recordings import open_recording
+from isofield.recordings.labs.stamps import StampedStream
+from support.lab_files import xdf_file
 
 RATE = 500
 NUMBERS = np.arange(3000)
@@ -15,10 +17,10 @@ def losses(numbers, stamps, arrivals=None, chunk=10, rate=RATE):
     for start in range(0, len(numbers), chunk):
         span = slice(start, start + chunk)
         stream.push(np.empty((0, 1)), np.empty(0), arrivals[span][-1])
-        packets += [ready.packet for ready in stream.packets()]
+        packets += stream.packets()
         stream.push(numbers[span, None], stamps[span], arrivals[span][-1])
-        packets += [ready.packet for ready in stream.packets()]
-    packets += [ready.packet for ready in stream.packets(final=True)]
+        packets += stream.packets()
+    packets += stream.packets(final=True)
     np.testing.assert_array_equal(np.concatenate([p.samples[:, 0] for p in packets]), numbers)
     return {int(p.samples[0, 0]): p.lost for p in packets if p.lost != 0}
 
@@ -88,3 +90,12 @@ def test_large_chunks_with_default_stamps_show_only_real_gaps(chunk, rate, habit
         kept = np.delete(numbers, np.s_[20 * chunk : 21 * chunk])
         found = losses(kept, stamps[kept], chunk=chunk, rate=rate)
         assert found == {21 * chunk: pytest.approx(chunk, abs=0.05 * rate)}
+
+
+@pytest.mark.parametrize("habit", ["keeps time", "sleeps", "freezes"])
+def test_recorded_chunks_with_default_stamps_show_only_real_gaps(tmp_path, habit):
+    stamps = np.delete(default_stamps(250, 250, habit, 0), np.s_[5000:5250])
+    values = np.random.default_rng(0).normal(size=(3, len(stamps)))
+    with open_recording(xdf_file(tmp_path / "a.xdf", stamps, values=values)) as recording:
+        assert (recording.gaps, recording.header.joins) == ([(5000, 5250)], [])
+        np.testing.assert_allclose(1e12 * recording.read(5250), values[:, 5000:])
