@@ -141,7 +141,8 @@ class Header:
         block, tile = np.empty(stored.shape[::-1]), len(stored) if stored.flags.f_contiguous else 0
         tile = tile or 1 + _VALUES_IN_CACHE // len(self.scale)
         for start in range(0, len(stored), tile):
-            block[:, start : start + tile] = stored[start : start + tile].T
+            with np.errstate(invalid="ignore"):  # a damaged file may hold a signalling NaN
+                block[:, start : start + tile] = stored[start : start + tile].T
         if (self.scale != 1).any():
             block *= self.scale[:, None]
         return block

@@ -92,8 +92,8 @@ def _check_pairs(nidaqmx: Any, settings: NidaqSettings) -> None:
             if (device, other) in inputs and not _is_differential(nidaqmx, device, other):
                 raise IsofieldError(
                     f"NI-DAQmx: with differential wiring, ai{number} would read ai{number} less "
-                    f"ai{other}, which is a channel too; for single-ended sensors choose "
-                    "terminals=rse or terminals=nrse"
+                    f"ai{other}, which is a channel too; choose the single-ended or "
+                    "non-referenced wiring (terminals=rse or nrse)"
                 )
 
 

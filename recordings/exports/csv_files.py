@@ -10,11 +10,25 @@ from isofield.processing.types import Progress, no_progress
 from isofield.recordings.disk.output import check_output, whole_file
 from isofield.recordings.disk.room import check_disk
 from isofield.recordings.exports.leftovers import annotations_file_of
+from isofield.recordings.header import Header
 from isofield.recordings.recording import Recording
 from isofield.recordings.tables.named import as_plain_text, write_table
 
 _LEAST_CELL_BYTES = 6
 """Four digits, a point and a comma. Most cells take twice that."""
+
+
+def _beyond_a_table(header: Header) -> list[str]:
+    layout = header.layout
+    held = {
+        "the sensors' positions": any(c.sensor for c in layout.channels),
+        "which channels are bad": any(c.bad for c in layout.channels),
+        "the projectors": bool(layout.projectors),
+        "where each condition begins": bool(header.conditions),
+        "the annotations' channels": any(a.channels for a in header.annotations),
+        "the flag of active shielding": header.needs_sss,
+    }
+    return [what for what, is_held in held.items() if is_held]
 
 
 def write_csv(
@@ -63,6 +77,8 @@ def write_csv(
             private=header.names_a_patient,
         )
         warnings.append(f"the annotations are in {beside.name}")
+    if lost := _beyond_a_table(header):
+        warnings.append(f"a table does not hold {', '.join(lost)}")
     if header.is_simulated:
         warnings.append("a table cannot say that these samples are simulated")
     return warnings

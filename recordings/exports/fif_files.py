@@ -53,6 +53,8 @@ def save_fif(recording: Recording, path: Path, progress: Progress) -> list[str]:
             raw.save(path, fmt="single" if is_single else "double")
             return renamed + warnings
         info, warnings = make_info(mne, header)
+        if header.annotations:
+            warnings.append("annotations are not written with epochs or evoked responses")
         if header.holds_epochs:
             _epochs(mne, info, recording).save(path, fmt="double")
             return renamed + warnings

@@ -79,4 +79,7 @@ def open_lvm(path: Path, options: ImportOptions) -> Recording:
         for c in layout.channels
     )
     layout = replace(layout, channels=channels)
-    return recording.with_header(replace(recording.header, layout=layout))
+    header = replace(recording.header, layout=layout)
+    if "MUX_Counter1" in names:
+        header = header.with_metadata(device={"name": "QuSpin Neuro-1"})
+    return recording.with_header(header)

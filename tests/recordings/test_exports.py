@@ -137,7 +137,8 @@ def test_csv_reads_back_and_keeps_text_as_text(patient, cli, tmp_path):
 
 def test_csv_holds_every_bit_of_float32_samples(cli, tmp_path):
     cli.json("simulate", tmp_path / "a.h5", "--seconds", 1)
-    cli.json("export", tmp_path / "a.h5", tmp_path / "a.csv")
+    warnings = cli.json("export", tmp_path / "a.h5", tmp_path / "a.csv")["warnings"]
+    assert "a table does not hold the sensors' positions" in warnings
     with open_recording(tmp_path / "a.csv") as table, open_recording(tmp_path / "a.h5") as source:
         np.testing.assert_array_equal(table.read().astype(np.float32), source.read())
 
