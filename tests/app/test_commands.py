@@ -233,7 +233,8 @@ def test_sessions_from_the_command_line(cli, tmp_path):
     assert "Subject" not in outcome.err
     moved = cli.json("sessions", "move", json.loads(outcome.out)["file"], right)["file"]
     shown = cli.json("sessions", "edit", right, "--notes", "refiled")
-    assert shown["recordings"] == [{"file": moved, "duration_s": 0.2, "empty_room": True}]
+    scan = {"file": moved, "duration_s": 0.2, "empty_room": True, "problem": ""}
+    assert shown["recordings"] == [scan]
     assert cli.json("sessions", "backup", tmp_path / "a.zip")["sessions"] == 2
     assert "--yes" in cli.error("sessions", "delete", right)
     cli.json("sessions", "delete", right, "--yes")
