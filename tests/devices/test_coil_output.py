@@ -80,7 +80,7 @@ def test_outputs_go_to_zero_when_a_procedure_is_interrupted(lab, procedure):
     with pytest.raises(KeyboardInterrupt):
         calibrate(
             procedure,
-            device="nidaq:Dev1/ai0:16,rate=500",
+            device="nidaq:Dev1/ai0:16,rate=500,terminals=rse",
             geometry="Flat",
             gain="3.7e-10",
             rename=",".join(f"ai{n}=A{n + 1}" for n in range(17)),

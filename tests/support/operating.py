@@ -53,7 +53,9 @@ def from_box_to_scan(window, lab, until, shoot=lambda *_: None):
     """Make, match, calibrate and start an array. Return the page of its self-localisation."""
     window.show_page(record := window.record)
     record.device.choice.setCurrentIndex(record.device.choice.findData("nidaq"))
-    record.device.panel.form.set_values({"channels": "Dev1/ai0:16", "rate": RATE})
+    record.device.panel.form.set_values(
+        {"channels": "Dev1/ai0:16", "rate": RATE, "terminals": "rse"}
+    )
     _make_array(window, lab, until, shoot)
     _wire_coils(window, shoot)
     record.device.save("Bench")
