@@ -1,5 +1,8 @@
 """Flat arrays at a bedside: from a file, live, and with interference that starts or moves."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -13,7 +16,7 @@ from isofield.workflows import analyse, clean
 from isofield.workflows.live.cleaner import LiveCleaner
 from isofield.workflows.live.monitor import LiveMonitor
 from support.bedside import RATE, bedside, errors, magnet_field, map_correlation, source
-from support.signals import finding, in_memory, rms, simulated, through, unmatched
+from support.signals import cleaned, finding, in_memory, rms, simulated, through, unmatched
 from support.subjects import under_sensor
 
 
@@ -50,21 +53,30 @@ def test_interference_that_changes_after_the_learning_is_followed(data, change):
     assert rms(left) < 0.5 * rms(scan.heart)
 
 
-def run_live(simulation, seconds, monitor, ring):
-    for _ in range(round(5 * seconds)):
-        ring.put(simulation.position, simulation.generate(100))
-        monitor.poll()
-
-
-def test_live_cleaning_learns_from_the_patients_first_seconds():
-    settings = SimulatorSettings("flat36", "bedside", errors="bedside", rate=500)
+@pytest.mark.parametrize("arrives_s", [0, 6])
+def test_live_cleaning_learns_from_the_patients_first_seconds(arrives_s, monkeypatch):
+    settings = SimulatorSettings("flat16", "bedside", "none", "bedside", rate=500, seed=1)
     simulation, ring = Simulation(settings), Ring(10_000)
+    clock = SimpleNamespace(monotonic=lambda: 1 + simulation.position / 500)
+    monkeypatch.setattr("isofield.workflows.live.monitor.time", clock)
     header = simulation.header()
+    header = replace(header, layout=header.layout.with_bad(header.layout.pick(("ecg",))))
     monitor = LiveMonitor(LiveCleaner(header, ring, [StepSpec("auto")]), header.layout)
-    run_live(simulation, 18, monitor, ring)
+    for start in range(0, 500 * (arrives_s + 20), 100):
+        if start == 500 * arrives_s:
+            simulation.change(replace(settings, subject="healthy"))
+        ring.put(start, simulation.generate(100))
+        monitor.poll()
     found = monitor.status.average.analysis.peaks["r"].instant.dipole.position
     true = simulation.truth(0, simulation.position)["peaks"]["r"]["position_mm"]
     assert np.linalg.norm(1e3 * found - true) < 6
+
+
+def test_steady_machine_is_not_kept_for_having_a_hearts_pattern(data):
+    scan = bedside(data, "16 magnetometers", "77", seed=9)
+    output, pipeline, _ = cleaned(scan.samples, scan.layout, "auto")
+    left = (output - pipeline.layout.operator @ scan.heart)[:, RATE:-RATE]
+    assert left.std(1).mean() < 0.5 * rms(scan.heart)
 
 
 def test_seven_coils_in_the_ward_find_every_beat_without_an_ecg():

@@ -30,8 +30,11 @@ _NOISE_PERCENTILE = 25
 _ROUNDING = 1e-13
 """Below this share of the strongest pattern's power lies a covariance's own rounding."""
 _SIZE_ROUNDS = 5
-_BEYOND_THE_HEART = 30.0
-"""What lies between the beats with this many times the power of the QRS complex is no heart's."""
+_MOST_IN_PULSES, _MOST_STEADY = 30.0, 0.03
+"""The most that a heart gives between its usual beats, in times the power of the QRS complex:
+with ectopic beats, and with fibrillation or flutter."""
+_PULSED = 4.0
+"""The kurtosis from which a course comes in pulses. Gaussian noise has 3."""
 _IN_THE_ROOM = 0.995
 """The share of a pattern's power that an empty room's patterns must hold, to claim it."""
 _MISTAKEN = 0.15
@@ -116,7 +119,10 @@ def _by_timing(model: Model, signals: Array, cycles: Cycles, half: int, room: Ar
         return model
     # An ectopic beat, fibrillation or a second heart lies between the beats too.
     patterns = model.patterns
-    is_own = model.geometry.is_own(patterns) & ((patterns**2).mean(0) < _BEYOND_THE_HEART * power)
+    squares = (model.factors[1] * model.levels @ between) ** 2
+    is_pulsed = (squares**2).mean(1) > _PULSED * squares.mean(1) ** 2
+    most = np.where(is_pulsed, _MOST_IN_PULSES, _MOST_STEADY) * power
+    is_own = model.geometry.is_own(patterns) & ((patterns**2).mean(0) < most)
     return _keeping(model, np.hstack([own, patterns[:, is_own]]), power, patterns[:, ~is_own])
 
 
