@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from isofield.processing import IsofieldError, Pipeline
+from isofield.processing.noise.faults.bad_channels import find_bad_channels
 from isofield.recordings import from_mne, open_recording
 from isofield.recordings.exports.export import ExportOptions, prepared
 from isofield.workflows import analyse, clean
 from support import moving
-from support.signals import in_memory, rms
+from support.signals import in_memory, rms, simulated
 
 scan = cache(moving.chest_scan)
 
@@ -130,3 +131,9 @@ def test_head_is_followed_by_a_fif_files_coils_or_a_pos_file(data, tmp_path):
     with open_recording(tmp_path / "followed.h5") as followed:
         assert moving.pose_errors(followed, table).max() < 0.5
         assert moving.brain_error_mm(followed) < 2
+
+
+def test_sensor_over_a_moving_coil_is_not_taken_for_a_noisy_one():
+    samples, layout, _ = simulated(12, rate=500, movement="shifts")
+    for start in range(3000, 4600, 200):
+        assert find_bad_channels(samples[:, start : start + 1000], layout) == {}

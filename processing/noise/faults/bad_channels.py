@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
+import scipy
 
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.noise.faults.covariance import leave_one_out_residual
@@ -30,6 +31,8 @@ _COARSE_VALUES = 20
 """A converter that gives no more values than this repeats its extremes without clipping."""
 _MOSTLY_MAINS = 0.7
 """Above this share of its power in the mains lines, the cure is a cable and not a new sensor."""
+_TONE_REACH_HZ, _RINGING_S = 12.0, 0.4
+"""A movement spreads a coil's tone this far, and a filter that stops it rings this long."""
 _FEWEST_SAMPLES = 20
 _MOST_SAMPLES = 5000
 _COMPARED_SAMPLES = 2000
@@ -110,9 +113,21 @@ def _usual_noise(noise: Array, coils: Array) -> Array:
     return usual
 
 
+def _without_tones(signals: Array, layout: Layout) -> Array:
+    """A coil on the subject that moves stirs its nearest sensor alone, as a fault would."""
+    rate = layout.sampling_rate_hz
+    bands = [(c.hz - _TONE_REACH_HZ, c.hz + _TONE_REACH_HZ) for c in layout.subject_coils]
+    bands = [band for band in bands if band[0] > 0 and band[1] < rate / 2]
+    ringing = round(_RINGING_S * rate)
+    if not bands or signals.shape[1] < 2 * ringing:
+        return signals
+    stops = [scipy.signal.butter(4, band, "bandstop", output="sos", fs=rate) for band in bands]
+    return np.asarray(scipy.signal.sosfilt(np.vstack(stops), signals - signals[:, :1])[:, ringing:])
+
+
 def _lone_noise(signals: Array, span: Array, coils: Array, layout: Layout) -> dict[int, Fault]:
     """What the other channels share is a field, however strong. The rest is the sensor's own."""
-    steps = np.diff(signals)
+    steps = np.diff(_without_tones(signals, layout))
     residual = leave_one_out_residual(steps @ steps.T)
     thinned = steps[:, :: 1 + steps.shape[1] // 500]
     # Medians, so that a channel is not given up for a few spikes or jumps.
