@@ -27,13 +27,22 @@ def beat_rows(heart: BeatSummary) -> Rows:
     if qrs.present is not None:
         clear = "present" if qrs.snr is None else f"{qrs.snr:.0f} × the noise"
         rows.append(("Magnetic QRS", clear if qrs.present else "none"))
-    times = {
-        "PQ": intervals.pq,
-        "QRS": intervals.qrs,
-        "QT": intervals.qt,
-        "QTc Bazett": intervals.qtc_bazett,
-    }
-    return rows + [(label, quantity(value, "ms")) for label, value in times.items()]
+    unsure = heart.uncertainty_ms
+    return [
+        *rows,
+        ("PQ", with_uncertainty(intervals.pq, unsure.pq, "ms")),
+        ("QRS", with_uncertainty(intervals.qrs, unsure.qrs, "ms")),
+        ("QT", with_uncertainty(intervals.qt, unsure.qt, "ms")),
+        ("QTc Bazett", quantity(intervals.qtc_bazett, "ms")),
+    ]
+
+
+def with_uncertainty(
+    value: float | None, uncertainty: float | None, unit: str, digits: int = 0
+) -> str:
+    if value is None or uncertainty is None:
+        return quantity(value, unit, digits)
+    return f"{value:.{digits}f} ± {quantity(uncertainty, unit, digits)}"
 
 
 def range_text(limits: Range | JudgedRange) -> str:
@@ -44,7 +53,8 @@ def range_text(limits: Range | JudgedRange) -> str:
 
 
 def measure_text(measure: Measure, heart: HeartMeasures) -> str:
-    return quantity(measure.value(heart), measure.unit_in(heart), measure.digits)
+    value, uncertainty = measure.value(heart), measure.uncertainty(heart)
+    return with_uncertainty(value, uncertainty, measure.unit_in(heart), measure.digits)
 
 
 @dataclass(frozen=True)

@@ -5,20 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from isofield.figures.cardiac.tables import beat_rows
-from isofield.figures.charts import Chart, Series
 from isofield.figures.maps import MapDrawing, draw_instant, draw_values
 from isofield.figures.responses.views import ResponseView, describe_instant, view_of
 from isofield.figures.text import quantity
 from isofield.processing.cardiac import domains
 from isofield.processing.cardiac.analysis import CardiacAnalysis
-from isofield.processing.cardiac.beats.tracker import Beats, BeatState
 from isofield.processing.sources.localiser import Localiser
 from isofield.workflows.cardiac.summary import averaged_beat, beat_summary, slope_unit
 from isofield.workflows.cardiac.tracking import Measured
 
 _FACING = 0.7
 """A sensor within 45° of the chest's normal counts as facing it."""
-_GROUP_COLOURS = ("trace", "cursor", "good", "warning", "danger", "muted")
 
 
 def beat_view(
@@ -116,27 +113,3 @@ def slope_table(result: Measured) -> tuple[list[str], list[list[str]]]:
             cells.append(quantity(value if value == value else None, unit, digits))
         rows.append(cells)
     return ["Channel", *(measure.label for measure in result.slopes.values())], rows
-
-
-def rhythm_chart(beats: Beats) -> Chart:
-    averaged, intervals = beats.states == BeatState.AVERAGED, 1e3 * beats.intervals_s
-    series = (
-        Series(beats.times_s[flags], intervals[flags], label, colour, "dots")
-        for flags, label, colour in (
-            (averaged, "averaged", "trace"),
-            (~averaged, "left out", "cursor"),
-        )
-        if flags.any()
-    )
-    return Chart("Interval before each beat", "Time (s)", "ms", tuple(series))
-
-
-def shapes_chart(beats: Beats) -> Chart:
-    height = np.abs(beats.sketches[0]).max() or 1 if beats.sketches else 1
-    series = (
-        Series(np.linspace(-100, 300, len(sketch)), sketch / height, str(number), colour)
-        for number, (sketch, colour) in enumerate(
-            zip(beats.sketches, _GROUP_COLOURS, strict=False), 1
-        )
-    )
-    return Chart("Each group's shape", "Time (ms)", "Relative", tuple(series))

@@ -6,7 +6,8 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from isofield.figures.cardiac.views import beat_view, peak_maps, rhythm_chart
+from isofield.figures.cardiac.rhythm import rhythm_chart
+from isofield.figures.cardiac.views import beat_view, peak_maps
 from isofield.figures.pictures import canvas
 from isofield.figures.report.directions import direction_statements, draw_directions
 from isofield.figures.report.measures import chief_measures, write_footnotes, write_measures

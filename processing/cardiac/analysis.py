@@ -8,22 +8,24 @@ import scipy
 
 from isofield.processing.cardiac import domains, rhythm
 from isofield.processing.cardiac.beats.average import AveragedBeat
-from isofield.processing.cardiac.beats.band import qrs_band
-from isofield.processing.cardiac.beats.tracker import Beats
-from isofield.processing.cardiac.beats.trigger import LOWEST_RATE_HZ
+from isofield.processing.cardiac.beats.found import Beats, BeatState
+from isofield.processing.cardiac.clearance import qrs_clearance
+from isofield.processing.cardiac.detection.trigger import LOWEST_RATE_HZ
 from isofield.processing.cardiac.domains import comparable
-from isofield.processing.cardiac.waves import Waves, find_waves
+from isofield.processing.cardiac.intervals import Intervals, measure_intervals
+from isofield.processing.cardiac.waves.delineate import find_waves
+from isofield.processing.cardiac.waves.markers import Waves
+from isofield.processing.cardiac.waves.readings import Cycle
+from isofield.processing.cardiac.withheld import Explained
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sources.forward import Conductor
 from isofield.processing.sources.localiser import Instant, Localiser
 from isofield.processing.sources.surfaces import pitch_of
 from isofield.processing.types import Array
 
-_FEWEST_BEATS = 4
 _SURE_SNR = 30.0
+"""Below this, an ECG lead gives surer intervals than the magnetic channels do."""
 _SAME_T_S = 0.04
-_SPOILS_QRS_HZ = 2.0
-"""A high-pass above this rings beside the QRS complex, and can add tens of ms to its duration."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Peak:
 
 
 @dataclass(eq=False)
-class CardiacAnalysis:
+class CardiacAnalysis(Explained):
     """The result for one recording. The average's time zero, and each beat's time, is at R.
 
     `cycle` is the average with its neighbours' waves, and `average` the beat's own part of it.
@@ -65,14 +67,22 @@ class CardiacAnalysis:
     snr: float | None = None
     waves: Waves | None = None
     field_r_s: float = 0.0
-    intervals_s: dict[str, float] = field(default_factory=dict)
+    intervals: Intervals = field(default_factory=Intervals)
     intervals_from: str | None = None
     peaks: dict[str, Peak] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
 
     @property
     def times_s(self) -> Array:
         return self.beats.times_s
+
+    @property
+    def intervals_s(self) -> dict[str, float]:
+        return self.intervals.seconds
+
+    @property
+    def has_markers(self) -> bool:
+        """Whether the markers are worth showing, if only for a user to correct."""
+        return bool(self.intervals.seconds or self.intervals.unsure)
 
     @property
     def interval_s(self) -> float:
@@ -106,34 +116,43 @@ def analyse_beats(
     interval = rhythm.mean_interval_s(beats)
     result.heart_rate_bpm = 60 / interval if interval else None
     if beats.average is None:
-        result.warnings.append(_why_no_average(beats, layout))
+        result.withhold("beat", *_why_no_average(beats, layout))
         return result
+    if interval is None:
+        result.withhold("rate", "heart rate", "there is no unbroken interval between two beats")
     if (variability := rhythm.variability(beats)) is None:
-        needed = f"{rhythm.FEWEST_INTERVALS} intervals between normal beats"
-        result.warnings.append(f"No heart-rate variability: that needs {needed}.")
-    result.variability, beat = variability, domains.finer(beats.average)
+        needed = f"that needs {rhythm.FEWEST_INTERVALS} intervals between normal beats"
+        result.withhold("hrv", "heart-rate variability", needed)
+    result.variability, beat = variability, beats.average.finer()
     if layout.is_derivative:
         beat = domains.levelled_slopes(beat, result.interval_s)
     _judge_magnetic_qrs(result, beat)
     if not len(result.rows):
+        result.withheld["beat"] = result.withheld["maps"]
         return result
     _delineate(result, beat)
-    _measure_intervals(result)
+    assert result.waves is not None
+    result.intervals = measure_intervals(
+        result.waves, beats, result.measuring.markers_s, result.measuring.high_pass_hz
+    )
+    result.warnings += result.intervals.warnings
+    result.withheld |= result.intervals.withheld
     if result.magnetic_beat:
         _localise(result, localiser)
     elif result.magnetic_beat is None:
-        result.warnings.append("No map or dipole: the recording has no good magnetic channel.")
+        result.withhold("maps", "map or dipole", "the recording has no good magnetic channel")
     return result
 
 
-def _why_no_average(beats: Beats, layout: Layout) -> str:
+def _why_no_average(beats: Beats, layout: Layout) -> tuple[str, str]:
     if len(beats.times_s):
-        return "No beat was averaged: each is cut short, disturbed or excluded."
+        return "beat was averaged", "each is cut short, disturbed or excluded"
+    reason = "nothing repeats with a heart's rhythm clear of the noise"
     if not len(layout.pick((*MEASURING, "ecg"))):
-        return "No heartbeat found: the recording has no good magnetic or ECG channel."
-    if layout.sampling_rate_hz < LOWEST_RATE_HZ:
-        return f"No heartbeat found: that needs a sampling rate of {LOWEST_RATE_HZ:g} Hz or more."
-    return "No heartbeat found: nothing repeats with a heart's rhythm clear of the noise."
+        reason = "the recording has no good magnetic or ECG channel"
+    elif layout.sampling_rate_hz < LOWEST_RATE_HZ:
+        reason = f"that needs a sampling rate of {LOWEST_RATE_HZ:g} Hz or more"
+    return "heartbeat found", reason
 
 
 def _judge_magnetic_qrs(result: CardiacAnalysis, beat: AveragedBeat) -> None:
@@ -141,20 +160,13 @@ def _judge_magnetic_qrs(result: CardiacAnalysis, beat: AveragedBeat) -> None:
     rows, trigger = result.layout.pick(MEASURING), result.beats.trigger
     if not len(rows):
         return
-    qrs = np.abs(beat.times_s) < 0.05
-    band = qrs_band(beat.values[rows], beat.rate_hz)
-    beside = band[:, np.abs(beat.times_s) > 0.13]
-    noise = beside if beat.noise is None else qrs_band(beat.noise[rows], beat.rate_hz)
-    floor = np.sqrt((noise**2).mean(1)) + 1e-9 * np.abs(band).max() + 1e-100
-    ratio = np.sqrt((band[:, qrs] ** 2).mean(1)) / floor
-    # Over all channels a beat adds up and chance does not; the best one alone needs more.
-    clear = ratio.max() > 3 + 0.3 * np.log(len(rows)) or np.sqrt((ratio**2).mean()) > 2.8
-    if beat.noise is not None:
-        result.snr = float((np.abs(band[:, qrs]).max(1) / floor).max())
-    result.magnetic_beat = bool(clear or trigger in ("magnetic", "derivative"))
+    clearance = qrs_clearance(beat, rows)
+    result.snr = clearance.snr
+    result.magnetic_beat = clearance.is_clear or trigger in ("magnetic", "derivative")
     if not result.magnetic_beat:
         subject = "channel shows" if len(rows) == 1 else "channels show"
         source = "pulse" if trigger == "pulse" else "ECG"
+        result.withheld["maps"] = f"the magnetic {subject} no heartbeat"
         result.warnings.append(
             f"The magnetic {subject} no heartbeat: the average of {beat.count} {source}-triggered "
             f"beats has no QRS above its noise. All times come from the {source}."
@@ -165,11 +177,12 @@ def _delineate(result: CardiacAnalysis, beat: AveragedBeat) -> None:
     """Find the waves, put time zero at R, and follow the user's markers."""
     layout, ecg, measuring = result.layout, result.layout.pick(("ecg",)), result.measuring
     whole = domains.as_field(beat, layout)
-    shortest_s = min(rhythm.short_interval_s(result.beats) or np.inf, result.interval_s)
+    averaged, before_s = result.beats.states == BeatState.AVERAGED, result.beats.intervals_s
+    around = Cycle.among(before_s[averaged], np.roll(before_s, -1)[averaged])
 
     def waves_in(rows: Array) -> Waves:
         shown = whole.changed(lambda values: comparable(values, layout, rows))
-        found = find_waves(whole.times_s, shown.values, shown.noise, result.interval_s, shortest_s)
+        found = find_waves(whole.times_s, shown.values, shown.noise, around)
         return found.without_slow_waves() if measuring.high_pass_hz else found
 
     own = waves = waves_in(result.rows)
@@ -202,12 +215,14 @@ def _delineate(result: CardiacAnalysis, beat: AveragedBeat) -> None:
     )
     result.peaks = {"r": Peak(0.0)} | ({} if t is None else {"t": Peak(t - r)})
     if measuring.high_pass_hz:
+        filtered = f"high-passed at {measuring.high_pass_hz:g} Hz"
+        result.withheld |= dict.fromkeys(("slow_waves", "t"), filtered)
         result.warnings.append(
-            f"No P, ST or T measures: the file was high-passed at {measuring.high_pass_hz:g} Hz, "
-            "which destroys those waves. Analyse the original recording."
+            f"No P, ST or T measures: the file was {filtered}, which destroys those waves. "
+            "Analyse the original recording."
         )
     elif t is None:
-        result.warnings.append("No T peak: the T wave is too flat or too noisy.")
+        result.withhold("t", "T peak", "the T wave is too flat or too noisy")
 
 
 def _greatest(times: Array, size: Array, start: float, stop: float) -> float:
@@ -248,50 +263,12 @@ def _t_time(
     return _greatest(times, toward, min(waves.qrs_end + 0.03, peak), peak)
 
 
-def _why_no_intervals(result: CardiacAnalysis, waves: Waves) -> str:
-    assert result.average is not None
-    if result.measuring.markers_s.keys() >= {"qrs_onset", "qrs_end"}:
-        return ""
-    if (high_pass_hz := result.measuring.high_pass_hz or 0) > _SPOILS_QRS_HZ:
-        return f"the high-pass at {high_pass_hz:g} Hz has spoilt the edges of the QRS complex too"
-    if len(result.times_s) < _FEWEST_BEATS or result.average.count < 2:
-        return f"they need {_FEWEST_BEATS} beats or more"
-    if result.beats.blurred:
-        return "the pulse alone times the beats, which blurs their edges"
-    return "" if waves.qrs_is_sharp else "the edges of the QRS complex are lost in noise"
-
-
-def _measure_intervals(result: CardiacAnalysis) -> None:
-    waves, explained = result.waves, bool(result.measuring.high_pass_hz)
-    assert waves is not None
-    if reason := _why_no_intervals(result, waves):
-        result.warnings.append(f"No intervals: {reason}.")
-        return
-    result.intervals_s["qrs"] = waves.qrs_end - waves.qrs_onset
-    if waves.p_onset is not None:
-        result.intervals_s["pq"] = waves.qrs_onset - waves.p_onset
-    elif not explained:
-        result.warnings.append("No PQ interval: no P wave stands clear of the noise.")
-    if waves.t_end is None:
-        if not explained:
-            result.warnings.append("No QT interval: the end of the T wave cannot be found.")
-        return
-    qt = result.intervals_s["qt"] = waves.t_end - waves.qrs_onset
-    if result.heart_rate_bpm is None:
-        result.warnings.append("No QTc: there is no unbroken interval between two beats.")
-    elif rhythm.is_irregular(result.beats):
-        result.warnings.append("No QTc: the rhythm is irregular.")
-    else:
-        result.intervals_s["qtc_bazett"] = qt / result.interval_s ** (1 / 2)
-        result.intervals_s["qtc_fridericia"] = qt / result.interval_s ** (1 / 3)
-
-
 def _localise(result: CardiacAnalysis, localiser: Localiser | None) -> None:
     if localiser is None:
-        result.warnings.append("No map or dipole: the recording has no sensor geometry.")
+        result.withhold("maps", "map or dipole", "the recording has no sensor geometry")
         return
     if result.layout.body != "chest":
-        result.warnings.append("No map or dipole: these sensors are around a head, not a chest.")
+        result.withhold("maps", "map or dipole", "these sensors are around a head, not a chest")
         return
     assert result.cycle is not None
     band, reasons = result.measuring.qrs_band_hz, dict[str, list[str]]()
@@ -302,7 +279,10 @@ def _localise(result: CardiacAnalysis, localiser: Localiser | None) -> None:
         if instant.map is not None and not instant.map.has_both_poles:
             why = "No map angle, pole distance or pole ratio at {}: a pole lies beyond the array."
             reasons.setdefault(why, []).append(name.upper())
+            result.withheld[f"{name}_poles"] = "a pole lies beyond the array"
         if instant.reason:
+            for part in ("poles", "dipole"):
+                result.withheld.setdefault(f"{name}_{part}", instant.reason)
             missing = " or ".join(k for k in ("map", "dipole") if getattr(instant, k) is None)
             reasons.setdefault(f"No {missing} at {{}}: {instant.reason}.", []).append(name.upper())
     result.warnings += [text.format(" or ".join(names)) for text, names in reasons.items()]
@@ -315,4 +295,5 @@ def _localise(result: CardiacAnalysis, localiser: Localiser | None) -> None:
                 f"the source's depth, {1e3 * depth:.0f} mm."
             )
     if not result.layout.channels[localiser.model.rows[0]].unit.startswith("T"):
-        result.warnings.append("No dipole moment: the unit of the magnetic channels is unknown.")
+        result.withhold("r_moment", "dipole moment", "the unit of the magnetic channels is unknown")
+        result.withheld["t_moment"] = result.withheld["r_moment"]

@@ -22,6 +22,7 @@ MARKERS = {
     "t_end": "T end",
 }
 _SAME_BEAT_S = 0.1
+"""Another cleaning moves a beat's time by less than this."""
 
 
 @dataclass(frozen=True)

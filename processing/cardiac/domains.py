@@ -3,32 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-import scipy
 
 from isofield.processing.cardiac.beats.average import AveragedBeat
-from isofield.processing.cardiac.beats.band import qrs_band
+from isofield.processing.cardiac.detection.band import qrs_band
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.types import Array
 
 UNSHIELDED_BAND_HZ = (8.0, 45.0)
-_FINE_RATE_HZ = 1000
-
-
-def finer(beat: AveragedBeat) -> AveragedBeat:
-    """Interpolate to about 1 kHz: a map turns by degrees in each millisecond around R."""
-    factor = round(_FINE_RATE_HZ / beat.rate_hz)
-    if factor < 2:
-        return beat
-    count = factor * (len(beat.times_s) - 1) + 1
-    return resampled(beat, np.linspace(beat.times_s[0], beat.times_s[-1], count))
-
-
-def resampled(beat: AveragedBeat, times_s: Array) -> AveragedBeat:
-    def at(values: Array) -> Array:
-        spline = scipy.interpolate.CubicSpline(beat.times_s, np.nan_to_num(values), axis=1)
-        return spline(times_s) + 0 * values[:, :1]
-
-    return replace(beat.changed(at), times_s=times_s)
 
 
 def in_band(beat: AveragedBeat, band_hz: tuple[float, float]) -> AveragedBeat:

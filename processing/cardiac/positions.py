@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from isofield.processing.cardiac import domains
 from isofield.processing.cardiac.beats.average import AveragedBeat
-from isofield.processing.cardiac.beats.band import qrs_band
-from isofield.processing.cardiac.beats.tracker import Beats
-from isofield.processing.cardiac.beats.trigger import between_samples
+from isofield.processing.cardiac.beats.found import Beats
+from isofield.processing.cardiac.detection.band import qrs_band
+from isofield.processing.cardiac.detection.trigger import between_samples
 from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.sensors.layout import MAGNETIC, Channel, Layout
 from isofield.processing.types import Array
@@ -69,7 +68,7 @@ def _ecg_lag(reference: AveragedBeat, beat: AveragedBeat, rows: tuple[int, int])
     """Return how much later this average's QRS lies, or None if its ECG has another shape."""
     times = np.arange(-0.16, 0.16, 0.001)
     first, second = (
-        qrs_band(domains.resampled(average, times).values[[row]], 1000)[0]
+        qrs_band(average.resampled(times).values[[row]], 1000)[0]
         for average, row in zip((reference, beat), rows, strict=True)
     )
     match = np.correlate(second, first, "same") / np.linalg.norm(first) / np.linalg.norm(second)
@@ -95,8 +94,8 @@ def merge_stations(stations: Sequence[Station]) -> tuple[Beats, Layout, list[str
             kept.append((station, replace(beat, times_s=beat.times_s - lag), lag))
     first, last = np.array([beat.times_s[[0, -1]] for _, beat, _ in kept]).T
     times = reference.between(first.max(), last.min()).times_s
-    parts = [(s.layout.pick(MAGNETIC, bad=True), domains.resampled(b, times)) for s, b, _ in kept]
-    parts.append((ecg, domains.resampled(reference, times)))
+    parts = [(s.layout.pick(MAGNETIC, bad=True), b.resampled(times)) for s, b, _ in kept]
+    parts.append((ecg, reference.resampled(times)))
     noises = [beat.noise[rows] for rows, beat in parts if beat.noise is not None]
     average = AveragedBeat(
         times,
@@ -105,22 +104,20 @@ def merge_stations(stations: Sequence[Station]) -> tuple[Beats, Layout, list[str
         sum(beat.count for _, beat, _ in kept),
     )
     used = [station for station, _, _ in kept]
-    beats = Beats(
-        np.concatenate([station.beats.times_s + lag for station, _, lag in kept]),
-        np.concatenate([station.beats.intervals_s for station in used]),
-        np.concatenate([station.beats.groups for station in used]),
-        np.concatenate([station.beats.states for station in used]),
-        lead.beats.sketches,
-        average,
-        "ecg",
+    beats = replace(
+        lead.beats,
+        times_s=np.concatenate([station.beats.times_s + lag for station, _, lag in kept]),
+        intervals_s=np.concatenate([station.beats.intervals_s for station in used]),
+        groups=np.concatenate([station.beats.groups for station in used]),
+        states=np.concatenate([station.beats.states for station in used]),
+        average=average,
+        strip=None,
     )
     lost = [station.name for station in stations if station not in used]
-    warnings = [f"Left out, for want of matching ECG beats: position {name_some(lost)}."]
-    return (
-        beats,
-        _merged_layout(used, [lead.layout.channels[row] for row in ecg]),
-        warnings * bool(lost),
-    )
+    warnings = []
+    if lost:
+        warnings.append(f"Left out, for want of matching ECG beats: position {name_some(lost)}.")
+    return beats, _merged_layout(used, [lead.layout.channels[row] for row in ecg]), warnings
 
 
 def _merged_layout(stations: Sequence[Station], leads: list[Channel]) -> Layout:

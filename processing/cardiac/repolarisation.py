@@ -8,6 +8,7 @@ import scipy
 from isofield.processing.cardiac import domains
 from isofield.processing.cardiac.analysis import CardiacAnalysis
 from isofield.processing.cardiac.beats.average import AveragedBeat
+from isofield.processing.cardiac.withheld import Explained
 from isofield.processing.sources.localiser import Instant, Localiser
 from isofield.processing.sources.maps import MapMeasures, turn_deg
 from isofield.processing.types import Array
@@ -23,6 +24,10 @@ _CHANCE_RATIO, _BY_CHANCE = 0.06, 5.0
 would pass for an abnormal 0.3."""
 _LARGE_ARRAY = 16
 _BESIDE_QRS_S = (0.004, 0.016)
+_R_CLEAR = 20.0
+"""The ST shift is then known to a twentieth of the R wave."""
+_ST_POINTS, _NO_SHIFT = 1.5, 0.01
+"""A shift has a direction from this many times the noise, and this share of the R wave."""
 
 
 @dataclass(frozen=True)
@@ -50,14 +55,17 @@ class Turning:
 
 
 @dataclass(eq=False)
-class Repolarisation:
-    """`st_shifts` has the net area of the rate of change over the QRS, for each channel."""
+class Repolarisation(Explained):
+    """`st_shifts` has the net area of the rate of change over the QRS, for each channel.
+
+    `st_angle_deg` is the angle of their map.
+    """
 
     integrals: dict[str, Instant] = field(default_factory=dict)
     dynamics: Dynamics | None = None
     turning: Turning | None = None
     st_shifts: Array | None = None
-    warnings: list[str] = field(default_factory=list)
+    st_angle_deg: float | None = None
 
 
 def measure_repolarisation(
@@ -70,7 +78,8 @@ def measure_repolarisation(
     if "qrs" in analysis.intervals_s:
         spans["qrs"] = waves.qrs_onset, waves.qrs_end
         if not analysis.measuring.high_pass_hz:
-            _measure_st_shift(result, analysis, beat, spans["qrs"])
+            mapper = localiser if analysis.is_mappable else None
+            _measure_st_shift(result, analysis, spans["qrs"], mapper)
     if waves.t_end is not None and "qt" in analysis.intervals_s:
         spans["st_t"] = waves.qrs_end, waves.t_end
     if localiser is None or not analysis.is_mappable:
@@ -82,13 +91,15 @@ def measure_repolarisation(
         if isinstance(found, Dynamics):
             result.dynamics = found
         elif found:
-            result.warnings.append(f"No ST–T dynamics: {found}.")
+            result.withhold("dynamics", "ST–T dynamics", found)
         if "st_t" in spans:
             turning = _turning(analysis, beat, spans["st_t"], localiser)
             if isinstance(turning, Turning):
                 result.turning = turning
             elif result.dynamics:  # otherwise the T wave's fault has been named
-                result.warnings.append(f"No ST–T map turn: {turning}.")
+                result.withhold("st_t_turn", "ST–T map turn", turning)
+            else:
+                result.withheld["st_t_turn"] = turning
     return result
 
 
@@ -97,23 +108,36 @@ def _strength(analysis: CardiacAnalysis, values: Array) -> Array:
 
 
 def _measure_st_shift(
-    result: Repolarisation, analysis: CardiacAnalysis, beat: AveragedBeat, qrs: tuple[float, float]
+    result: Repolarisation,
+    analysis: CardiacAnalysis,
+    qrs: tuple[float, float],
+    localiser: Localiser | None,
 ) -> None:
-    whole, (near, far) = domains.as_field(beat, analysis.layout), _BESIDE_QRS_S
+    assert analysis.cycle is not None
+    whole, (near, far) = domains.as_field(analysis.cycle, analysis.layout), _BESIDE_QRS_S
     before = whole.between(qrs[0] - far, qrs[0] - near)
     after = whole.between(qrs[1] + near, qrs[1] + far)
     if not (before.values.size and after.values.size) or whole.noise is None:
-        result.warnings.append("No ST shift: the average is too short, or of one beat.")
+        result.withhold("st_shift", "ST shift", "the average is too short, or of one beat")
         return
     smooth = scipy.ndimage.uniform_filter1d(whole.noise, len(after.times_s))
     lag = round((qrs[1] - qrs[0]) * whole.rate_hz)
     noise = np.median(_strength(analysis, smooth[:, lag:] - smooth[:, :-lag]))
+    height = _strength(analysis, whole.between(*qrs).values - before.values[:, :1]).max()
     # A shift of zero is a finding, so it is the R wave that must stand clear of the noise.
-    if 20 * noise > _strength(analysis, whole.between(*qrs).values - before.values[:, :1]).max():
-        result.warnings.append("No ST shift: the average is too noisy.")
+    if _R_CLEAR * noise > height:
+        result.withhold("st_shift", "ST shift", "the average is too noisy")
+        return
+    shifts = after.values.mean(1) - before.values.mean(1)
+    result.st_shifts = _within_the_hearts_patterns(shifts, analysis, whole)
+    if localiser is None:
+        return
+    if _strength(analysis, shifts[:, None])[0] < max(_ST_POINTS * noise, _NO_SHIFT * height):
+        result.withheld["st_shift_angle"] = "the shift is too small to have a direction"
+    elif (mapped := localiser.at(result.st_shifts).map) and mapped.measures:
+        result.st_angle_deg = mapped.measures.angle_deg
     else:
-        shifts = after.values.mean(1) - before.values.mean(1)
-        result.st_shifts = _within_the_hearts_patterns(shifts, analysis, whole)
+        result.withheld["st_shift_angle"] = "a pole lies beyond the array"
 
 
 def _within_the_hearts_patterns(
@@ -155,14 +179,15 @@ def _integrate(
     if area.noise is not None and _strength(analysis, area.values) < 2 * _strength(
         analysis, area.noise
     ):
-        result.warnings.append(f"No {title} integral map: its area is lost in noise.")
+        result.withhold(f"{name}_integral", f"{title} integral map", "its area is lost in noise")
         return
     mapped = localiser.at(area.values[:, 0]).map
     if mapped is not None:
         unit = f"{mapped.unit.removesuffix('/s').removeprefix('1') or '1'}·s"
         result.integrals[name] = Instant(replace(mapped, unit=unit), None)
         if not mapped.has_both_poles:
-            result.warnings.append(f"No {title} integral angle: a pole lies beyond the array.")
+            reason = "a pole lies beyond the array"
+            result.withhold(f"{name}_integral", f"{title} integral angle", reason)
 
 
 def _ratio_by_chance(analysis: CardiacAnalysis, rise: AveragedBeat, start: int) -> float:

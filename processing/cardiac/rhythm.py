@@ -1,16 +1,32 @@
-"""The heart rate and its variability."""
+"""The heart rate, its variability, and counts of the beats that break the rhythm."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
-import scipy
 
-from isofield.processing.cardiac.beats.tracker import Beats, BeatState
+from isofield.processing.cardiac.beats.found import Beats, BeatState
+from isofield.processing.cardiac.beats.timing import PREMATURE, STEADY, usual_intervals
+from isofield.processing.cardiac.detection.limits import ADULT, HeartLimits
 from isofield.processing.types import Array
 
 FEWEST_INTERVALS = 8
 _IRREGULAR = 0.12
 """Successive intervals that usually differ by this share leave QTc without a meaning."""
+_IRREGULAR_WITHOUT_P = 0.035
+"""The same where no P wave shows. Fibrillation can be as even as a breathing sinus rhythm."""
+_OWN_RATE = 0.1
+"""QTc needs the averaged beats' own interval to be within this share of the mean of all."""
+_NN50_S = 0.05
+
+
+class BeatClass(StrEnum):
+    """What a beat is, by its shape and its timing. It is no diagnosis."""
+
+    USUAL = "usual"
+    PREMATURE = "premature"
+    OTHER_SHAPE = "other shape"
+    PACED = "paced"
 
 
 @dataclass(frozen=True)
@@ -23,40 +39,65 @@ class Variability:
     intervals: int
 
 
-def _is_single(intervals: Array) -> Array:
-    """Flag the known intervals, less the double ones that a missed beat makes."""
-    single, known = np.isfinite(intervals), intervals[np.isfinite(intervals)]
-    if len(known):
-        local = scipy.ndimage.median_filter(known, 15, mode="reflect")
-        single[single.copy()] = known < 1.8 * np.maximum(local, np.median(known))
-    return single
+@dataclass(frozen=True, eq=False)
+class Rhythm:
+    """For each beat: its class, whether it is early whatever its shape, or ends a pause."""
+
+    classes: Array
+    premature: Array
+    after_pause: Array
+
+
+def rhythm_of(beats: Beats, limits: HeartLimits = ADULT) -> Rhythm:
+    premature = _premature(beats)
+    classes = np.select(
+        [np.isin(beats.groups, beats.paced_groups), beats.groups != 1, premature],
+        [BeatClass.PACED.value, BeatClass.OTHER_SHAPE.value, BeatClass.PREMATURE.value],
+        BeatClass.USUAL.value,
+    )
+    return Rhythm(classes, premature, beats.intervals_s > limits.pause_s)
+
+
+def _premature(beats: Beats) -> Array:
+    """Flag the early beats. Among conducted beats that keep no time, none of them is early."""
+    intervals, conducted = beats.intervals_s, beats.groups == 1
+    between = conducted & np.roll(conducted, 1) & np.isfinite(intervals)
+    if between.sum() < conducted.sum() / 4:  # bigeminy has only the mean to go by
+        known = intervals[np.isfinite(intervals)]
+        return np.asarray(intervals < (1 + PREMATURE) / 2 * known.mean()) if len(known) else between
+    usual = usual_intervals(intervals, between)
+    steady = between.any() and np.median(np.abs(intervals / usual - 1)[between]) < STEADY
+    return np.asarray((intervals < PREMATURE * usual) & (steady | ~conducted))
 
 
 def mean_interval_s(beats: Beats) -> float | None:
-    single = _is_single(beats.intervals_s)
-    return float(beats.intervals_s[single].mean()) if single.any() else None
-
-
-def short_interval_s(beats: Beats) -> float | None:
-    """Return an interval that few of the averaged beats fall short of."""
-    known = beats.intervals_s[np.isfinite(beats.intervals_s) & (beats.states == BeatState.AVERAGED)]
-    return float(np.percentile(known, 10)) if len(known) else None
-
-
-def is_irregular(beats: Beats) -> bool:
+    """Return the mean of the intervals in which no beat can have gone unseen, pauses included."""
     known = beats.intervals_s[np.isfinite(beats.intervals_s)]
-    return len(known) > 2 and bool(np.median(np.abs(np.diff(known))) > _IRREGULAR * known.mean())
+    return float(known.mean()) if len(known) else None
+
+
+def is_irregular(beats: Beats, has_p_wave: bool) -> bool:
+    """Whether the averaged beats have no one interval by which to correct their QT."""
+    known = np.isfinite(beats.intervals_s)
+    intervals, own = beats.intervals_s[known], beats.states[known] == BeatState.AVERAGED
+    if len(intervals) < 3:
+        return False
+    limit = _IRREGULAR if has_p_wave else _IRREGULAR_WITHOUT_P
+    if np.median(np.abs(np.diff(intervals))) > limit * intervals.mean():
+        return True
+    return bool(own.any() and abs(np.median(intervals[own]) / intervals.mean() - 1) > _OWN_RATE)
 
 
 def variability(beats: Beats) -> Variability | None:
-    normal = (beats.groups == 1) & np.isin(beats.states, (BeatState.AVERAGED, BeatState.DISTURBED))
-    between = normal & np.roll(normal, 1) & _is_single(beats.intervals_s)
+    normal = rhythm_of(beats).classes == BeatClass.USUAL
+    normal &= beats.states != BeatState.EXCLUDED
+    between = normal & np.roll(normal, 1) & np.isfinite(beats.intervals_s)
     changes = np.diff(beats.intervals_s)[between[1:] & between[:-1]]
     if between.sum() < FEWEST_INTERVALS or len(changes) < FEWEST_INTERVALS / 2:
         return None
     return Variability(
         float(beats.intervals_s[between].std(ddof=1)),
         float(np.sqrt((changes**2).mean())),
-        float((np.abs(changes) > 0.05).mean()),
+        float((np.abs(changes) > _NN50_S).mean()),
         int(between.sum()),
     )

@@ -36,10 +36,7 @@ def test_simulated_heart_is_found_without_an_ecg(settings):
 def test_ectopic_beats_are_counted_but_not_averaged():
     samples, layout, truth = simulated(60, subject="ectopic", rate=500, seed=1)
     result = analysed(samples, layout)
-    # At an edge, an odd shape cannot be told from a filter's transient.
-    beats, ectopic = (
-        [t for t in truth[key] if t > 0.25] for key in ("beat_times_s", "ectopic_times_s")
-    )
+    beats, ectopic = truth["beat_times_s"], truth["ectopic_times_s"]
     assert len(ectopic) >= 3 and unmatched(beats, result.times_s) == (0, 0)
     assert 0 <= len(beats) - len(ectopic) - result.average.count <= 2
 

@@ -8,7 +8,7 @@ from isofield.processing.cardiac import rhythm
 from isofield.processing.cardiac.analysis import Measuring, analyse_beats, localiser_for
 from isofield.processing.cardiac.beats.average import AveragedBeat
 from isofield.processing.cardiac.beats.finder import find_beats
-from isofield.processing.cardiac.beats.tracker import Beats, BeatState
+from isofield.processing.cardiac.beats.found import Beats, BeatState
 from isofield.processing.cardiac.repolarisation import measure_repolarisation
 from isofield.processing.cardiac.slopes import measure_slopes
 from isofield.processing.sensors.coils import make_sensor

@@ -4,7 +4,7 @@ import numpy as np
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFrame, QTreeWidget, QTreeWidgetItem
 
-from isofield.processing.cardiac.beats.tracker import AVERAGED, Beats
+from isofield.processing.cardiac.beats.found import Beats, BeatState
 
 _TIMES = Qt.ItemDataRole.UserRole
 _State = Qt.CheckState
@@ -39,7 +39,7 @@ class BeatList(QTreeWidget):
         for number in np.unique(beats.groups).tolist():
             times = beats.times_s[beats.groups == number]
             states = beats.states[beats.groups == number]
-            used = int((states == AVERAGED).sum())
+            used = int((states == BeatState.AVERAGED).sum())
             some = _State.Checked if used == len(times) else _State.PartiallyChecked
             group = _item(
                 f"Group {number}: {used} of {len(times)}",
@@ -47,7 +47,7 @@ class BeatList(QTreeWidget):
                 some if used else _State.Unchecked,
             )
             for time_s, state in zip(times.tolist(), states.tolist(), strict=True):
-                ticked = _State.Checked if state == AVERAGED else _State.Unchecked
+                ticked = _State.Checked if state == BeatState.AVERAGED else _State.Unchecked
                 group.addChild(_item(f"{time_s:.2f} s, {state}", [time_s], ticked))
             self.addTopLevelItem(group)
             group.setExpanded(number - 1 in opened)

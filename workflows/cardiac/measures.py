@@ -30,6 +30,7 @@ class Measure:
     unit: str
     digits: int = 0
     of_the_field: bool = False
+    uncertainty: Callable[[HeartMeasures], float | None] = lambda _: None
 
     def heading(self, key: str) -> str:
         """Return a table's name for it. A moment is per second where the domain is dB/dt."""
@@ -71,12 +72,18 @@ MEASURES = {
     "sdnn": Measure("SDNN", lambda h: h.hrv.sdnn_ms, "ms"),
     "rmssd": Measure("RMSSD", lambda h: h.hrv.rmssd_ms, "ms"),
     "pnn50": Measure("pNN50", lambda h: h.hrv.pnn50_percent, "%"),
-    "pq": Measure("PQ", lambda h: h.intervals_ms.pq, "ms"),
-    "qrs": Measure("QRS", lambda h: h.intervals_ms.qrs, "ms"),
-    "qt": Measure("QT", lambda h: h.intervals_ms.qt, "ms"),
+    "pq": Measure(
+        "PQ", lambda h: h.intervals_ms.pq, "ms", uncertainty=lambda h: h.uncertainty_ms.pq
+    ),
+    "qrs": Measure(
+        "QRS", lambda h: h.intervals_ms.qrs, "ms", uncertainty=lambda h: h.uncertainty_ms.qrs
+    ),
+    "qt": Measure(
+        "QT", lambda h: h.intervals_ms.qt, "ms", uncertainty=lambda h: h.uncertainty_ms.qt
+    ),
     "qtc_bazett": Measure("QTc Bazett", lambda h: h.intervals_ms.qtc_bazett, "ms"),
     "qtc_fridericia": Measure("QTc Fridericia", lambda h: h.intervals_ms.qtc_fridericia, "ms"),
-    "st_shift": Measure("Largest ST shift", lambda h: h.st_shift.value, "pT", 2),
+    "st_shift": Measure("ST shift size", lambda h: h.st_shift.size, "pT", 2),
     "st_t_angle": _of_field("ST–T angle change", lambda h: h.st_t_dynamics.angle_deg, "°"),
     "st_t_distance": _of_field("ST–T distance change", lambda h: h.st_t_dynamics.distance_mm, "mm"),
     "st_t_ratio": _of_field("ST–T ratio change", lambda h: h.st_t_dynamics.ratio, "", 2),
@@ -91,6 +98,7 @@ MEASURES = {
     "qrs_t_angle": _of_field("QRS–T angle", lambda h: h.qrs_t_angle_deg, "°"),
     "r_t_angle": _of_field("R–T map angle", lambda h: h.r_t_angle_deg, "°"),
     "st_t_turn": _of_field("ST–T map turn", lambda h: h.st_t_turn.angle_deg, "°"),
+    "st_shift_angle": Measure("ST shift direction", lambda h: h.st_shift.map_angle_deg, "°"),
 }
 
 _QRS, _QT = ("qrs_onset", "qrs_end"), ("qrs_onset", "t_end")
@@ -101,6 +109,7 @@ _MARKERS_BEHIND = {
     "qtc_bazett": _QT,
     "qtc_fridericia": _QT,
     "st_shift": _QRS,
+    "st_shift_angle": _QRS,
     "st_t_angle": ("qrs_end",),
     "st_t_distance": ("qrs_end",),
     "st_t_ratio": ("qrs_end",),

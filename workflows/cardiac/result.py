@@ -18,6 +18,8 @@ class BeatGroup(Result):
     number: int
     found: int
     averaged: int
+    paced: bool
+    """Whether their mean has a pacing spike."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,21 @@ class BeatCounts(Result):
     state: tuple[str, ...]
     """For each beat: `averaged`, or why it is left out."""
     groups: tuple[BeatGroup, ...]
+    """The conducted beats first, and then the commonest."""
+    averaged_group: int | None
+    kind: tuple[str, ...]
+    """For each beat: `usual`, `premature`, `other shape` or `paced`."""
+
+
+@dataclass(frozen=True, eq=False)
+class RhythmCounts(Result):
+    """Counts, not diagnoses. An early beat of another shape is in both counts."""
+
+    premature: int | None
+    other_shape: int | None
+    paced: int | None
+    pauses: int | None
+    """Intervals of over 2 s."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +71,15 @@ class Intervals(Result):
     qt: float | None
     qtc_bazett: float | None
     qtc_fridericia: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainties(Result):
+    """Half the width of each interval's 95 % range, against what an expert would mark."""
+
+    pq: float | None
+    qrs: float | None
+    qt: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,11 +126,16 @@ class StTTurn(Result):
 
 @dataclass(frozen=True, eq=False)
 class StShift(Result):
-    """The shift in the channel where it is largest."""
+    """The shift in the channel where it is largest.
+
+    A map has two poles, so the sign of `value` says little: use `size` and `map_angle_deg`.
+    """
 
     value: float | None
     unit: str | None
     channel: str | None
+    size: float | None
+    map_angle_deg: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,9 +173,11 @@ class BeatSummary(Result):
     """`B` or `dB/dt`."""
     beats: BeatCounts
     heart_rate_bpm: float | None
+    rhythm: RhythmCounts
     hrv: RateVariability
     magnetic_qrs: MagneticQrs
     intervals_ms: Intervals
+    uncertainty_ms: Uncertainties
     intervals_from: str | None
     """`magnetic` or `ecg`."""
     markers_ms: Markers
@@ -178,6 +211,8 @@ class HeartMeasures(BeatSummary, _Scan):
     """How many positions of the array were merged."""
     warnings: tuple[str, ...]
     """They say why each value that is None could not be measured."""
+    withheld: Mapping[str, str]
+    """A short reason for each measure that is None, by the measure's name."""
     ranges: Mapping[str, JudgedRange]
     """The reference ranges that apply, by the measure's name."""
     calibration: CalibrationUsed | None

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from isofield.processing.cardiac.analysis import CardiacAnalysis, Peak
-from isofield.processing.cardiac.beats.tracker import Beats, BeatState
+from isofield.processing.cardiac.beats.found import Beats, BeatState
 from isofield.processing.cardiac.domains import integrated_layout
+from isofield.processing.cardiac.rhythm import BeatClass, Rhythm, rhythm_of
 from isofield.processing.cardiac.slopes import SlopeMeasure
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.sensors.layout import MEASURING, Layout
@@ -19,6 +20,7 @@ from isofield.recordings.edits import Edits
 from isofield.recordings.recording import Recording
 from isofield.recordings.saved.ranges import Range
 from isofield.workflows.cardiac.measures import judged_ranges
+from isofield.workflows.cardiac.reasons import reasons_of
 from isofield.workflows.cardiac.result import (
     BeatCounts,
     BeatGroup,
@@ -31,9 +33,11 @@ from isofield.workflows.cardiac.result import (
     Markers,
     Peaks,
     RateVariability,
+    RhythmCounts,
     StShift,
     StTDynamics,
     StTTurn,
+    Uncertainties,
 )
 from isofield.workflows.cardiac.tracking import Measured, Tracked, measure
 from isofield.workflows.files.description import (
@@ -59,7 +63,7 @@ def _peak(peak: Peak | None, layout: Layout) -> InstantSummary:
     return instant_summary(peak.instant, layout, peak.time_s)
 
 
-def _beat_counts(beats: Beats) -> BeatCounts:
+def _beat_counts(beats: Beats, rhythm: Rhythm) -> BeatCounts:
     averaged = beats.states == BeatState.AVERAGED
     return BeatCounts(
         found=len(beats.times_s),
@@ -69,9 +73,27 @@ def _beat_counts(beats: Beats) -> BeatCounts:
         group=tuple(beats.groups.tolist()),
         state=tuple(map(str, beats.states.tolist())),
         groups=tuple(
-            BeatGroup(n, int((beats.groups == n).sum()), int(averaged[beats.groups == n].sum()))
+            BeatGroup(
+                n,
+                int((beats.groups == n).sum()),
+                int(averaged[beats.groups == n].sum()),
+                n in beats.paced_groups,
+            )
             for n in np.unique(beats.groups).tolist()
         ),
+        averaged_group=beats.chosen if beats.average else None,
+        kind=tuple(rhythm.classes.tolist()),
+    )
+
+
+def _rhythm_counts(rhythm: Rhythm) -> RhythmCounts:
+    if not len(rhythm.classes):
+        return RhythmCounts(None, None, None, None)
+    return RhythmCounts(
+        premature=int(rhythm.premature.sum()),
+        other_shape=int((rhythm.classes == BeatClass.OTHER_SHAPE).sum()),
+        paced=int((rhythm.classes == BeatClass.PACED).sum()),
+        pauses=int(rhythm.after_pause.sum()),
     )
 
 
@@ -80,11 +102,12 @@ def _in_ms(kind: type[Result], seconds: Mapping[str, float]) -> Any:
 
 
 def beat_summary(analysis: CardiacAnalysis) -> BeatSummary:
-    layout, hrv = analysis.layout, analysis.variability
-    markers = analysis.waves.markers if analysis.waves and analysis.intervals_s else {}
+    layout, hrv, rhythm = analysis.layout, analysis.variability, rhythm_of(analysis.beats)
+    markers = analysis.waves.markers if analysis.waves and analysis.has_markers else {}
     return BeatSummary(
         domain="dB/dt" if layout.is_derivative else "B",
-        beats=_beat_counts(analysis.beats),
+        beats=_beat_counts(analysis.beats, rhythm),
+        rhythm=_rhythm_counts(rhythm),
         heart_rate_bpm=rounded(analysis.heart_rate_bpm, 1),
         hrv=RateVariability(
             sdnn_ms=rounded(hrv and hrv.sdnn_s, 1, 1e3),
@@ -93,6 +116,7 @@ def beat_summary(analysis: CardiacAnalysis) -> BeatSummary:
         ),
         magnetic_qrs=MagneticQrs(analysis.magnetic_beat, rounded(analysis.snr, 1)),
         intervals_ms=_in_ms(Intervals, analysis.intervals_s),
+        uncertainty_ms=_in_ms(Uncertainties, analysis.intervals.uncertainty_s),
         intervals_from=analysis.intervals_from if analysis.intervals_s else None,
         markers_ms=_in_ms(Markers, markers),
         corrected_markers=tuple(analysis.measuring.markers_s),
@@ -110,7 +134,7 @@ def averaged_beat(
     if not analysis.is_mappable and len(analysis.layout.pick(("mag", "grad"), placed=True)):
         no_map = "No map: the array shows no heartbeat over a chest."
     set_by_user = analysis.measuring.markers_s
-    marks = {k: at for k, at in waves.markers.items() if analysis.intervals_s or k in set_by_user}
+    marks = {k: at for k, at in waves.markers.items() if analysis.has_markers or k in set_by_user}
     ends = {
         "P": ("p_onset", "p_end"),
         "QRS": ("qrs_onset", "qrs_end"),
@@ -139,12 +163,13 @@ def averaged_beat(
 def _st_shift(result: Measured) -> StShift:
     shifts, layout = result.repolarisation.st_shifts, integrated_layout(result.analysis.layout)
     if shifts is None:
-        return StShift(None, None, None)
+        return StShift(None, None, None, None, None)
     rows = result.analysis.rows
     rows = rows[max(layout.by_unit(rows), key=len)]
     row = rows[np.abs(shifts[rows]).argmax()]
     unit, factor = display_unit(layout.channels[row].unit)
-    return StShift(significant(shifts[row] * factor), unit, layout.names[row])
+    value, angle_deg = shifts[row] * factor, rounded(result.repolarisation.st_angle_deg, 1)
+    return StShift(significant(value), unit, layout.names[row], significant(abs(value)), angle_deg)
 
 
 def slope_unit(measure: SlopeMeasure, channel_unit: str) -> tuple[str, float]:
@@ -225,6 +250,7 @@ def heart_of(
         slopes=_slopes(result) if result.slopes else None,
         positions=tracked.positions,
         warnings=(*recording.warnings, *result.warnings, *calibration_warnings(pipeline.layout)),
+        withheld={},
         ranges={},
         calibration=calibration_used(pipeline.layout),
         steps=tuple(pipeline.steps),
@@ -238,4 +264,4 @@ def heart_of(
         cardiac=result,
         header=header,
     )
-    return replace(heart, ranges=judged_ranges(heart, ranges))
+    return replace(heart, ranges=judged_ranges(heart, ranges), withheld=reasons_of(heart, result))

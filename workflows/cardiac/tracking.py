@@ -11,7 +11,8 @@ from isofield.processing.cardiac.analysis import (
     analyse_beats,
     localiser_for,
 )
-from isofield.processing.cardiac.beats.tracker import Beats, BeatState, BeatTracker
+from isofield.processing.cardiac.beats.found import Beats, BeatState
+from isofield.processing.cardiac.beats.tracker import BeatTracker
 from isofield.processing.cardiac.corrections import Corrections
 from isofield.processing.cardiac.positions import Station, merge_stations, shifted
 from isofield.processing.cardiac.repolarisation import Repolarisation, measure_repolarisation

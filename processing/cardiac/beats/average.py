@@ -5,13 +5,26 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from isofield.processing.types import Array
 
 BEFORE_S, AFTER_S = 0.45, 0.8
 _KNOT_S = (-0.11, -0.07)
+"""The same phase of each beat, before most QRS complexes, through which the baseline is drawn."""
 _CORE_S = (-0.15, 0.3)
+"""The part of a beat that must be whole, and by which its noise is judged."""
 _NOISIEST = 3.0
+"""A beat with this many times the usual noise is left out."""
+_OWN_VARIANCE = 1e-3
+"""Differences under this share of a beat's power are the heart's own, and not noise."""
+_FEWEST_TO_WEIGH = 3
+_FINE_RATE_HZ = 1000
+_CLEAR_OF_NEXT_S, _CLEAR_OF_LAST_S = (0.17, 0.1), (0.4, 0.5)
+"""A beat fades out this long before an untimely next one, and in this long after the last."""
+_SHORTEST_S = 0.15
+_UNDER_THE_LAST = 0.03
+"""The weight beneath the last beat's T wave. It is not zero, for every beat may lie so."""
 
 
 def epoch_offsets(rate_hz: float) -> Array:
@@ -47,6 +60,20 @@ def cut_beat(signals: Array, rate_hz: float, position: float, neighbour: float |
     return beat
 
 
+def own_part(rate_hz: float, last_s: float | None, next_s: float) -> Array:
+    """Return each sample's weight in a beat, given the times to neighbours that do not belong.
+
+    The weights fade, since a sudden change in who is averaged would be a step in the average.
+    """
+    times_s = epoch_offsets(rate_hz) / rate_hz
+    start, stop = np.subtract(max(next_s, _SHORTEST_S + _CLEAR_OF_NEXT_S[1]), _CLEAR_OF_NEXT_S)
+    weights = np.interp(times_s, (start, stop), (1, 0))
+    if last_s is not None:
+        start, stop = np.subtract(_CLEAR_OF_LAST_S, max(last_s, _CLEAR_OF_LAST_S[1] - _KNOT_S[0]))
+        weights *= np.interp(times_s, (start, stop), (_UNDER_THE_LAST, 1))
+    return weights
+
+
 @dataclass(frozen=True, eq=False)
 class AveragedBeat:
     """The mean beat as [channels, samples] at `times_s`.
@@ -76,6 +103,21 @@ class AveragedBeat:
         kept = (self.times_s > start_s - 1e-9) & (self.times_s < stop_s + 1e-9)
         return replace(self.changed(lambda values: values[:, kept]), times_s=self.times_s[kept])
 
+    def finer(self) -> "AveragedBeat":
+        """Interpolate to about 1 kHz: a map turns by degrees in each millisecond around R."""
+        factor = round(_FINE_RATE_HZ / self.rate_hz)
+        if factor < 2:
+            return self
+        count = factor * (len(self.times_s) - 1) + 1
+        return self.resampled(np.linspace(self.times_s[0], self.times_s[-1], count))
+
+    def resampled(self, times_s: Array) -> "AveragedBeat":
+        def at(values: Array) -> Array:
+            spline = scipy.interpolate.CubicSpline(self.times_s, np.nan_to_num(values), axis=1)
+            return spline(times_s) + 0 * values[:, :1]
+
+        return replace(self.changed(at), times_s=times_s)
+
 
 class BeatSum:
     """The running sum of the beats of one shape, in two halves."""
@@ -87,17 +129,20 @@ class BeatSum:
         self._weights = np.zeros((2, len(self._times_s)))
         self._channel_noise: Array | None = None
 
-    def weigh(self, beats: Array, rate_hz: float) -> Array:
-        """Return a weight for each of [beats, channels, samples]: zero if cut short or noisy."""
+    def weigh(self, beats: Array, rate_hz: float, interval_s: float) -> Array:
+        """Return a weight for each of [beats, channels, samples]: zero if cut short or noisy.
+
+        What lies near the next beat, `interval_s` later, is not judged.
+        """
         times = epoch_offsets(rate_hz) / rate_hz
-        core = beats[:, :, (times >= _CORE_S[0]) & (times <= _CORE_S[1])]
+        last_s = np.clip(interval_s - _CLEAR_OF_NEXT_S[1], _SHORTEST_S, _CORE_S[1])
+        core = beats[:, :, (times >= _CORE_S[0]) & (times <= last_s)]
         whole = np.isfinite(core).all(axis=(1, 2))
-        weights = np.zeros(len(beats))
-        if whole.any():
+        weights = whole.astype(float)
+        if whole.sum() >= _FEWEST_TO_WEIGH:
             core = core[whole]
             typical = np.median(core, axis=0)
-            # Small differences between clean beats are the heart's own, and no reason to reject.
-            variance = ((core - typical) ** 2).mean(2) + 1e-3 * (typical**2).mean(1)
+            variance = ((core - typical) ** 2).mean(2) + _OWN_VARIANCE * (typical**2).mean(1)
             if self._channel_noise is None:
                 self._channel_noise = np.maximum(np.median(variance, axis=0), 1e-100)
             noise = np.maximum((variance / self._channel_noise).mean(1), 1e-6)
@@ -105,10 +150,11 @@ class BeatSum:
             weights[whole] = (noise < _NOISIEST**2 * usual) / np.maximum(noise, usual / 2)
         return weights
 
-    def add(self, beat: Array, weight: float) -> None:
+    def add(self, beat: Array, weights: Array) -> None:
+        """Add a [channels, samples] beat, with a weight for each sample."""
         present = np.isfinite(beat).all(0)
-        self._sums[self.count % 2] += weight * np.where(present, beat, 0)
-        self._weights[self.count % 2] += weight * present
+        self._sums[self.count % 2] += weights * np.where(present, beat, 0)
+        self._weights[self.count % 2] += weights * present
         self.count += 1
 
     def __add__(self, other: "BeatSum") -> "BeatSum":

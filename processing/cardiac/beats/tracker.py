@@ -1,74 +1,43 @@
-"""Follow a cleaned stream, live or from a file, and keep its beats and their running average."""
+"""Follow a cleaned stream, live or from a file, and keep its beats and their running averages."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from enum import StrEnum
 
 import numpy as np
 import scipy
 
+from isofield.processing.cardiac.beats import conduction
 from isofield.processing.cardiac.beats.average import (
     AFTER_S,
     BEFORE_S,
     AveragedBeat,
+    BeatSum,
     cut_beat,
-    epoch_offsets,
+    own_part,
 )
-from isofield.processing.cardiac.beats.band import qrs_band
-from isofield.processing.cardiac.beats.detect import LONGEST_INTERVAL_S, Detection, detect_beats
+from isofield.processing.cardiac.beats.found import Beats, BeatState
 from isofield.processing.cardiac.beats.groups import Group, Groups
-from isofield.processing.cardiac.beats.mimics import is_click_or_step
-from isofield.processing.cardiac.beats.pulse import TRANSIT_SPREAD_S, detect_by_pulse
-from isofield.processing.cardiac.beats.trigger import (
-    LOWEST_RATE_HZ,
-    REFRACTORY_S,
-    make_trigger,
-)
+from isofield.processing.cardiac.beats.search import BeatSearch, Window
+from isofield.processing.cardiac.beats.strip import Strip, best_strip
+from isofield.processing.cardiac.beats.timing import Timing
 from isofield.processing.cardiac.corrections import Corrections
+from isofield.processing.cardiac.detection.band import qrs_band
+from isofield.processing.cardiac.detection.limits import ADULT, HeartLimits
+from isofield.processing.cardiac.detection.pulse import TRANSIT_SPREAD_S
 from isofield.processing.errors import IsofieldError
-from isofield.processing.sensors.layout import MEASURING, Layout
-from isofield.processing.spans import Fifo, as_slice
+from isofield.processing.sensors.layout import Layout
 from isofield.processing.types import Array
 
-_AVERAGE_RATE_HZ = 1000
-_TRIGGER_RATE_HZ = 240
-_WINDOW_S, _WINDOW_VALUES = (12.0, 30.0), 3_000_000
-_PREMATURE = 0.8
+SKETCH_S = (-0.1, 0.3)
+"""The part of a group's mean beat that is kept as its picture."""
+_SKETCH_POINTS = 101
+_UNSETTLED_S = AFTER_S + 0.4
+"""So near a window's end, a beat's own waves or the next beat are still to come."""
 _NAMED_WITHIN_S = 0.3
-_SKETCH_S = (-0.1, 0.3)
-
-
-class BeatState(StrEnum):
-    """Whether a beat is in the average, or why not."""
-
-    AVERAGED = "averaged"
-    PREMATURE = "premature"
-    EXCLUDED = "excluded"
-    OTHER_SHAPE = "other shape"
-    DISTURBED = "disturbed"
-
-
-AVERAGED = BeatState.AVERAGED
-
-
-@dataclass(frozen=True, eq=False)
-class Beats:
-    """What a stream has shown so far, with an entry for each beat in the arrays.
-
-    `intervals_s` is the time since the beat before, NaN across a gap. `groups` number the shapes
-    from 1, the commonest first, and `sketches` has one channel's mean of each. `states` say
-    whether a beat was averaged, or why not. A `blurred` average has only the pulse for timing.
-    """
-
-    times_s: Array
-    intervals_s: Array
-    groups: Array
-    states: Array
-    sketches: tuple[Array, ...] = ()
-    average: AveragedBeat | None = None
-    trigger: str | None = None
-    blurred: bool = False
+"""A time that the user gives names the nearest beat, if that is this close."""
+_SPOILT_S = (0.5, 0.25)
+"""A beat's T wave reaches into a span from this long before it, and its P wave from after it."""
+_QRS_SMOOTHING_S = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,22 +46,20 @@ class _Beat:
     interval_s: float
     group: Group
     state: BeatState
-    forced: bool
+    by_user: bool
 
-
-def _block_means(signals: Array, factor: int) -> Array:
-    if factor == 1:
-        return signals
-    count = signals.shape[1] // factor
-    return np.asarray(sum(signals[:, i : count * factor : factor] for i in range(factor))) / factor
+    def state_in(self, own_group: bool, first_group: bool) -> BeatState:
+        """Return its state in a group's average. What a user includes goes into the first."""
+        if self.by_user and self.state == BeatState.AVERAGED:
+            return self.state if first_group else BeatState.EXCLUDED
+        return self.state if own_group or self.by_user else BeatState.OTHER_SHAPE
 
 
 class BeatTracker:
-    """Every `hop_s`, looks for beats in the last `window_s`, and adds the new ones to the average.
+    """Finds every beat, sorts the beats by shape, and averages each group.
 
-    Unless the user chose a trigger, it is the first to show beats of an ECG lead, the magnetic
-    channels and a pulse signal. Each window is judged afresh, so a heart that appears late or a
-    lead that falls off spoils nothing else. Beats within the `spoilt` spans are left out.
+    With `hop_s`, it looks that often at the last `window_s`. Beats within the `spoilt` spans are
+    left out of the averages.
     """
 
     def __init__(
@@ -104,193 +71,149 @@ class BeatTracker:
         corrections: Corrections | None = None,
         spoilt: Sequence[tuple[float, float]] = (),
         start_s: float = 0.0,
+        limits: HeartLimits = ADULT,
     ) -> None:
         self._layout, self._corrections = layout, corrections or Corrections()
-        self._spoilt, self._start_s = spoilt, start_s
-        self._factor = max(1, int(layout.sampling_rate_hz / _AVERAGE_RATE_HZ))
-        self._rate = layout.sampling_rate_hz / self._factor
-        self._step = max(1, int(self._rate / _TRIGGER_RATE_HZ))
-        affordable_s = _WINDOW_VALUES / self._rate / len(layout.channels)
-        window_s = window_s or float(np.clip(affordable_s, *_WINDOW_S))
-        self._window, self._hop = (round(s * self._rate) for s in (window_s, hop_s or window_s / 2))
-        self._rows = np.concatenate([layout.pick((*MEASURING, "ecg")), layout.pick(("pulse",))[:1]])
-        kinds = np.array([layout.channels[row].kind for row in self._rows])
-        self._averaged = int((kinds != "pulse").sum())
-        magnetic, ecg = np.flatnonzero(np.isin(kinds, MEASURING)), np.flatnonzero(kinds == "ecg")
-        self._judged = magnetic if len(magnetic) else ecg
-        self._sources = self._choose(magnetic, ecg, "pulse" in kinds)
-        self._raw, self._recent = Fifo(), Fifo()
-        self._seen = self._fresh = 0
+        self._spoilt, self._start_s, self._limits = spoilt, start_s, limits
+        self._search = BeatSearch(
+            layout, self._corrections.trigger, limits, self._known, window_s, hop_s
+        )
+        size = len(self._search.rows), self._search.rate_hz
+        self._groups, self._included = Groups(*size), BeatSum(*size)
         self._beats: list[_Beat] = []
-        self._groups = Groups(self._averaged, self._rate)
-        self._forced = Group("", None, self._averaged, self._rate)
+        self._strip: Strip | None = None
 
-    def _choose(self, magnetic: Array, ecg: Array, has_pulse: bool) -> dict[str, Array]:
-        """Return the triggers to try, each with the rows in which it looks for the QRS."""
-        sources = {
-            "ecg": ecg,
-            "magnetic": magnetic,
-            "pulse": self._judged if has_pulse else ecg[:0],
-        }
-        if (wanted := self._corrections.trigger) != "auto":
-            sources = {wanted: sources.get(wanted, magnetic)}
-            if not len(sources[wanted]):
-                kind = {"ecg": "ECG", "pulse": "pulse"}.get(wanted, "magnetic")
-                raise IsofieldError(f"there is no good {kind} channel to trigger on")
-        usable = self._rate >= LOWEST_RATE_HZ
-        return {name: rows for name, rows in sources.items() if len(rows) and usable}
+    def _known(self, source: str) -> list[Array]:
+        return self._groups.known(source)
 
     def feed(self, block: Array) -> bool:
         """Take [channels, samples], and return whether the beats were looked at again."""
-        if not self._sources or not block.shape[1]:
-            return False
-        self._raw.push(block[self._rows])
         looked = False
-        while count := min(self._raw.samples // self._factor, self._hop - self._fresh):
-            self._recent.keep(self._window - count)
-            self._recent.push(_block_means(self._raw.pop(count * self._factor), self._factor))
-            self._seen, self._fresh = self._seen + count, self._fresh + count
-            if self._fresh == self._hop:
-                self._look(final=False)
-                looked = True
-        self._raw.keep(self._raw.samples)
+        for window in self._search.feed(block):
+            looked = True
+            if window:
+                self._take(window)
         return looked
 
     def finish(self) -> None:
         """Take in the beats up to the very end of the stream."""
-        if self._recent.samples:
-            self._look(final=True)
+        if window := self._search.finish():
+            self._take(window)
 
-    def beats(self) -> Beats:
-        sizes = Counter(beat.group for beat in self._beats)
-        order = sorted(sizes, key=lambda g: (g is self._groups.rest, -g.usable, -sizes[g]))
+    def beats(self, number: int = 1) -> Beats:
+        """Return the beats so far, with the average of the group that has this number."""
+        held = [self._groups.holding(beat.group) for beat in self._beats]
+        times_s = np.array([beat.time_s for beat in self._beats])
+        intervals_s = np.array([beat.interval_s for beat in self._beats])
+        if not held:
+            return Beats(times_s, intervals_s, np.empty(0, int), np.empty(0, str))
+        means = {g: g.total.average() for g in dict.fromkeys(held) if g.total.count}
+        fields = {group: self._field(mean) for group, mean in means.items()}
+        order = conduction.ranked(held, intervals_s, fields, self._groups.rest, self._limits)
+        if not 1 <= number <= len(order):
+            raise IsofieldError(f"there is no shape group {number}: the beats form {len(order)}")
+        chosen, numbers = order[number - 1], {group: i for i, group in enumerate(order, 1)}
         states = [
-            BeatState.OTHER_SHAPE if b.group is not order[0] and not b.forced else b.state
-            for b in self._beats
+            beat.state_in(group is chosen, number == 1)
+            for beat, group in zip(self._beats, held, strict=True)
         ]
         found = Beats(
-            np.array([beat.time_s for beat in self._beats]),
-            np.array([beat.interval_s for beat in self._beats]),
-            np.array([order.index(beat.group) + 1 for beat in self._beats], int),
+            times_s,
+            intervals_s,
+            np.array([numbers[group] for group in held]),
             np.array(states, str),
+            _sketches([means.get(group) for group in order], self._search.judged),
+            trigger=chosen.source or None,
+            chosen=number,
+            strip=self._strip,
+            paced_groups=tuple(numbers[g] for g in order if conduction.is_paced(fields.get(g))),
         )
-        if not order:
-            return found
-        found = replace(found, sketches=_sketches(order), trigger=order[0].source or None)
-        total = order[0].total + self._forced.total if self._forced.usable else order[0].total
+        total = chosen.total + self._included if number == 1 else chosen.total
         if not total.count:
             return found
-        average, blurred = total.average(), order[0].shape is None and found.trigger == "pulse"
+        average, blurred = total.average(), chosen is self._groups.blurred
         lag_s = self._qrs_time(average) if blurred else 0.0
         average = replace(self._on_all_channels(average), times_s=average.times_s - lag_s)
-        return replace(found, times_s=found.times_s + lag_s, average=average, blurred=blurred)
+        return replace(found, times_s=times_s + lag_s, average=average, blurred=blurred)
+
+    def _field(self, mean: AveragedBeat) -> AveragedBeat:
+        """Return B or V of a mean beat, each kind of channel in units of its own largest value."""
+        mean = mean.finer()
+        if self._layout.is_derivative:
+            mean = mean.changed(lambda v: np.cumsum(v - v.mean(1, keepdims=True), axis=1))
+        scale = np.ones((len(mean.values), 1))
+        for rows in self._layout.by_unit(self._search.rows):
+            scale[rows] = max(np.abs(mean.values[rows]).max(), 1e-100)
+        return mean.changed(lambda values: values / scale)
 
     def _qrs_time(self, beat: AveragedBeat) -> float:
-        band = qrs_band(beat.values[self._judged], self._rate)
-        energy = scipy.ndimage.gaussian_filter1d((band**2).sum(0), 0.02 * self._rate)
-        return float(beat.times_s[(energy * (np.abs(beat.times_s) < TRANSIT_SPREAD_S)).argmax()])
+        power = (qrs_band(beat.values[self._search.judged], beat.rate_hz) ** 2).sum(0)
+        power = scipy.ndimage.gaussian_filter1d(power, _QRS_SMOOTHING_S * beat.rate_hz)
+        return float(beat.times_s[(power * (np.abs(beat.times_s) < TRANSIT_SPREAD_S)).argmax()])
 
     def _on_all_channels(self, beat: AveragedBeat) -> AveragedBeat:
         def spread(values: Array) -> Array:
             full = np.full((len(self._layout.channels), values.shape[1]), np.nan)
-            full[self._rows[: self._averaged]] = values
+            full[self._search.rows] = values
             return full
 
-        noise = None if beat.noise is None else spread(beat.noise)
-        return AveragedBeat(beat.times_s, spread(beat.values), noise, beat.count)
+        return beat.changed(spread)
 
-    def _look(self, final: bool) -> None:
-        self._fresh = 0
-        signals = self._recent.pop(self._recent.samples)
-        self._recent.push(signals)
-        slow = _block_means(signals, self._step)
-        for source, rows in self._sources.items():
-            if found := self._detect(source, rows, signals, slow):
-                self._take(
-                    source, found, signals[: self._averaged], slow[as_slice(self._judged)], final
-                )
-                return
-
-    def _detect(self, source: str, rows: Array, signals: Array, slow: Array) -> Detection | None:
-        shown = slow[as_slice(rows)]
-        if source == "derivative" and shown.shape[1] > 1 and not self._layout.is_derivative:
-            shown = np.gradient(shown, axis=1)
-        if (trigger := make_trigger(shown, self._rate / self._step)) is None:
-            return None
-        if source == "pulse":
-            return detect_by_pulse(slow[-1], trigger)
-        found = detect_beats(trigger)
-        if found is None or source == "ecg":
-            return found
-        centres = np.round(self._fine(found.positions[found.regular])).astype(int)
-        machine = is_click_or_step(
-            signals[as_slice(rows)], centres, self._rate, self._layout.is_derivative
-        )
-        return None if machine else found
-
-    def _fine(self, positions: Array) -> Array:
-        return positions * self._step + (self._step - 1) / 2
-
-    def _times(self, positions: Array, start: int) -> Array:
-        centre = (self._factor - 1) / 2 / self._factor
-        return self._start_s + (start + self._fine(positions) + centre) / self._rate
-
-    def _take(
-        self, source: str, found: Detection, signals: Array, judged: Array, final: bool
-    ) -> None:
-        usual, lag = self._groups.of_usual(source, found)
-        coarse, slow_rate = found.positions + lag, self._rate / self._step
-        fine, start = self._fine(coarse), self._seen - signals.shape[1]
-        times = self._times(coarse, start)
-        new = times > (self._beats[-1].time_s + REFRACTORY_S if self._beats else -np.inf)
-        new &= (fine > BEFORE_S * self._rate) | (start == 0)
-        new &= (fine < signals.shape[1] - (AFTER_S + 0.4) * self._rate) | final
-        groups = [usual] * len(times)
-        for i in np.flatnonzero(new & ~found.regular).tolist():
-            groups[i], own_lag = self._groups.of_single(source, found, i)
-            coarse[i] = found.positions[i] + own_lag
-        fine, times = self._fine(coarse), self._times(coarse, start)
-        gaps = np.cumsum(~found.trigger.valid)[np.round(found.positions).astype(int)]
-        intervals = np.where(np.diff(gaps) == 0, np.diff(times), np.inf)
-        premature = _premature(intervals)
-        usable = np.flatnonzero(found.regular & ~premature)
-        early = intervals < _PREMATURE * np.median(np.diff(times))
-
-        def beat(data: Array, rate: float, places: Array, i: int) -> Array:
-            other = _neighbour(i, found.regular, intervals)
-            return cut_beat(data, rate, places[i], None if other is None else places[other])
-
-        weights = np.zeros(len(times))
-        if len(usable) and usual is not self._groups.rest:
-            beats = np.array([beat(judged, slow_rate, coarse, i) for i in usable.tolist()])
-            weights[usable] = usual.total.weigh(beats, slow_rate)
-        for first, last in self._spoilt:
-            weights[(times > first - 0.5) & (times < last + 0.25)] = 0
-        excluded = _named(times, self._corrections.excluded_s)
-        included = _named(times, self._corrections.included_s)
-        offsets_s = epoch_offsets(slow_rate) / slow_rate
-        sketched = (offsets_s > _SKETCH_S[0]) & (offsets_s < _SKETCH_S[1])
+    def _take(self, window: Window) -> None:
+        found, rate_hz = window.found, window.rate_hz
+        window = replace(window, start_s=window.start_s + self._start_s)
+        last_s = self._beats[-1].time_s if self._beats else -np.inf
+        new = window.times_s(found.positions) > last_s + self._limits.refractory_s
+        fine = window.fine(found.positions)
+        new &= (fine > BEFORE_S * rate_hz) | window.is_first
+        new &= (fine < window.signals.shape[1] - _UNSETTLED_S * rate_hz) | window.is_last
+        if not new.any():
+            return
+        groups, positions = self._groups.sort(window.source, found, new)
+        times_s, fine = window.times_s(positions), window.fine(positions)
+        timing = Timing.of(times_s, found.whole, groups, self._limits)
+        rows = self._search.rows
+        strip = best_strip(window, groups, timing, rows, np.isin(rows, self._layout.pick(("ecg",))))
+        if self._strip is None or strip.variety > self._strip.variety:
+            self._strip = strip
+        weights = self._weights(window, positions, groups, timing, new)
+        for first_s, stop_s in self._spoilt:
+            weights[(times_s > first_s - _SPOILT_S[0]) & (times_s < stop_s + _SPOILT_S[1])] = 0
+        excluded = _named(times_s, self._corrections.excluded_s)
+        included = _named(times_s, self._corrections.included_s)
         for i in np.flatnonzero(new).tolist():
-            group, forced = groups[i], False
-            group.usable += bool(weights[i])
-            if group.sketched < 20:
-                group.add_to_sketch(beat(judged, slow_rate, coarse, i)[:, sketched])
-            state = BeatState.PREMATURE if premature[i] else BeatState.DISTURBED
+            groups[i].usable += bool(weights[i])
+            state = BeatState.PREMATURE if timing.premature[i] else BeatState.DISTURBED
             if excluded[i]:
-                state, forced = BeatState.EXCLUDED, True
+                state = BeatState.EXCLUDED
             elif weights[i] or included[i]:
-                epoch = beat(signals, self._rate, fine, i)
-                if i + 1 < len(times) and (early[i] or not found.regular[i + 1]):
-                    # An early neighbour would leave its QRS on this beat's T wave.
-                    epoch[
-                        :, round((BEFORE_S + np.clip(intervals[i] - 0.1, 0.15, 9)) * self._rate) :
-                    ] = np.nan
-                if np.isfinite(epoch[:, round(BEFORE_S * self._rate)]).all():
-                    state, forced = BeatState.AVERAGED, bool(included[i])
-                    self._forced.usable += forced
-                    (self._forced if forced else group).total.add(epoch, weights[i] or 1.0)
-            since = intervals[i - 1] if i and intervals[i - 1] < LONGEST_INTERVAL_S else np.nan
-            self._beats.append(_Beat(float(times[i]), float(since), group, state, forced))
+                epoch = cut_beat(window.signals, rate_hz, fine[i], timing.partner_of(i, fine))
+                if np.isfinite(epoch[:, round(BEFORE_S * rate_hz)]).all():
+                    state, total = BeatState.AVERAGED, groups[i].total
+                    left_s = (window.signals.shape[1] - fine[i]) / rate_hz
+                    part = own_part(rate_hz, *timing.strangers_s(i, left_s))
+                    (self._included if included[i] else total).add(epoch, (weights[i] or 1) * part)
+            by_user = excluded[i] or (included[i] and state == BeatState.AVERAGED)
+            since_s = timing.before_s[i] if self._beats else np.nan
+            if np.isfinite(since_s):
+                since_s = min(since_s, times_s[i] - self._beats[-1].time_s)
+            self._beats.append(_Beat(float(times_s[i]), since_s, groups[i], state, bool(by_user)))
+
+    def _weights(
+        self, window: Window, positions: Array, groups: list[Group], timing: Timing, new: Array
+    ) -> Array:
+        """Weigh each beat among those of its group: zero if premature, cut short or noisy."""
+        weights, rate_hz = np.zeros(len(positions)), window.found.trigger.rate_hz
+        for group in {group for group, is_new in zip(groups, new, strict=True) if is_new}:
+            members = np.flatnonzero(~timing.premature & [one is group for one in groups])
+            if len(members) and group is not self._groups.rest:
+                beats = [
+                    cut_beat(window.judged, rate_hz, positions[i], timing.partner_of(i, positions))
+                    for i in members.tolist()
+                ]
+                soonest_s = float(np.fmin.reduce(timing.after_s[members], initial=np.inf))
+                weights[members] = group.total.weigh(np.array(beats), rate_hz, soonest_s)
+        return weights
 
 
 def _named(times_s: Array, named_s: Sequence[float]) -> Array:
@@ -299,24 +222,12 @@ def _named(times_s: Array, named_s: Sequence[float]) -> Array:
     return np.isin(np.arange(len(times_s)), distances.argmin(1)[distances.min(1) < _NAMED_WITHIN_S])
 
 
-def _sketches(groups: list[Group]) -> tuple[Array, ...]:
-    """Return each group's mean in the channel where the first is largest."""
-    means = [np.atleast_2d(group.sketch) / max(1, group.sketched) for group in groups]
-    row = int(np.abs(means[0]).max(1).argmax())
-    return tuple(mean[min(row, len(mean) - 1)] for mean in means)
-
-
-def _premature(intervals: Array) -> Array:
-    """Flag early beats in a rhythm that is otherwise steady. Their P and T waves differ."""
-    known = intervals[intervals < LONGEST_INTERVAL_S]
-    if len(known) < 4 or np.median(np.abs(known / np.median(known) - 1)) > 0.1:
-        return np.zeros(len(intervals) + 1, bool)
-    return np.append(False, intervals < _PREMATURE * np.median(known))
-
-
-def _neighbour(index: int, regular: Array, intervals: Array) -> int | None:
-    for other in (index + 1, index - 1):
-        near = 0 <= other < len(regular) and intervals[min(index, other)] < LONGEST_INTERVAL_S
-        if near and regular[other]:
-            return int(other)
-    return None
+def _sketches(means: list[AveragedBeat | None], rows: Array) -> tuple[Array, ...]:
+    """Return each group's mean in the channel where the first is largest, or zeros for none."""
+    times_s = np.linspace(*SKETCH_S, _SKETCH_POINTS)
+    first = next((mean.between(*SKETCH_S) for mean in means if mean), None)
+    row = rows[np.abs(first.values[rows]).max(1).argmax()] if first else 0
+    return tuple(
+        np.interp(times_s, mean.times_s, mean.values[row]) if mean else np.zeros(len(times_s))
+        for mean in means
+    )

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy
 
-from isofield.processing.cardiac.beats.band import qrs_band
 from isofield.processing.cardiac.beats.finder import find_beats
+from isofield.processing.cardiac.detection.band import qrs_band
 from isofield.processing.signals.pulses import pulsed_unmixing
 from isofield.processing.types import Array
 

@@ -10,8 +10,9 @@ from PySide6.QtWidgets import QMenu
 from isofield.app.window.review.document import Document
 from isofield.app.window.review.pages.page import Page
 from isofield.app.window.workers import Lane
+from isofield.figures.cardiac.rhythm import rhythm_chart, shapes_chart
 from isofield.figures.cardiac.tables import measure_table
-from isofield.figures.cardiac.views import peak_maps, rhythm_chart, shapes_chart
+from isofield.figures.cardiac.views import peak_maps
 from isofield.figures.charts import Panel
 from isofield.figures.findings import Findings
 from isofield.processing.cardiac.corrections import MARKERS, TRIGGERS

@@ -1,0 +1,61 @@
+"""Tell the conducted beats from the others, by their width, their P wave and their timing."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from isofield.processing.cardiac.beats.average import AveragedBeat
+from isofield.processing.cardiac.beats.groups import Group
+from isofield.processing.cardiac.beats.timing import PREMATURE
+from isofield.processing.cardiac.detection.limits import HeartLimits
+from isofield.processing.cardiac.waves.delineate import find_waves
+from isofield.processing.cardiac.waves.readings import Cycle
+from isofield.processing.cardiac.waves.spikes import find_spikes
+from isofield.processing.types import Array
+
+_CONTENDS = 0.25
+"""The least share of all beats. Conducted beats that are a third of all may lose some to noise."""
+_WIDER_S = 0.03
+"""So much more width counts against a group as much as a missing P wave does."""
+_ALWAYS_EARLY, _PACED, _ALL_BEATS = 3.0, 2.0, 2.0
+"""What prematurity and a pacing spike count against a group, and its numbers for it."""
+
+
+def is_paced(mean: AveragedBeat | None) -> bool:
+    return mean is not None and bool(find_spikes(mean.times_s, mean.values))
+
+
+def ranked(
+    groups: Sequence[Group],
+    intervals_s: Array,
+    fields: Mapping[Group, AveragedBeat],
+    rest: Group,
+    limits: HeartLimits,
+) -> list[Group]:
+    """Return the groups of these beats: the conducted one first, and then the commonest.
+
+    `fields` has the groups' mean beats as B or V.
+    """
+    sizes = Counter(groups)
+    order = sorted(sizes, key=lambda group: (group is rest, -group.usable, -sizes[group]))
+    contenders = [g for g in order if g in fields and sizes[g] >= _CONTENDS * len(groups)]
+    if len(contenders) < 2:
+        return order
+    before_s, after_s = intervals_s, np.append(intervals_s[1:], np.nan)
+
+    def doubt(group: Group) -> float:
+        own, mean = np.array([one is group for one in groups]), fields[group]
+        cycle = Cycle.among(before_s[own], after_s[own])
+        waves = find_waves(mean.times_s, mean.values, mean.noise, cycle, limits)
+        early = np.mean(before_s[own] < PREMATURE * after_s[own])
+        return float(
+            (waves.qrs_end - waves.qrs_onset) / _WIDER_S
+            + (waves.p_onset is None)
+            + _ALWAYS_EARLY * early
+            + _PACED * is_paced(mean)
+            - _ALL_BEATS * own.mean()
+        )
+
+    conducted = min(contenders, key=doubt)
+    return [conducted, *(group for group in order if group is not conducted)]

@@ -1,0 +1,43 @@
+"""The beats that a scan has shown, and their average."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from isofield.processing.cardiac.beats.average import AveragedBeat
+from isofield.processing.cardiac.beats.strip import Strip
+from isofield.processing.types import Array
+
+
+class BeatState(StrEnum):
+    """Whether a beat is in the average, or why not."""
+
+    AVERAGED = "averaged"
+    PREMATURE = "premature"
+    EXCLUDED = "excluded"
+    OTHER_SHAPE = "other shape"
+    DISTURBED = "disturbed"
+
+
+@dataclass(frozen=True, eq=False)
+class Beats:
+    """What a stream has shown so far, with an entry for each beat in the arrays.
+
+    `intervals_s` is the time since the beat before, NaN where one may have gone unseen. `groups`
+    number the shapes from 1, the conducted beats first and then the commonest. `sketches` has one
+    channel's mean of each, and `paced_groups` the numbers of those with a pacing spike. The
+    `average` is of the group `chosen`. A `blurred` one has only the pulse for timing.
+    """
+
+    times_s: Array
+    intervals_s: Array
+    groups: Array
+    states: Array
+    sketches: tuple[Array, ...] = ()
+    average: AveragedBeat | None = None
+    trigger: str | None = None
+    blurred: bool = False
+    chosen: int = 1
+    paced_groups: tuple[int, ...] = ()
+    strip: Strip | None = None
+    came_averaged: bool = False
+    """Whether the file held only the average, and none of its beats."""

@@ -1,0 +1,1 @@
+"""Find where the waves of an averaged beat begin and end, and how surely."""

@@ -1,0 +1,106 @@
+"""Where the waves of a beat begin and end, the intervals between, and how sure those are."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any
+
+from isofield.processing.cardiac.corrections import MARKERS
+from isofield.processing.errors import IsofieldError
+
+_SPREADS = 2.0
+"""A 95 % range reaches this many times a marker's spread to either side."""
+
+
+@dataclass(frozen=True)
+class Interval:
+    """`among_experts_s` is how far experts stray from a marker that does not move at all.
+
+    An interval whose uncertainty is over `widest_s` could not tell normal from prolonged.
+    """
+
+    label: str
+    markers: tuple[str, str]
+    among_experts_s: float
+    widest_s: float
+
+
+INTERVALS = {
+    "pq": Interval("PQ interval", ("p_onset", "qrs_onset"), 0.014, 0.04),
+    "qrs": Interval("QRS duration", ("qrs_onset", "qrs_end"), 0.012, 0.04),
+    "qt": Interval("QT interval", ("qrs_onset", "t_end"), 0.02, 0.08),
+}
+
+
+@dataclass(frozen=True)
+class Waves:
+    """Times in seconds on the beat's own axis. None where a wave is too faint to measure.
+
+    The QRS span is always given, as the place to look for R; `qrs_is_sharp` says whether its
+    edges are good enough to be reported. `spreads_s` has how far each marker moves when the beat
+    is read in other ways.
+    """
+
+    qrs_onset: float
+    qrs_end: float
+    qrs_is_sharp: bool
+    p_onset: float | None = None
+    p_end: float | None = None
+    t_onset: float | None = None
+    t_peak: float | None = None
+    t_end: float | None = None
+    spreads_s: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def markers(self) -> dict[str, float]:
+        return {name: at for name in MARKERS if (at := getattr(self, name)) is not None}
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        return min(self.markers.values()), max(self.markers.values())
+
+    def interval_s(self, name: str) -> float | None:
+        """Return `pq`, `qrs` or `qt`, or None if a marker is missing."""
+        start, stop = (getattr(self, marker) for marker in INTERVALS[name].markers)
+        return None if start is None or stop is None else float(stop - start)
+
+    def uncertainty_s(self, name: str) -> float:
+        """Return half the width of an interval's 95 % range, against an expert's marks."""
+        interval = INTERVALS[name]
+        spread_s = math.hypot(*(self.spreads_s.get(marker, 0.0) for marker in interval.markers))
+        return math.hypot(interval.among_experts_s, _SPREADS * spread_s)
+
+    def least_sure(self, name: str) -> str:
+        """Return the marker that makes an interval unsure."""
+        return max(INTERVALS[name].markers, key=lambda marker: self.spreads_s.get(marker, 0.0))
+
+    def shifted(self, by_s: float) -> "Waves":
+        times = {key: value for key, value in vars(self).items() if isinstance(value, float)}
+        moved: dict[str, Any] = {key: value + by_s for key, value in times.items()}
+        return replace(self, **moved)
+
+    def without_slow_waves(self) -> "Waves":
+        return Waves(self.qrs_onset, self.qrs_end, self.qrs_is_sharp, spreads_s=self.spreads_s)
+
+    def corrected(self, markers: Mapping[str, Any], first_s: float, last_s: float) -> "Waves":
+        """Return the waves with a user's markers. A found one that they pass is dropped."""
+        given = {name: float(markers[name]) for name in MARKERS if markers.get(name) is not None}
+        for name, at in given.items():
+            if not first_s <= at <= last_s:
+                raise IsofieldError(f"the marker {name} lies outside the averaged beat")
+        order, changes = list(MARKERS), {**markers, **given}
+        for name, at in self.markers.items():
+            passed = (
+                (order.index(name) - order.index(other)) * (at - there) <= 0
+                for other, there in given.items()
+            )
+            if name not in markers and not name.startswith("qrs") and any(passed):
+                changes[name] = None
+        sharp = self.qrs_is_sharp or given.keys() >= {"qrs_onset", "qrs_end"}
+        spreads_s = {**self.spreads_s, **dict.fromkeys(given, 0.0)}
+        waves = replace(self, **changes, qrs_is_sharp=sharp, spreads_s=spreads_s)
+        for (name, at), (later, there) in pairwise(waves.markers.items()):
+            if there <= at and given.keys() & {name, later}:
+                raise IsofieldError(f"the marker {name} must lie before {later}")
+        return waves

@@ -1,0 +1,148 @@
+"""The P wave and the T wave, on either side of a known QRS complex."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from isofield.processing.cardiac.waves.qrs import Complex
+from isofield.processing.cardiac.waves.readings import Cycle, Reading, reach, size_of
+from isofield.processing.types import Array
+
+_P_SMOOTH_S, _T_SMOOTH_S = 0.006, 0.016
+_P_WITHIN_S, _P_ROOM_S = (0.38, 0.015), 0.07
+"""A P wave lies this long before the QRS onset, and needs this much room."""
+_P_HALF_S = 0.085
+"""A P wave is over within this long on either side of its peak."""
+_P_WIDTH_S, _P_LEAD_S = 0.08, 0.2
+"""A wave so narrow at half its height, and so near the next complex, is that one's P wave."""
+_EDGE = 0.3
+"""A slow wave ends where its speed has fallen to this share of that on its flank."""
+_P_GAIN = 0.2
+"""The small gain lets a P wave pause in a notch, but not reach back over a calm stretch."""
+_FLATTEST = 0.02
+"""A lower wave, as a share of the QRS complex, cannot be told from a filter's ripple."""
+_P_IN_THE_WAY = 3.0
+"""A P wave this many times the noise is kept out of the T wave before it."""
+_REST_S = 0.012
+"""The field is at rest this long before the QRS onset."""
+_ST_S, _T_FALL_S, _T_TAIL_S = 0.04, 0.07, 0.2
+"""The shortest ST segment, the shortest fall of a T wave, and the longest."""
+_T_LATEST = 0.87
+"""The T wave ends within this share of the interval."""
+_LOBE, _LOBE_LOSS = 0.45, 0.3
+"""A later limb with this share of the main one's speed is a second lobe, and a slower one is U."""
+_FALLEN, _RISEN_AGAIN = 0.7, 1.4
+"""A limb has ended once its speed has fallen to this share, and then rises by this factor."""
+_T_CALM = 1.2
+"""Where the speed never falls to the edge, the T wave ends at this multiple of its least."""
+_T_ONSET = 0.2
+_USUAL_QT_S, _USUAL_QRS_S = 0.4, 0.1
+"""At 60 a minute. A wider complex lengthens QT by as much."""
+_EARLY, _EARLY_SPREAD, _LATE_SPREAD = 0.7, 0.2, 0.25
+"""How far, as shares of the usual QT, a limb may lie from there before others are preferred."""
+_HOMEWARD = 1.6
+"""A limb counts this much more if it returns to the resting level, and less if it leaves it."""
+
+
+@dataclass(frozen=True)
+class Wave:
+    """Samples, or None for an edge that is not there. `clearance` is the height over the noise."""
+
+    onset: int | None
+    peak: int
+    end: int | None
+    clearance: float
+
+
+def find_slow_waves(beat: Reading, qrs: Complex, cycle: Cycle) -> tuple[Wave | None, Wave | None]:
+    """Return the P wave and the T wave. Each bounds the other, in the neighbouring beat."""
+    fine = beat.field(_P_SMOOTH_S)
+    rest = fine[:, [max(qrs.onset - beat.samples(_REST_S), 0)]]
+    flattest = _FLATTEST * size_of(fine[:, qrs.onset : qrs.end + 1] - rest).max()
+    size, expected = size_of(beat.field(_T_SMOOTH_S) - rest), _expected(beat, qrs, cycle)
+    first = qrs.end + beat.samples(_ST_S)
+    stop = min(qrs.onset + beat.samples(_T_LATEST * cycle.next_s), len(size) - 1)
+    peaks = first + scipy.signal.find_peaks(size[first:stop], height=flattest)[0]
+    brief = scipy.signal.peak_widths(size, peaks)[0] < beat.samples(_P_WIDTH_S)
+    peaks = peaks[~(brief & (peaks > qrs.onset + beat.samples(cycle.next_s - _P_LEAD_S)))]
+    peak = int(peaks[(size * expected)[peaks].argmax()]) if len(peaks) else None
+    fallen = (first if peak is None else peak) + beat.samples(_T_FALL_S)
+    p_wave = _p_wave(beat, qrs, fallen - beat.samples(cycle.last_s), flattest)
+    if peak is None:
+        return p_wave, None
+    if p_wave and p_wave.onset and p_wave.clearance > _P_IN_THE_WAY:
+        stop = min(stop, max(p_wave.onset + beat.samples(cycle.next_s), fallen))
+    end = _t_end(beat, size, expected, first, stop)
+    end = end if end is not None and end > peak else None
+    clearance = size[peak] / beat.noise(_T_SMOOTH_S)
+    return p_wave, Wave(_t_onset(beat, qrs.end, peak), peak, end, clearance)
+
+
+def _expected(beat: Reading, qrs: Complex, cycle: Cycle) -> Array:
+    """Return a weight for each sample that is 1 where T waves usually end.
+
+    It only chooses between rival waves. A single late T wave is measured where it is.
+    """
+    onset_s, wider_s = beat.times_s[qrs.onset], (qrs.end - qrs.onset) / beat.rate_hz - _USUAL_QRS_S
+    share = (beat.times_s - onset_s) / (_USUAL_QT_S * np.cbrt(cycle.next_s) + max(wider_s, 0))
+    off = np.maximum((share - 1) / _LATE_SPREAD, (_EARLY - share) / _EARLY_SPREAD).clip(0, 9)
+    return np.asarray(np.exp(-0.5 * off**2))
+
+
+def _p_wave(beat: Reading, qrs: Complex, earliest: int, flattest: float) -> Wave | None:
+    first = max(earliest, qrs.onset - beat.samples(_P_WITHIN_S[0]), 0)
+    last = qrs.onset - beat.samples(_P_WITHIN_S[1])
+    if last - first < beat.samples(_P_ROOM_S):
+        return None
+    field, speed = beat.field(_P_SMOOTH_S)[:, first:last], beat.speed(_P_SMOOTH_S)[first:last]
+    # Against a short chord, the slow tail of the last T wave is all but straight.
+    centres, half = np.arange(last - first), beat.samples(_P_HALF_S)
+    left, right = np.maximum(centres - half, 0), np.minimum(centres + half, centres[-1])
+    peak = int(_off_chord(field, left, right).argmax())
+    size = _off_chord(field, left[[peak]], right[[peak]])
+    if size[peak] < flattest:
+        return None
+
+    def edge(way: int) -> int:
+        slope, half_way = speed[peak::way], int(np.argmax(size[peak::way] < size[peak] / 2))
+        threshold = beat.threshold * _EDGE * slope[: half_way + 1].max()
+        return first + peak + way * (half_way + reach(slope[half_way:], threshold, _P_GAIN))
+
+    onset, clearance = edge(-1), size[peak] / beat.noise(_P_SMOOTH_S)
+    return Wave(onset if onset > first else None, first + peak, edge(1), clearance)
+
+
+def _off_chord(field: Array, left: Array, right: Array) -> Array:
+    """Return how far each sample lies from the line between the samples `left` and `right`."""
+    along = ((np.arange(field.shape[1]) - left) / (right - left)).clip(0, 1)
+    chord = field[:, left] + (field[:, right] - field[:, left]) * along
+    return size_of(field - chord)
+
+
+def _t_end(beat: Reading, size: Array, expected: Array, first: int, stop: int) -> int | None:
+    """Find the T wave's main limb, follow it through any second lobe, and see where that rests."""
+    speed = beat.speed(_T_SMOOTH_S)
+    limbs = first + scipy.signal.find_peaks(speed[first:stop])[0]
+    if not len(limbs):
+        return None
+    homeward = (-np.gradient(size) / speed).clip(-1, 1)
+    likely = speed * expected * _HOMEWARD**homeward
+    main = limbs[likely[limbs].argmax()]
+    far = main + reach(likely[main:stop], beat.lobe * _LOBE * likely[main], 1, _LOBE_LOSS)
+    limb = int(limbs[limbs <= far][-1])
+    tail = speed[limb : stop + beat.samples(_T_SMOOTH_S)][: beat.samples(_T_TAIL_S)]
+    least = np.minimum.accumulate(tail)
+    another_wave = (least < _FALLEN * tail[0]) & (tail > _RISEN_AGAIN * least)
+    tail = tail[: np.append(another_wave, True).argmax()]
+    if tail.min() > _FALLEN * tail[0]:
+        return None
+    return limb + reach(tail, np.hypot(beat.threshold * _EDGE * tail[0], _T_CALM * tail.min()))
+
+
+def _t_onset(beat: Reading, qrs_end: int, peak: int) -> int:
+    """Return where the field has come a fifth of the way from the ST segment to the T peak."""
+    start = min(qrs_end + beat.samples(_ST_S / 2), peak - 1)
+    field = beat.field(_P_SMOOTH_S)[:, start : peak + 1]
+    way = size_of(field - field[:, :1])
+    return start + int(np.argmax(way >= _T_ONSET * way[-1]))
