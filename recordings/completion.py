@@ -27,6 +27,8 @@ def complete(header: Header, options: ImportOptions, source: str) -> tuple[Heade
     if options.mains_hz:
         layout = replace(layout, mains_hz=options.mains_hz)
     header = replace(header, layout=layout)
+    if options.averaged:
+        header = header.with_metadata(averaged_beat=True)
     if header.needs_sss:
         warnings.append(
             "it was recorded with active shielding, which distorts the field until the step sss "

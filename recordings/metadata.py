@@ -78,6 +78,7 @@ class Metadata(TypedDict, total=False):
     session: str
     empty_room: bool
     simulated: bool
+    averaged_beat: bool
     truth: dict[str, Any]
     recovered: bool
     history: list[HistoryEntry]

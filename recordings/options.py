@@ -47,6 +47,7 @@ class ImportOptions:
     mains_hz: float | None = None
     dataset: str | None = None
     ignore_checksums: bool = False
+    averaged: bool = False
 
     def __post_init__(self) -> None:
         for name, value in (("sampling rate", self.rate_hz), ("mains frequency", self.mains_hz)):

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import (
+    QCheckBox,
     QComboBox,
     QDoubleSpinBox,
     QFileDialog,
@@ -103,6 +104,7 @@ class ImportForm(QWidget):
         self.axes.setToolTip("Left, Right, Superior, Inferior, Anterior, Posterior")
         self.mains = combo({None: "Detect", 50.0: "50 Hz", 60.0: "60 Hz"})
         self.dataset = combo({}, tip="Dataset", chars=20)
+        self.averaged = QCheckBox("The file holds one averaged beat")
         self._form = form = form_layout()
         for text, field in (
             ("Dataset", self.dataset),
@@ -114,7 +116,9 @@ class ImportForm(QWidget):
             ("Mains", self.mains),
         ):
             form.addRow(text, field)
+        form.addRow("", self.averaged)
         form.setRowVisible(self.rate, with_rate)
+        form.setRowVisible(self.averaged, with_rate)
         self.setLayout(form)
         self.set_options(ImportOptions())
 
@@ -129,6 +133,7 @@ class ImportForm(QWidget):
         self.unit.setText(options.unit or "")
         self.geometry_table.setText(options.geometry or "")
         self.axes.setText(options.axes)
+        self.averaged.setChecked(options.averaged)
         self.ecg.setText(",".join(options.ecg))
         if options.mains_hz and self.mains.findData(options.mains_hz) < 0:
             self.mains.addItem(f"{options.mains_hz:g} Hz", options.mains_hz)
@@ -144,4 +149,5 @@ class ImportForm(QWidget):
             tuple(name.strip() for name in self.ecg.text().split(",") if name.strip()),
             self.mains.currentData(),
             self.dataset.currentText() or None,
+            averaged=self.averaged.isChecked(),
         )

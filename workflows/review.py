@@ -49,6 +49,7 @@ def review(
         recording,
         pipeline=pipeline,
         deconvolve=options.deconvolve,
+        group=options.group,
         ranges=ranges,
         progress=progress,
     )

@@ -1,11 +1,11 @@
 """A beating heart as one moving current dipole under the chest."""
 
 from bisect import bisect_left
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from isofield.devices.simulator.hearts import BREATH_HZ, ECTOPIC, KINDS, Wave, beats_of
 from isofield.devices.simulator.motion import Track
 from isofield.processing.sensors.array import SensorArray
 from isofield.processing.sources.forward import HalfSpace
@@ -15,59 +15,25 @@ _R_MOMENT = 11e-6
 _CENTRE = np.array([0.012, -0.008, -0.08])
 _BASE_TO_APEX = np.array([0.012, -0.014, 0.004])
 _BREATH_SHIFT = np.array([0.0, -0.0015, -0.0005])
-_BREATH_HZ = 0.23
+_AFTER_THE_SPIKE_S = -0.07
 _VOLTS_PER_MOMENT = 1.2e-3 / _R_MOMENT * np.array([0.5, -0.866])  # lead II
 
 
-@dataclass(frozen=True)
-class _Wave:
-    """A bump of current. `angle_deg` is 0 to the patient's left and 90 to the feet.
-
-    `place` is where it arises, from −1 at the atria to +1 at the apex. Times after 0.1 s
-    stretch with the square root of the beat's interval.
-    """
-
-    peak_s: float
-    rise_s: float
-    fall_s: float
-    size: float
-    angle_deg: float
-    place: float
-
-
-_DEPOLARISATION = (
-    _Wave(-0.155, 0.020, 0.018, 0.10, 55, -1.0),
-    _Wave(-0.024, 0.007, 0.007, 0.16, 175, -0.4),
-    _Wave(0.0, 0.010, 0.009, 1.0, 45, 0.0),
-    _Wave(0.025, 0.008, 0.008, 0.33, -115, 0.5),
-)
-_NORMAL = (*_DEPOLARISATION, _Wave(0.28, 0.052, 0.032, 0.28, 40, 0.3))
-_ABNORMAL = (
-    *_DEPOLARISATION,
-    _Wave(0.21, 0.075, 0.035, 0.11, -60, 0.9),
-    _Wave(0.30, 0.030, 0.035, 0.19, 140, -0.3),
-)
-_ECTOPIC = (
-    _Wave(0.0, 0.022, 0.028, 1.3, -100, 1.0),
-    _Wave(0.27, 0.06, 0.045, 0.5, 75, 0.6),
-)
-
-
 class Heart:
-    """`kind` is `healthy`, `abnormal` (in repolarisation) or `ectopic` (one beat in twelve)."""
+    """`kind` is one of `KINDS`."""
 
     def __init__(
         self, array: SensorArray, kind: str, rate_bpm: float, random: np.random.Generator
     ) -> None:
-        self._random, self._interval_s, self._kind = random, 60 / rate_bpm, kind
-        self._waves = _ABNORMAL if kind == "abnormal" else _NORMAL
+        self._interval_s, self._kind = 60 / rate_bpm, KINDS[kind]
+        self._waves = self._kind.waves
         self._centre = (
             _CENTRE + random.normal(0, 0.003, 3) + (0, 0, array.positions[:, 2].min() / 2)
         )
         self._turn_deg = random.normal(0, 5)
         self._beats: list[float] = [-0.4 * self._interval_s]
         self._ectopic: set[float] = set()
-        self._sinus_s = self._beats[0]
+        self._coming = beats_of(self._kind, self._beats[0], self._interval_s, random)
         chest = HalfSpace(0.0)
 
         def readings(place: float) -> Array:
@@ -80,17 +46,12 @@ class Heart:
 
     def _schedule(self, until_s: float) -> None:
         while self._beats[-1] < until_s:
-            previous = self._beats[-1]
-            sway = 0.04 * np.sin(2 * np.pi * _BREATH_HZ * previous) + self._random.normal(0, 0.015)
-            self._sinus_s += self._interval_s * (1 + sway)
-            early = self._random.random() < 1 / 12
-            if early and self._kind == "ectopic" and previous not in self._ectopic:
-                self._beats.append(previous + 0.62 * self._interval_s)
-                self._ectopic.add(self._beats[-1])
-            else:
-                self._beats.append(self._sinus_s)
+            time_s, is_ectopic = next(self._coming)
+            self._beats.append(time_s)
+            if is_ectopic:
+                self._ectopic.add(time_s)
 
-    def _shape(self, lags_s: Array, waves: tuple[_Wave, ...]) -> Array:
+    def _shape(self, lags_s: Array, waves: tuple[Wave, ...]) -> Array:
         """Return [samples, 4]: the moment's x and y, the activity, and activity × place."""
         total = np.zeros((len(lags_s), 4))
         for wave in waves:
@@ -110,13 +71,17 @@ class Heart:
         total = np.zeros((len(times_s), 4))
         for beat in self._beats[first:last]:
             near = slice(*np.searchsorted(times_s, (beat - 0.5, beat + 1.2)))
-            waves = _ECTOPIC if beat in self._ectopic else self._waves
+            waves = ECTOPIC if beat in self._ectopic else self._waves
             total[near] += self._shape(times_s[near] - beat, waves)
+        for hz, size in self._kind.atrial:
+            turn = 2 * np.pi * hz * times_s
+            total[:, :2] += size * _R_MOMENT * np.column_stack([np.cos(turn) / 2, np.sin(turn)])
+            total[:, 2:] += size * np.array([1, -1])
         return total[:, :2], total[:, 3] / (total[:, 2] + 1e-6)
 
     def courses(self, times_s: Array) -> Array:
         moments, places = self._dipole(times_s)
-        breath = np.sin(2 * np.pi * _BREATH_HZ * times_s)[:, None]
+        breath = np.sin(2 * np.pi * BREATH_HZ * times_s)[:, None]
         return self._track.courses(places, np.column_stack([moments, moments * breath]))
 
     def lead(self, times_s: Array) -> Array:
@@ -129,7 +94,7 @@ class Heart:
         beats = [beat for beat in self._beats if start_s <= beat < stop_s]
         lags = np.arange(-0.1, 0.5, 0.0005)
         shape = self._shape(lags, self._waves)
-        strength = np.hypot(*shape[:, :2].T)
+        strength = np.hypot(*shape[:, :2].T) * (lags > _AFTER_THE_SPIKE_S)
         r, t = strength.argmax(), (strength * (lags > 0.1)).argmax()
 
         moments, peaks = shape[:, :2], [r, t]
@@ -137,7 +102,7 @@ class Heart:
             moments = np.gradient(moments, lags, axis=0)
             rises = (moments @ shape[r, :2] > 0) & (lags < lags[r])
             toward_t = moments @ shape[t, :2] * (lags > 0.1)
-            peaks = [(np.hypot(*moments.T) * rises).argmax(), toward_t.argmax()]
+            peaks = [(np.hypot(*moments.T) * rises * (strength > 0)).argmax(), toward_t.argmax()]
 
         def peak(index: np.intp) -> dict[str, Any]:
             (x, y), (activity, placed) = moments[index], shape[index, 2:]

@@ -10,6 +10,7 @@ import numpy as np
 from isofield.devices.scenes import Scene, Wandering
 from isofield.devices.simulator.brain import Brain
 from isofield.devices.simulator.heart import Heart
+from isofield.devices.simulator.hearts import KINDS
 from isofield.devices.simulator.restless import MOVEMENTS, TONES_HZ, Restless, coils_on
 from isofield.devices.simulator.rig import Rig, rig_for
 from isofield.devices.simulator.room import ENVIRONMENTS, Room
@@ -42,12 +43,7 @@ from isofield.recordings.metadata import (
 from isofield.recordings.names import check_native_name
 from isofield.recordings.storage.writing import write_hdf5
 
-SUBJECTS = {
-    "healthy": "Healthy",
-    "abnormal": "Abnormal repolarisation",
-    "ectopic": "Ectopic beats",
-    "none": "Nobody (empty room)",
-}
+SUBJECTS = {name: kind.title for name, kind in KINDS.items()} | {"none": "Nobody (empty room)"}
 _ROOMS = {name: environment.title for name, environment in ENVIRONMENTS.items()}
 _ARRAYS = {name: f"{name}: {title}" for name, title in preset_titles().items()}
 _USUAL_NOISE = (20e-15, 1.0)
@@ -76,7 +72,7 @@ class SimulatorSettings:
             raise IsofieldError(f"the coils' tones need a rate of {needed:.0f} Hz or more")
         for key, low, high in (
             ("rate", 150, 50_000),
-            ("bpm", 30, 200),
+            ("bpm", 30, 250),
             ("mains", 10, 70),
             ("seed", 0, 2**63),
         ):

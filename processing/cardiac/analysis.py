@@ -25,6 +25,7 @@ from isofield.processing.types import Array
 
 _SURE_SNR = 30.0
 """Below this, an ECG lead gives surer intervals than the magnetic channels do."""
+_MUCH_SURER = 1.4
 _SAME_T_S = 0.04
 
 
@@ -125,7 +126,7 @@ def analyse_beats(
         result.withhold("hrv", "heart-rate variability", needed)
     result.variability, beat = variability, beats.average.finer()
     if layout.is_derivative:
-        beat = domains.levelled_slopes(beat, result.interval_s)
+        beat = domains.levelled_slopes(beat, layout, result.interval_s)
     _judge_magnetic_qrs(result, beat)
     if not len(result.rows):
         result.withheld["beat"] = result.withheld["maps"]
@@ -148,6 +149,8 @@ def _why_no_average(beats: Beats, layout: Layout) -> tuple[str, str]:
     if len(beats.times_s):
         return "beat was averaged", "each is cut short, disturbed or excluded"
     reason = "nothing repeats with a heart's rhythm clear of the noise"
+    if beats.came_averaged:
+        reason = "no QRS complex stands clear of the noise"
     if not len(layout.pick((*MEASURING, "ecg"))):
         reason = "the recording has no good magnetic or ECG channel"
     elif layout.sampling_rate_hz < LOWEST_RATE_HZ:
@@ -188,16 +191,15 @@ def _delineate(result: CardiacAnalysis, beat: AveragedBeat) -> None:
     own = waves = waves_in(result.rows)
     result.intervals_from = "magnetic" if result.magnetic_beat else "ecg"
     t, faint = own.t_peak, (result.snr or 0) < _SURE_SNR or not own.qrs_is_sharp
-    if result.magnetic_beat and len(ecg) and (faint or own.t_end is None):
+    if result.magnetic_beat and len(ecg):
         electric = waves_in(ecg)
-        if electric.qrs_is_sharp and (faint or electric.t_end is not None):
+        if electric.qrs_is_sharp and (faint or _is_much_surer(electric, own)):
             waves, result.intervals_from = electric, "ecg"
             if t is not None and electric.t_peak is not None:
                 # A slow wave at another time than the ECG's is the body's recoil, or noise.
                 t = electric.t_peak if abs(t - electric.t_peak) < _SAME_T_S else None
-            result.warnings.append(
-                "The intervals come from the ECG: the magnetic beat is too noisy."
-            )
+            reason = "is too noisy" if faint else "gives them less surely"
+            result.warnings.append(f"The intervals come from the ECG: the magnetic beat {reason}.")
     field_r, r = _r_times(result, beat, domains.from_baseline(whole, own.qrs_onset), own)
     moved = {k: None if at is None else at + field_r for k, at in measuring.markers_s.items()}
     waves = waves.corrected(moved, beat.times_s[0], beat.times_s[-1])
@@ -223,6 +225,16 @@ def _delineate(result: CardiacAnalysis, beat: AveragedBeat) -> None:
         )
     elif t is None:
         result.withhold("t", "T peak", "the T wave is too flat or too noisy")
+
+
+def _is_much_surer(electric: Waves, magnetic: Waves) -> bool:
+    """A small array can be blind to the first or the last wave, which an ECG lead shows."""
+    if electric.t_end is None:
+        return False
+    if magnetic.t_end is None:
+        return True
+    qrs, qt = (magnetic.uncertainty_s(k) / electric.uncertainty_s(k) for k in ("qrs", "qt"))
+    return max(qrs, qt) > _MUCH_SURER and min(qrs, qt) > 1
 
 
 def _greatest(times: Array, size: Array, start: float, stop: float) -> float:

@@ -19,18 +19,25 @@ def in_band(beat: AveragedBeat, band_hz: tuple[float, float]) -> AveragedBeat:
     )
 
 
-def levelled_slopes(beat: AveragedBeat, interval_s: float) -> AveragedBeat:
+def is_rate(layout: Layout) -> Array:
+    """Flag the channels that hold a rate of change. An ECG beside induction coils does not."""
+    return np.array([channel.unit.endswith("/s") for channel in layout.channels])
+
+
+def levelled_slopes(beat: AveragedBeat, layout: Layout, interval_s: float) -> AveragedBeat:
     """Zero a rate of change by its mean over one cycle, in which the field comes back."""
     start = max(beat.times_s[0], -0.35 * interval_s)
     cycle = (beat.times_s >= start) & (beat.times_s < start + interval_s)
-    return beat.changed(lambda values: values - values[:, cycle].mean(1, keepdims=True))
+    rates = is_rate(layout)[:, None]
+    return beat.changed(lambda v: np.where(rates, v - v[:, cycle].mean(1, keepdims=True), v))
 
 
 def as_field(beat: AveragedBeat, layout: Layout) -> AveragedBeat:
     """Return B and V. An average, unlike the stream, is quiet enough to integrate."""
     if not layout.is_derivative:
         return beat
-    return beat.changed(lambda slopes: (np.cumsum(slopes, axis=1) - slopes / 2) / beat.rate_hz)
+    rates, rate_hz = is_rate(layout)[:, None], beat.rate_hz
+    return beat.changed(lambda v: np.where(rates, (np.cumsum(v, axis=1) - v / 2) / rate_hz, v))
 
 
 def from_baseline(beat: AveragedBeat, qrs_onset_s: float) -> AveragedBeat:

@@ -71,7 +71,7 @@ def _correct_qt(found: Intervals, beats: Beats) -> None:
     if "qt" not in found.seconds:
         found.withheld |= dict.fromkeys(CORRECTED, "there is no QT")
         return
-    if (interval_s := rhythm.mean_interval_s(beats)) is None:
+    if (interval_s := rhythm.usual_interval_s(beats)) is None:
         reason = "there is no unbroken interval between two beats"
     elif rhythm.is_irregular(beats, "pq" in found.seconds):
         reason = "the rhythm is irregular"

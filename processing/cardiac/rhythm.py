@@ -13,10 +13,12 @@ from isofield.processing.types import Array
 FEWEST_INTERVALS = 8
 _IRREGULAR = 0.12
 """Successive intervals that usually differ by this share leave QTc without a meaning."""
-_IRREGULAR_WITHOUT_P = 0.035
+_IRREGULAR_WITHOUT_P = 0.045
 """The same where no P wave shows. Fibrillation can be as even as a breathing sinus rhythm."""
 _OWN_RATE = 0.1
 """QTc needs the averaged beats' own interval to be within this share of the mean of all."""
+_DROPPED = 1.7
+"""An interval of so many usual ones is longer than the pause after an extrasystole."""
 _NN50_S = 0.05
 
 
@@ -76,14 +78,24 @@ def mean_interval_s(beats: Beats) -> float | None:
     return float(known.mean()) if len(known) else None
 
 
+def usual_interval_s(beats: Beats) -> float | None:
+    """Return the mean interval without the pauses, to which the QT interval does not adapt."""
+    known = beats.intervals_s[np.isfinite(beats.intervals_s)]
+    return float(known[known < _DROPPED * np.median(known)].mean()) if len(known) else None
+
+
 def is_irregular(beats: Beats, has_p_wave: bool) -> bool:
     """Whether the averaged beats have no one interval by which to correct their QT."""
     known = np.isfinite(beats.intervals_s)
     intervals, own = beats.intervals_s[known], beats.states[known] == BeatState.AVERAGED
     if len(intervals) < 3:
         return False
-    limit = _IRREGULAR if has_p_wave else _IRREGULAR_WITHOUT_P
-    if np.median(np.abs(np.diff(intervals))) > limit * intervals.mean():
+    if np.median(np.abs(np.diff(intervals))) > _IRREGULAR * intervals.mean():
+        return True
+    conducted = beats.groups[known] == 1
+    in_a_row = conducted[2:] & conducted[1:-1] & conducted[:-2]
+    changes = np.abs(np.diff(intervals[1:]))[in_a_row] / intervals.mean()
+    if not has_p_wave and len(changes) and np.median(changes) > _IRREGULAR_WITHOUT_P:
         return True
     return bool(own.any() and abs(np.median(intervals[own]) / intervals.mean() - 1) > _OWN_RATE)
 

@@ -48,7 +48,7 @@ def measure_slopes(analysis: CardiacAnalysis, st_shifts: Array | None) -> dict[s
         "qr_area": SlopeMeasure("QR area", "area", qr_area),
         "rs_area": SlopeMeasure("RS area", "area", rs_area),
         "net_area": SlopeMeasure(
-            "Net QRS area", "area", qr * np.nan if st_shifts is None else st_shifts
+            "Net QRS area", "area", qr * np.nan if st_shifts is None else st_shifts.copy()
         ),
     }
     smooth = beat.changed(lambda v: scipy.ndimage.gaussian_filter1d(v, 0.004 * beat.rate_hz))
@@ -64,9 +64,10 @@ def measure_slopes(analysis: CardiacAnalysis, st_shifts: Array | None) -> dict[s
         known = start is not None and stop is not None and "qrs" in analysis.intervals_s
         span = (start or 0.0, stop or 0.0) if known else (0.0, 0.0)
         measures |= _segment(name, beat.between(*span), smooth.between(*span), span[1] - span[0])
-    if not analysis.magnetic_beat:
-        for measure in measures.values():
+    for measure in measures.values():
+        if not analysis.magnetic_beat:
             measure.values[layout.pick(MEASURING)] = np.nan
+        measure.values[~domains.is_rate(layout)] = np.nan
     return measures
 
 

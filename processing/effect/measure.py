@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from isofield.processing.effect.probes import (
     BEAT,
@@ -38,6 +39,8 @@ _EDGE_S = 1.0
 _ADDED = 0.5
 """The beat is raised by this share: enough to be followed, and too little to change the steps."""
 _BASELINE_S, _QRS_S, _ST_T_S = (-0.12, -0.08), (-0.07, 0.07), (0.09, 0.45)
+_SPIKE_S = 0.002
+"""Errors are smoothed over this long: a blunted pacing spike leaves the complex as it was."""
 _FLAT_T = 0.1
 """An error in ST–T counts against at least this share of the QRS complex."""
 _BENT_QRS, _BENT_ST, _BENT_T = 0.2, 0.1, 0.3
@@ -81,6 +84,7 @@ def _bias(errors: Array) -> float:
 def _harm_to_beat(passage: _Passage) -> tuple[list[Spoilt], list[str]]:
     qrs, st_t = passage.between(_QRS_S), passage.between(_ST_T_S)
     errors, beat = passage.passed - passage.modelled, passage.modelled.mean(0)
+    errors = scipy.ndimage.gaussian_filter1d(errors, _SPIKE_S / np.diff(passage.lags_s)[0])
     size = max(float(np.sqrt((beat[:, qrs] ** 2).mean())), 1e-300)
     spoils, warnings = [], []
     if (bent := _bias(errors[:, :, qrs]) / size) > _BENT_QRS:

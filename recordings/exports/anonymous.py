@@ -23,7 +23,16 @@ from isofield.recordings.subjects.spelling import (
     spans_of,
 )
 
-_KEPT = ("simulated", "truth", "empty_room", "grid", "placement", "corrections", "vendor")
+_KEPT = (
+    "simulated",
+    "truth",
+    "empty_room",
+    "averaged_beat",
+    "grid",
+    "placement",
+    "corrections",
+    "vendor",
+)
 _PATH = r"(?<!\w)(?:[A-Za-z]:|~|\.{1,2})?[\\/][^\s,;]*[\\/.][^\s,;]*|\S+[\\/]\S+\.\w{2,4}\b"
 _FILE_SETTINGS = ("file", "empty_room", "fine_cal", "crosstalk")
 _REMOVED = "[removed]"

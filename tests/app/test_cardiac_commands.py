@@ -1,5 +1,4 @@
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -8,7 +7,6 @@ import h5py
 import numpy as np
 import pypdf
 import pytest
-import wfdb
 from PIL import Image
 
 from isofield.devices.simulator.model import SimulatorSettings, simulate_file
@@ -16,6 +14,7 @@ from isofield.figures.pictures.fonts import lacks_a_font
 from isofield.processing.sensors.placement import on_head
 from isofield.recordings import open_recording
 from isofield.recordings.native.hdf5 import rewrite
+from support.labelled import ludb_intervals_ms, records
 from support.signals import angle_between, simulated, write_table
 
 
@@ -31,36 +30,21 @@ def heart(original, tmp_path):
     return shutil.copy(original, tmp_path / "heart.h5")
 
 
-def marked(record):
-    """Return the cardiologists' QRS and QT: the median over leads and beats, in ms."""
-    qrs, qt = [], []
-    for lead in wfdb.rdheader(record).sig_name:
-        marks, onset = wfdb.rdann(record, lead), None
-        for found in re.finditer(r"\(([Nt])\)", "".join(marks.symbol)):
-            start, stop = 2.0 * marks.sample[[found.start(), found.end() - 1]]
-            if found[1] == "N":
-                onset = start
-                qrs.append(stop - start)
-            elif onset is not None and stop - onset < 700:
-                qt.append(stop - onset)
-    return np.median(qrs), np.median(qt)
-
-
 def test_intervals_agree_with_ludbs_cardiologists(data, cli):
-    errors = []
-    for header in sorted((data / "ecg/ludb").glob("*.hea")):
-        found = cli.json("analyse", header)["intervals_ms"]
-        errors.append(np.array([found["qrs"], found["qt"]], float) - marked(str(header)[:-4]))
-    assert len(errors) == 102
-    limits = (("QRS", 10, -10, 20), ("QT", 12, -15, 25))
-    for error, (name, spread, low, high) in zip(np.array(errors).T, limits, strict=True):
-        best = error[np.argsort(np.abs(error))][:92]  # NaN sorts last
-        print(
-            f"{name}: best 92 {best.mean():.1f} ± {best.std(ddof=1):.1f}; all "
-            f"{np.nanmean(error):.1f} ± {np.nanstd(error, ddof=1):.1f} ms,",
-            f"{np.isnan(error).sum()} null",
+    """`benchmarks/intervals.py` scores every record."""
+    errors, covered = [], []
+    for record in records(data / "ecg/ludb")[::3]:
+        found, true = cli.json("analyse", record), ludb_intervals_ms(record)
+        given, reach = (
+            np.array([found[key]["qrs"], found[key]["qt"]], float)
+            for key in ("intervals_ms", "uncertainty_ms")
         )
-        assert best.std(ddof=1) <= spread and low <= best.mean() <= high
+        errors.append(given - (true["qrs"], true["qt"]))
+        covered.append(np.abs(errors[-1]) <= reach)
+    assert len(errors) == 34 and (np.isnan(errors).mean(0) <= 0.1).all()
+    assert (np.nanstd(errors, axis=0, ddof=1) <= (9, 14)).all()
+    assert (np.abs(np.nanmean(errors, axis=0)) <= 10).all()
+    assert (np.sum(covered, 0) >= 0.85 * np.isfinite(errors).sum(0)).all()
 
 
 def test_halves_of_an_unshielded_recording_agree(data, cli, tmp_path):

@@ -65,7 +65,7 @@ def test_clinician_records_in_the_ward_until_it_is_enough_and_prints(
     found = window.review.document.now.findings.heart.to_dict()
     assert found["beats"]["averaged"] >= 30 and found["heart_rate_bpm"] == pytest.approx(90, abs=3)
     assert "Repeat in May." in text
-    assert "Ada Example" in text and f"{found['intervals_ms']['qt']:.0f} ms" in text
+    assert "Ada Example" in text and f"{found['intervals_ms']['qt']:.0f} ± " in text
 
 
 def test_researcher_cleans_a_vendor_file_fits_and_exports(window, until, dialog, saved, data):

@@ -45,7 +45,7 @@ def test_dragged_marker_is_saved_moves_the_measures_and_can_be_undone(
     qtbot.mouseRelease(canvas, Qt.MouseButton.LeftButton, pos=place(start_ms + 60))
     until(lambda: shown(window, "QT") != before and not window.review.document.saver.lane.is_busy)
     qt = cli.json("analyse", heart)["intervals_ms"]["qt"]
-    assert shown(window, "QT")[0] == f"{qt:.0f} ms" and qt == pytest.approx(
+    assert shown(window, "QT")[0].startswith(f"{qt:.0f} ± ") and qt == pytest.approx(
         int(before[0][:3]) + 60, abs=4
     )
     window.review.document.undo()

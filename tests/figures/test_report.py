@@ -67,7 +67,7 @@ def test_value_that_was_corrected_is_marked_and_a_long_comment_is_whole(scans, c
         "analyse", path, "--report", report, "--comment", comment, "--earlier", earlier
     )
     first, *others = pages_of(report)
-    assert re.search(rf"QT {found['intervals_ms']['qt']:.0f} ms corrected by hand", first)
+    assert re.search(rf"QT {found['intervals_ms']['qt']:.0f} ± \d+ ms corrected by hand", first)
     assert not re.search(r"QRS \d+[ ±\d]* ms corrected", first)
     whole = " ".join([first, *others])
     assert all(f"Remark {number}." in whole for number in range(40))

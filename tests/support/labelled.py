@@ -9,8 +9,10 @@ import numpy as np
 import wfdb
 
 from isofield.processing import Channel, Layout
+from isofield.processing.sensors.array import SensorArray
+from isofield.processing.sensors.presets import preset_layout
 from isofield.recordings import Recording
-from support.signals import in_memory
+from support.signals import in_memory, normal_field
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 CLASSES = {
@@ -21,6 +23,7 @@ CLASSES = {
     "Q": "unclassified",
 }
 MIT_RATE_HZ, STRETCH_S, SAME_BEAT_S = 360, 30, 0.15
+DIPOLE_AT = np.array([0.015, -0.012, -0.085])
 KORS_LEADS = ["i", "ii", "v1", "v2", "v3", "v4", "v5", "v6"]
 KORS = np.array(
     [
@@ -124,6 +127,26 @@ def ludb_intervals_ms(record: Path) -> dict[str, float]:
             elif stop - onset < 700:
                 found["qt"].append(stop - onset)
     return {name: float(np.median(values)) if values else np.nan for name, values in found.items()}
+
+
+def ludb_beats_s(record: Path) -> np.ndarray:
+    """The cardiologists leave the first and the last beats unmarked."""
+    marks = wfdb.rdann(str(record), "ii")
+    return marks.sample[np.array(marks.symbol) == "N"] / 500
+
+
+def as_dipole(record: Path, array: str = "chest36", noise: float = 3e-13) -> Recording:
+    """Return a twelve-lead heart as a dipole at `DIPOLE_AT`, under a preset and with no ECG."""
+    read = wfdb.rdrecord(str(record), channel_names=KORS_LEADS)
+    moments = 1e-5 * read.p_signal @ KORS.T * (1, -1, -1)
+    layout = preset_layout(array, float(read.fs))
+    sensors = SensorArray(layout.sensors(range(len(layout.channels))))
+    fields = (normal_field(sensors.points, DIPOLE_AT, axis) for axis in np.eye(3))
+    lead = np.array([sensors.total(field * sensors.weighted_normals[:, 2]) for field in fields])
+    samples = (moments @ lead).T
+    if layout.is_derivative:
+        samples = np.gradient(samples, axis=1) * read.fs
+    return in_memory(samples + np.random.default_rng(0).normal(0, noise, samples.shape), layout)
 
 
 def qtdb_intervals_ms(record: Path) -> dict[str, float]:

@@ -38,6 +38,8 @@ class CardiacSettings(CleaningSettings):
     )
     derivative: bool = option(False, "Derivative", help="analyse B and the ECG as dB/dt and dV/dt")
     deconvolve: bool = option(False, "Plain field", help="map the plain field from gradiometers")
+    group: int = option(1, "Group", help="the shape group to average and map", metavar="N")
+    averaged: bool = option(False, "Averaged", help="the file holds one averaged beat")
     ranges: Path | dict | None = option(
         None, "Ranges", help="reference ranges other than your own", metavar="FILE"
     )
@@ -45,6 +47,8 @@ class CardiacSettings(CleaningSettings):
     def __post_init__(self) -> None:
         super().__post_init__()
         Corrections(self.trigger or "auto")  # refuses an unknown trigger
+        if self.group < 1:
+            raise IsofieldError(f"the shape groups are numbered from 1, not {self.group}")
 
     def loaded_ranges(self) -> dict[str, Range]:
         return self.ranges if isinstance(self.ranges, dict) else load_ranges(self.ranges)
@@ -95,9 +99,13 @@ def analyse(
     recordings = _on_grid(
         [_in_spans(one.settled(), settings.spans) for one in given], settings.grid
     )
+    if settings.averaged:
+        recordings = [r.with_header(r.header.with_metadata(averaged_beat=True)) for r in recordings]
     scans = [(one, settings.cleaning_of(one)) for one in recordings]
     chest_z = None if settings.chest_mm is None else settings.chest_mm * 1e-3
-    chosen = CardiacOptions(placement, chest_z, settings.trigger or None, settings.deconvolve)
+    chosen = CardiacOptions(
+        placement, chest_z, settings.trigger or None, settings.deconvolve, settings.group
+    )
     first, pipeline = scans[0]
     try:
         tracked = track(scans, chosen, progress)

@@ -5,8 +5,8 @@ from isofield.workflows.cardiac.result import HeartMeasures
 from isofield.workflows.cardiac.tracking import Measured
 
 _AT_PEAK = {
-    **dict.fromkeys(("map_angle", "pole_distance", "pole_ratio"), "poles"),
-    **dict.fromkeys(("current_angle", "moment", "fit"), "dipole"),
+    **dict.fromkeys(("map_angle", "current_angle", "pole_distance", "pole_ratio"), "poles"),
+    **dict.fromkeys(("moment", "fit"), "dipole"),
 }
 _RESTS_ON = {
     "heart_rate": ("rate",),

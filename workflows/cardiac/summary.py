@@ -86,8 +86,8 @@ def _beat_counts(beats: Beats, rhythm: Rhythm) -> BeatCounts:
     )
 
 
-def _rhythm_counts(rhythm: Rhythm) -> RhythmCounts:
-    if not len(rhythm.classes):
+def _rhythm_counts(rhythm: Rhythm, beats: Beats) -> RhythmCounts:
+    if beats.came_averaged or not len(beats.times_s):
         return RhythmCounts(None, None, None, None)
     return RhythmCounts(
         premature=int(rhythm.premature.sum()),
@@ -107,7 +107,7 @@ def beat_summary(analysis: CardiacAnalysis) -> BeatSummary:
     return BeatSummary(
         domain="dB/dt" if layout.is_derivative else "B",
         beats=_beat_counts(analysis.beats, rhythm),
-        rhythm=_rhythm_counts(rhythm),
+        rhythm=_rhythm_counts(rhythm, analysis.beats),
         heart_rate_bpm=rounded(analysis.heart_rate_bpm, 1),
         hrv=RateVariability(
             sdnn_ms=rounded(hrv and hrv.sdnn_s, 1, 1e3),
@@ -122,6 +122,13 @@ def beat_summary(analysis: CardiacAnalysis) -> BeatSummary:
         corrected_markers=tuple(analysis.measuring.markers_s),
         peaks=Peaks(_peak(analysis.peaks.get("r"), layout), _peak(analysis.peaks.get("t"), layout)),
     )
+
+
+def _title(beats: Beats, count: int) -> str:
+    if beats.came_averaged:
+        return "Averaged beat, as imported"
+    title = "One beat" if count == 1 else f"Average of {count} beats"
+    return title if beats.chosen == 1 else f"{title} of group {beats.chosen}"
 
 
 def averaged_beat(
@@ -145,7 +152,7 @@ def averaged_beat(
     }
     spans |= {name: (marks[a], marks[b]) for name, (a, b) in ends.items() if {a, b} <= marks.keys()}
     return Response(
-        f"Average of {beat.count} beats",
+        _title(analysis.beats, beat.count),
         beat.times_s,
         beat.values,
         analysis.layout,
@@ -264,4 +271,5 @@ def heart_of(
         cardiac=result,
         header=header,
     )
-    return replace(heart, ranges=judged_ranges(heart, ranges), withheld=reasons_of(heart, result))
+    judged = judged_ranges(heart, ranges if tracked.beats.chosen == 1 else {})
+    return replace(heart, ranges=judged, withheld=reasons_of(heart, result))

@@ -11,6 +11,7 @@ from isofield.processing.cardiac.analysis import (
     analyse_beats,
     localiser_for,
 )
+from isofield.processing.cardiac.beats.exported import LONGEST_S, check_length, exported_beat
 from isofield.processing.cardiac.beats.found import Beats, BeatState
 from isofield.processing.cardiac.beats.tracker import BeatTracker
 from isofield.processing.cardiac.corrections import Corrections
@@ -61,6 +62,7 @@ class CardiacOptions:
     chest_z: float | None = None
     trigger: str | None = None
     deconvolve: bool = False
+    group: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,18 +129,39 @@ def _stations(
         tracker = BeatTracker(
             layout, corrections=corrections, spoilt=spoilt, start_s=span[0] / rate
         )
-        if not header.conditions:  # averages laid end to end would mimic a rhythm
+        if header.metadata.get("averaged_beat"):
+            check_length((span[1] - span[0]) / rate)
+            blocks = list(cleaned_blocks(recording, running, progress, [span]))
+            beats = exported_beat(np.concatenate(blocks, axis=1), layout)
+        elif header.conditions:  # averages laid end to end would mimic a rhythm
+            beats = tracker.beats()
+        else:
             for block in cleaned_blocks(recording, running, progress, [span]):
                 spoilt[marked:] = [(a / rate, b / rate) for a, b in running.spoilt()]
                 tracker.feed(block)
                 del block  # or it is held while the next is worked out
             tracker.finish()
-        beats = tracker.beats()
+            beats = tracker.beats(options.group)
         averaged = np.round(beats.times_s[beats.states == BeatState.AVERAGED] * rate).astype(int)
         own = replace(layout, operator=mean_layout(recording, running, averaged).operator)
         stations.append(Station(name, beats, own if offset is None else shifted(own, offset)))
     marks = header.annotations + as_annotations(running.take_marks(), rate)
     return stations, marks
+
+
+def _about_the_beats(beats: Beats, recording: Recording) -> list[str]:
+    if beats.came_averaged and beats.average:
+        return [
+            "The file holds one averaged beat, so its noise is judged from its roughness alone."
+        ]
+    if not beats.came_averaged and not len(beats.times_s) and recording.duration_s <= LONGEST_S:
+        return ["If the file holds one averaged beat, say so with --averaged, or on import."]
+    if beats.chosen > 1:
+        return [
+            f"These are the measures of shape group {beats.chosen}, not of the usual beats. "
+            "Reference ranges and saved markers do not apply."
+        ]
+    return []
 
 
 def track(
@@ -167,7 +190,10 @@ def track(
         stations, marks = stations + found, [*marks, *marked]
     beats, layout, warnings = stations[0].beats, stations[0].layout, list[str]()
     if len(stations) > 1:
+        if options.group > 1:
+            raise IsofieldError("each position numbers its own shapes, so only group 1 is merged")
         beats, layout, warnings = merge_stations(stations)
+    warnings += _about_the_beats(beats, scans[0][0])
     if lost_s := sum(mark.duration_s for mark in marks if mark.text.startswith(UNCORRECTED)):
         warnings.append(f"{lost_s:.2f} s of movement could not be corrected, and are left out.")
     if doubtful_s := sum(mark.duration_s for mark in marks if mark.text == UNRELIABLE):
@@ -198,11 +224,10 @@ def track(
 
 def measure(tracked: Tracked, corrections: Corrections, *, strict: bool = False) -> Measured:
     """Measure the average. Unless `strict`, markers that no longer fit it are only warned of."""
+    markers_s = corrections.markers_s if tracked.beats.chosen == 1 else {}
     given = (tracked.beats, tracked.layout, tracked.localiser)
     try:
-        analysis = analyse_beats(
-            *given, replace(tracked.measuring, markers_s=corrections.markers_s)
-        )
+        analysis = analyse_beats(*given, replace(tracked.measuring, markers_s=markers_s))
     except IsofieldError as error:
         if strict:
             raise

@@ -34,6 +34,8 @@ class FitOptions:
     placement: Placement | None = None
     epoching: Epoching = field(default_factory=Epoching)
     deconvolve: bool = False
+    group: int = 1
+    """For a heart: the shape group that is averaged."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,7 +67,8 @@ class CleaningSettings:
 def default_steps(recording: Recording) -> Sequence[StepSpec]:
     """Return `auto`, unless the file is cleaned or averaged already."""
     header = recording.header
-    return [] if header.is_cleaned or header.conditions else list(AUTO)
+    averaged = header.conditions or header.metadata.get("averaged_beat")
+    return [] if header.is_cleaned or averaged else list(AUTO)
 
 
 @keywords_of(CleaningSettings)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from isofield.processing.cardiac.beats.exported import SHORTEST_S
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.recordings.completion import geometry_header
 from isofield.recordings.formats import TABLE, format_of, open_with
@@ -15,6 +16,9 @@ from isofield.recordings.options import (
 )
 from isofield.recordings.recording import Recording
 from isofield.recordings.tables.samples import preview_rows
+
+_ONE_BEAT_S = 2.0
+"""An averaged beat is rarely exported with more of its surroundings."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,8 @@ def open_or_ask(path: Path, options: ImportOptions) -> Recording | Question | La
         lacks.append("Without a unit, amplitudes are in arbitrary units.")
     if len(magnetic) > 2 and not any(channel.sensor for channel in magnetic):
         lacks.append("Without a geometry, there is no map and no dipole.")
+    if SHORTEST_S <= recording.duration_s <= _ONE_BEAT_S and not options.averaged:
+        lacks.append("It is so short that it may be one averaged beat.")
     if not lacks or not format_of(path).bare:
         return recording
     recording.close()

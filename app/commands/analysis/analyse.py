@@ -15,6 +15,7 @@ from isofield.app.commands.console import (
     show,
     show_failure,
 )
+from isofield.figures.cardiac.rhythm import rhythm_rows
 from isofield.figures.cardiac.tables import CORRECTED, OUTSIDE, beat_rows, measure_table, save_table
 from isofield.figures.cardiac.views import integral_maps
 from isofield.figures.charts import Panel
@@ -118,6 +119,7 @@ def _run_many(arguments: Namespace, files: list[Path]) -> int:
 
 def readable(heart: HeartMeasures) -> list[str]:
     rows = [row for row in beat_rows(heart) if row[0] in ("Beats", "Magnetic QRS")]
+    rows += [(label, count) for label, count in rhythm_rows(heart) if count != "0"]
     for row in measure_table(heart):
         if row.value != NOT_MEASURED:
             limits = f"{OUTSIDE if row.is_outside else 'range'}: {row.limits}" if row.limits else ""

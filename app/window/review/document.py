@@ -104,7 +104,8 @@ class Document(QObject):
         self.clean(specs)
 
     def clean(self, specs: Sequence[StepSpec]) -> None:
-        self._start_afresh(specs=tuple(specs))
+        # Another cleaning may number the shape groups in another way.
+        self._start_afresh(specs=tuple(specs), fit_options=replace(self.now.fit_options, group=1))
 
     def set_fit_options(self, **changes: Any) -> None:
         self._start_afresh(fit_options=replace(self.now.fit_options, **changes))

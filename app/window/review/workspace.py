@@ -14,6 +14,7 @@ from isofield.app.window.review.pages.history import HistoryPage
 from isofield.app.window.review.pages.movement import MovementPage
 from isofield.app.window.review.pages.overview import OverviewPage
 from isofield.app.window.review.pages.page import Page
+from isofield.app.window.review.pages.rhythm import RhythmPage
 from isofield.app.window.review.pages.sensors import SensorsPage
 from isofield.app.window.review.pages.slopes import SlopesPage
 from isofield.app.window.review.pages.spectrum import SpectrumPage
@@ -44,6 +45,7 @@ class ReviewWorkspace(QWidget):
         self.traces = TracesPage(*given, browser, self.marking)
         self.spectrum = SpectrumPage(*given, browser, self.marking)
         self.overview, self.beats = OverviewPage(*given, browser), BeatsPage(*given)
+        self.rhythm = RhythmPage(*given)
         self.history, self.sensors = HistoryPage(*given), SensorsPage(*given)
         self.maps, self.dipole = MapsPage(*given), DipolePage(*given)
         self.slopes, self.compare = SlopesPage(*given), ComparePage(*given)
@@ -53,6 +55,7 @@ class ReviewWorkspace(QWidget):
             self.traces,
             self.spectrum,
             self.beats,
+            self.rhythm,
             self.sensors,
             self.maps,
             self.dipole,
@@ -84,6 +87,7 @@ class ReviewWorkspace(QWidget):
         self.marking.spectrum_wanted.connect(self._spectrum_of_selection)
         self.marking.failed.connect(self.lane.failed)
         self.beats.sought.connect(self.seek)
+        self.rhythm.sought.connect(self.seek)
         self._offer_tabs(None)
         self._follow()
 

@@ -1,8 +1,9 @@
 """Cut beats out of a stream and sum them, weighted by their noise."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import scipy
@@ -20,6 +21,8 @@ _OWN_VARIANCE = 1e-3
 """Differences under this share of a beat's power are the heart's own, and not noise."""
 _FEWEST_TO_WEIGH = 3
 _FINE_RATE_HZ = 1000
+_VALUES_AT_ONCE = 50_000
+"""So many fit a processor's cache."""
 _CLEAR_OF_NEXT_S, _CLEAR_OF_LAST_S = (0.17, 0.1), (0.4, 0.5)
 """A beat fades out this long before an untimely next one, and in this long after the last."""
 _SHORTEST_S = 0.15
@@ -31,35 +34,62 @@ def epoch_offsets(rate_hz: float) -> Array:
     return np.arange(-round(BEFORE_S * rate_hz), round(AFTER_S * rate_hz) + 1)
 
 
-def sample_at(signals: Array, position: float, offsets: Array) -> Array:
-    """Return the signals at consecutive `offsets` from a fractional position, NaN outside."""
-    whole, u = int(np.floor(position)), position % 1
-    start, count = whole + offsets[0] - 1, len(offsets)
-    piece = np.full((len(signals), count + 3), np.nan)
-    first, last = max(start, 0), min(start + count + 3, signals.shape[1])
-    if last > first:
-        piece[:, first - start : last - start] = signals[:, first:last]
+def sample_at(signals: Array, positions: Array, offsets: Array) -> Array:
+    """Return [positions, signals, offsets] from fractional positions, with NaN beyond the ends.
+
+    The `offsets` are consecutive.
+    """
+    count, u = len(offsets), positions % 1
+    pieces = np.full((len(positions), len(signals), count + 3), np.nan)
+    starts = np.floor(positions).astype(int) + offsets[0] - 1
+    for piece, start in zip(pieces, starts.tolist(), strict=True):
+        first, last = max(start, 0), min(start + count + 3, signals.shape[1])
+        if last > first:
+            piece[:, first - start : last - start] = signals[:, first:last]
     lagrange = (
         -u * (u - 1) * (u - 2) / 6,
         (u + 1) * (u - 1) * (u - 2) / 2,
         -(u + 1) * u * (u - 2) / 2,
         (u + 1) * u * (u - 1) / 6,
     )
-    return np.asarray(sum(weight * piece[:, i : i + count] for i, weight in enumerate(lagrange)))
+    shifts = np.lib.stride_tricks.sliding_window_view(pieces, count, axis=2)
+    return np.asarray((np.transpose(lagrange)[:, None, None] @ shifts)[:, :, 0])
 
 
-def cut_beat(signals: Array, rate_hz: float, position: float, neighbour: float | None) -> Array:
-    """Return one beat, less the line through the same phase of it and of its neighbour."""
-    offsets = epoch_offsets(rate_hz)
-    knot = np.arange(round(_KNOT_S[0] * rate_hz), round(_KNOT_S[1] * rate_hz) + 1)
-    level = sample_at(signals, position, knot).mean(1, keepdims=True)
-    beat = sample_at(signals, position, offsets) - level
-    if neighbour is not None:
-        rise = sample_at(signals, neighbour, knot).mean(1, keepdims=True) - level
-        beat -= np.nan_to_num(rise) / (neighbour - position) * (offsets - knot.mean())
-    return beat
+class Cutter:
+    """Cuts out beats, each less the line through the same phase of it and of its partner.
+
+    `partners` has the index of a near beat of the same shape, or -1.
+    """
+
+    def __init__(self, signals: Array, rate_hz: float, positions: Array, partners: Array) -> None:
+        self._signals, self._positions = signals, positions
+        knot = np.arange(round(_KNOT_S[0] * rate_hz), round(_KNOT_S[1] * rate_hz) + 1)
+        self._knot, self._levels = knot.mean(), sample_at(signals, positions, knot).mean(2)
+        apart = np.where(partners < 0, np.inf, positions[partners] - positions)
+        self._slopes = np.nan_to_num((self._levels[partners] - self._levels) / apart[:, None])
+
+    def beats(self, indices: Array, offsets: Array) -> Array:
+        """Return [indices, signals, offsets]."""
+        beats = sample_at(self._signals, self._positions[indices], offsets)
+        beats -= self._levels[indices, :, None]
+        beats -= self._slopes[indices, :, None] * (offsets - self._knot)
+        return beats
+
+    def each(self, indices: Array, offsets: Array) -> Iterator[Array]:
+        """Yield the same one by one, without holding them all."""
+        count = max(1, _VALUES_AT_ONCE // (len(self._signals) * len(offsets)))
+        for first in range(0, len(indices), count):
+            yield from self.beats(indices[first : first + count], offsets)
 
 
+def core_offsets(rate_hz: float, interval_s: float) -> Array:
+    """Return the part of a beat that is judged, short of a next beat `interval_s` later."""
+    last_s = np.clip(interval_s - _CLEAR_OF_NEXT_S[1], _SHORTEST_S, _CORE_S[1])
+    return np.arange(round(_CORE_S[0] * rate_hz), round(last_s * rate_hz) + 1)
+
+
+@lru_cache(maxsize=16)
 def own_part(rate_hz: float, last_s: float | None, next_s: float) -> Array:
     """Return each sample's weight in a beat, given the times to neighbours that do not belong.
 
@@ -129,14 +159,8 @@ class BeatSum:
         self._weights = np.zeros((2, len(self._times_s)))
         self._channel_noise: Array | None = None
 
-    def weigh(self, beats: Array, rate_hz: float, interval_s: float) -> Array:
-        """Return a weight for each of [beats, channels, samples]: zero if cut short or noisy.
-
-        What lies near the next beat, `interval_s` later, is not judged.
-        """
-        times = epoch_offsets(rate_hz) / rate_hz
-        last_s = np.clip(interval_s - _CLEAR_OF_NEXT_S[1], _SHORTEST_S, _CORE_S[1])
-        core = beats[:, :, (times >= _CORE_S[0]) & (times <= last_s)]
+    def weigh(self, core: Array) -> Array:
+        """Return a weight for each of [beats, channels, samples]: zero if cut short or noisy."""
         whole = np.isfinite(core).all(axis=(1, 2))
         weights = whole.astype(float)
         if whole.sum() >= _FEWEST_TO_WEIGH:

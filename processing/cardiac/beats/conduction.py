@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import scipy
 
 from isofield.processing.cardiac.beats.average import AveragedBeat
 from isofield.processing.cardiac.beats.groups import Group
@@ -16,6 +17,7 @@ from isofield.processing.types import Array
 
 _CONTENDS = 0.25
 """The least share of all beats. Conducted beats that are a third of all may lose some to noise."""
+_PEAK_SMOOTHING_S = 0.006
 _WIDER_S = 0.03
 """So much more width counts against a group as much as a missing P wave does."""
 _ALWAYS_EARLY, _PACED, _ALL_BEATS = 3.0, 2.0, 2.0
@@ -24,6 +26,14 @@ _ALWAYS_EARLY, _PACED, _ALL_BEATS = 3.0, 2.0, 2.0
 
 def is_paced(mean: AveragedBeat | None) -> bool:
     return mean is not None and bool(find_spikes(mean.times_s, mean.values))
+
+
+def peak_time_s(mean: AveragedBeat, limits: HeartLimits) -> float:
+    """Return when a mean complex of B or V is strongest. A spike is smoothed out of the way."""
+    near = np.abs(mean.times_s) <= limits.complex_s
+    smooth = scipy.ndimage.gaussian_filter1d(mean.values, _PEAK_SMOOTHING_S * mean.rate_hz)
+    rest = smooth[:, [np.searchsorted(mean.times_s, -limits.widest_s / 2)]]
+    return float(mean.times_s[near][np.linalg.norm(smooth[:, near] - rest, axis=0).argmax()])
 
 
 def ranked(

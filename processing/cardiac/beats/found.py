@@ -41,3 +41,6 @@ class Beats:
     strip: Strip | None = None
     came_averaged: bool = False
     """Whether the file held only the average, and none of its beats."""
+
+    def has_average(self, number: int) -> bool:
+        return number <= len(self.sketches) and bool(self.sketches[number - 1].any())

@@ -16,7 +16,7 @@ from isofield.processing.spans import Fifo, as_slice
 from isofield.processing.types import Array
 
 _AVERAGE_RATE_HZ, _TRIGGER_RATE_HZ = 1000, 240
-"""Faster streams are thinned to just above these rates, which hold all of a heart's signal."""
+"""Faster streams are thinned to about these rates, which hold all of a heart's signal."""
 _WINDOW_S, _WINDOW_VALUES = (12.0, 30.0), 3_000_000
 """A window is as long as that many values allow, which bounds the memory for large arrays."""
 _OVERLAP_S = 4.0
@@ -76,7 +76,7 @@ class BeatSearch:
         self._is_derivative, self._limits, self._known = layout.is_derivative, limits, known
         self._factor = max(1, int(layout.sampling_rate_hz / _AVERAGE_RATE_HZ))
         self.rate_hz = layout.sampling_rate_hz / self._factor
-        self._step = max(1, int(self.rate_hz / _TRIGGER_RATE_HZ))
+        self._step = max(1, round(self.rate_hz / _TRIGGER_RATE_HZ))
         affordable_s = _WINDOW_VALUES / self.rate_hz / len(layout.channels)
         self._window = round((window_s or np.clip(affordable_s, *_WINDOW_S)) * self.rate_hz)
         self._hop = round(hop_s * self.rate_hz) if hop_s else None

@@ -39,13 +39,12 @@ def best_strip(
     end_s = window.start_s + window.signals.shape[1] / window.rate_hz
     starts_s = np.maximum(np.minimum(times_s - _LEAD_S, end_s - _LENGTH_S), window.start_s)
 
-    def variety(start_s: float) -> int:
-        within = (times_s > start_s) & (times_s < start_s + _LENGTH_S - _LEAD_S)
-        shapes = min(len(set(numbers[within & repeated])), _MOST_SHAPES)
-        events = timing.premature[within], pause[within][1:], ~repeated[within]
-        return shapes + sum(bool(flags.any()) for flags in events)
-
-    start_s = max(starts_s.tolist(), key=variety)
+    within = (times_s > starts_s[:, None]) & (times_s < starts_s[:, None] + _LENGTH_S - _LEAD_S)
+    shapes = (within @ ((numbers[:, None] == np.unique(numbers)) & repeated[:, None])).sum(1)
+    events = (within & timing.premature), (np.roll(within, 1, axis=1) & within & pause)
+    variety = np.minimum(shapes, _MOST_SHAPES) + (within & ~repeated).any(1)
+    variety += sum(flags.any(1).astype(int) for flags in events)
+    start_s = starts_s[variety.argmax()]
     shown = np.flatnonzero(ecg) if ecg.any() else np.arange(len(rows))
     half = round(limits.complex_s * window.rate_hz)
     complexes = cut(window.signals, window.fine(found.positions[found.usual]), half)[:, shown]
@@ -53,4 +52,4 @@ def best_strip(
     first = round((start_s - window.start_s) * window.rate_hz)
     values = window.signals[row, first : first + round(_LENGTH_S * window.rate_hz)].copy()
     axis_s = window.start_s + (first + np.arange(len(values))) / window.rate_hz
-    return Strip(int(rows[row]), axis_s, values, variety(start_s))
+    return Strip(int(rows[row]), axis_s, values, int(variety.max()))

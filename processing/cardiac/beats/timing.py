@@ -69,10 +69,6 @@ class Timing:
         leads = np.append(follows[1:], False)
         return cls(before_s, after_s, premature, partners, follows, leads)
 
-    def partner_of(self, index: int, positions: Array) -> float | None:
-        """Return the position of a near beat of the same shape, for drawing the baseline."""
-        return None if self.partners[index] < 0 else float(positions[self.partners[index]])
-
     def strangers_s(self, index: int, left_s: float) -> tuple[float | None, float]:
         """Return the times to the last and the next beat, if untimely or of another shape.
 

@@ -12,7 +12,9 @@ from isofield.processing.cardiac.beats.average import (
     BEFORE_S,
     AveragedBeat,
     BeatSum,
-    cut_beat,
+    Cutter,
+    core_offsets,
+    epoch_offsets,
     own_part,
 )
 from isofield.processing.cardiac.beats.found import Beats, BeatState
@@ -117,6 +119,11 @@ class BeatTracker:
             beat.state_in(group is chosen, number == 1)
             for beat, group in zip(self._beats, held, strict=True)
         ]
+        # Each group is aligned within itself, so only their peaks make the times compare.
+        peaks_s = {g: conduction.peak_time_s(mean, self._limits) for g, mean in fields.items()}
+        own_s = peaks_s.get(chosen, 0.0)
+        later_s = np.array([peaks_s.get(group, own_s) - own_s for group in held])
+        times_s, intervals_s = times_s + later_s, intervals_s + np.diff(later_s, prepend=0)
         found = Beats(
             times_s,
             intervals_s,
@@ -139,8 +146,10 @@ class BeatTracker:
     def _field(self, mean: AveragedBeat) -> AveragedBeat:
         """Return B or V of a mean beat, each kind of channel in units of its own largest value."""
         mean = mean.finer()
-        if self._layout.is_derivative:
-            mean = mean.changed(lambda v: np.cumsum(v - v.mean(1, keepdims=True), axis=1))
+        rates = np.array([self._layout.channels[r].unit.endswith("/s") for r in self._search.rows])
+        mean = mean.changed(
+            lambda v: np.where(rates[:, None], np.cumsum(v - v.mean(1, keepdims=True), axis=1), v)
+        )
         scale = np.ones((len(mean.values), 1))
         for rows in self._layout.by_unit(self._search.rows):
             scale[rows] = max(np.abs(mean.values[rows]).max(), 1e-100)
@@ -181,18 +190,22 @@ class BeatTracker:
             weights[(times_s > first_s - _SPOILT_S[0]) & (times_s < stop_s + _SPOILT_S[1])] = 0
         excluded = _named(times_s, self._corrections.excluded_s)
         included = _named(times_s, self._corrections.included_s)
+        wanted = np.flatnonzero(new & ~excluded & (included | (weights > 0)))
+        epochs = Cutter(window.signals, rate_hz, fine, timing.partners).each(
+            wanted, epoch_offsets(rate_hz)
+        )
+        averaged = np.zeros(len(new), bool)
+        for i, epoch in zip(wanted.tolist(), epochs, strict=True):
+            if np.isfinite(epoch[:, round(BEFORE_S * rate_hz)]).all():
+                averaged[i], total = True, self._included if included[i] else groups[i].total
+                left_s = min((window.signals.shape[1] - fine[i]) / rate_hz, _UNSETTLED_S)
+                part = own_part(rate_hz, *timing.strangers_s(i, left_s))
+                total.add(epoch, (weights[i] or 1) * part)
         for i in np.flatnonzero(new).tolist():
             groups[i].usable += bool(weights[i])
             state = BeatState.PREMATURE if timing.premature[i] else BeatState.DISTURBED
-            if excluded[i]:
-                state = BeatState.EXCLUDED
-            elif weights[i] or included[i]:
-                epoch = cut_beat(window.signals, rate_hz, fine[i], timing.partner_of(i, fine))
-                if np.isfinite(epoch[:, round(BEFORE_S * rate_hz)]).all():
-                    state, total = BeatState.AVERAGED, groups[i].total
-                    left_s = (window.signals.shape[1] - fine[i]) / rate_hz
-                    part = own_part(rate_hz, *timing.strangers_s(i, left_s))
-                    (self._included if included[i] else total).add(epoch, (weights[i] or 1) * part)
+            if excluded[i] or averaged[i]:
+                state = BeatState.EXCLUDED if excluded[i] else BeatState.AVERAGED
             by_user = excluded[i] or (included[i] and state == BeatState.AVERAGED)
             since_s = timing.before_s[i] if self._beats else np.nan
             if np.isfinite(since_s):
@@ -204,15 +217,13 @@ class BeatTracker:
     ) -> Array:
         """Weigh each beat among those of its group: zero if premature, cut short or noisy."""
         weights, rate_hz = np.zeros(len(positions)), window.found.trigger.rate_hz
+        cutter = Cutter(window.judged, rate_hz, positions, timing.partners)
         for group in {group for group, is_new in zip(groups, new, strict=True) if is_new}:
             members = np.flatnonzero(~timing.premature & [one is group for one in groups])
             if len(members) and group is not self._groups.rest:
-                beats = [
-                    cut_beat(window.judged, rate_hz, positions[i], timing.partner_of(i, positions))
-                    for i in members.tolist()
-                ]
                 soonest_s = float(np.fmin.reduce(timing.after_s[members], initial=np.inf))
-                weights[members] = group.total.weigh(np.array(beats), rate_hz, soonest_s)
+                cores = cutter.beats(members, core_offsets(rate_hz, soonest_s))
+                weights[members] = group.total.weigh(cores)
         return weights
 
 

@@ -20,7 +20,7 @@ WEIGHTS = {
     "sharper": -4.1,
     "slower": -5.5,
 }
-"""Of each feature in the log odds: a logistic regression, by `benchmarks/beat_weights.py`."""
+"""Of each feature in the log odds: a logistic regression on labelled MIT-BIH beats."""
 
 _FOR_THE_RHYTHM = 2.0
 """Added to the log odds, because the rhythm then charges about as much for an untimely beat."""
@@ -129,7 +129,7 @@ def _features(trigger: Trigger, family: Family, view: _View, places: Array) -> d
 
     peers = np.abs(lags_s) > limits.refractory_s
     peers &= np.abs(np.log(size[:, None] / size)) < np.log(_SIZE_RATIO)
-    second_best = np.sort(likeness_of(trigger, places)[0] * peers, axis=1)[:, -2]
+    second_best = np.sort(likeness_of(trigger, places).max(0) * peers, axis=1)[:, -2]
     busy = view.share(_local_level(trigger, _BUSY_PERCENT))[places]
     slopes = trigger.smoothed(np.gradient(trigger.signals, axis=1) ** 2)
     frequency = view.share(slopes) / view.size

@@ -32,18 +32,15 @@ class Family:
     noise: float
 
 
-def likeness_of(trigger: Trigger, places: Array) -> tuple[Array, Array]:
-    """Return each pair's correlation at its best lag, and that lag of the second."""
+def likeness_of(trigger: Trigger, places: Array) -> Array:
+    """Return [lags, places, places]: each pair's correlation, as the second slides both ways."""
     half, reach = trigger.half, trigger.half // 2
     wide = trigger.shapes(places, half + reach).astype(np.float32)
 
-    def unit_shapes(lag: int) -> Array:
-        flat = wide[:, :, reach + lag : reach + lag + 2 * half + 1].reshape(len(places), -1)
-        return flat / np.maximum(np.linalg.norm(flat, axis=1, keepdims=True), 1e-30)
-
-    lags, centred = np.arange(-reach, reach + 1), unit_shapes(0)
-    scores = np.array([centred @ unit_shapes(lag).T for lag in lags.tolist()])
-    return scores.max(0), lags[scores.argmax(0)]
+    slid = np.lib.stride_tricks.sliding_window_view(wide, 2 * half + 1, axis=2)
+    shapes = slid.transpose(2, 0, 1, 3).reshape(2 * reach + 1, len(places), -1)
+    shapes = shapes / np.maximum(np.linalg.norm(shapes, axis=2, keepdims=True), 1e-30)
+    return np.asarray(shapes[reach] @ shapes.swapaxes(1, 2))
 
 
 def families(trigger: Trigger) -> Iterator[Family]:
@@ -52,8 +49,8 @@ def families(trigger: Trigger) -> Iterator[Family]:
     places = np.sort(places[np.argsort(-trigger.envelope[places])[:_MOST_CANDIDATES]])
     if len(places) < 2:
         return
-    likeness, lags = likeness_of(trigger, places)
-    heights = trigger.envelope[places]
+    scores = likeness_of(trigger, places)
+    likeness, heights = scores.max(0), trigger.envelope[places]
     alike = (likeness > _ALIKE) & (np.abs(np.log(heights[:, None] / heights)) < np.log(_SIZE_RATIO))
     worth = np.log(heights / trigger.background) ** 2
     free = np.ones(len(places), bool)
@@ -62,7 +59,8 @@ def families(trigger: Trigger) -> Iterator[Family]:
         members = alike[seed] & free
         if members.sum() < 2:
             return
-        if family := _followed(trigger, places[members] + lags[seed, members]):
+        lags = scores[:, seed, members].argmax(0) - len(scores) // 2
+        if family := _followed(trigger, places[members] + lags):
             yield family
         free &= ~members
 

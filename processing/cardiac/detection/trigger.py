@@ -53,8 +53,9 @@ def moving_mean(values: Array, width: float) -> Array:
 def cut(signals: Array, centres: Array, half: int) -> Array:
     """Return [centres, signals, 2·half + 1], with zeros beyond the ends."""
     index = np.round(centres).astype(int)[:, None] + np.arange(-half, half + 1)
-    inside = (index >= 0) & (index < signals.shape[1])
-    return (signals[:, index * inside] * inside).swapaxes(0, 1)
+    shapes = signals.take(index, axis=1, mode="clip")
+    shapes[:, (index < 0) | (index >= signals.shape[1])] = 0
+    return shapes.swapaxes(0, 1)
 
 
 def pieces(signals: Array, centres: Array, span_s: tuple[float, float], rate_hz: float) -> Array:

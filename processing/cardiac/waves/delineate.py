@@ -10,7 +10,7 @@ from isofield.processing.cardiac.detection.limits import ADULT, HeartLimits
 from isofield.processing.cardiac.waves.markers import Waves
 from isofield.processing.cardiac.waves.qrs import Complex, find_qrs
 from isofield.processing.cardiac.waves.readings import Cycle, readings
-from isofield.processing.cardiac.waves.slow_waves import Wave, find_slow_waves
+from isofield.processing.cardiac.waves.slow_waves import Wave, find_slow_waves, unrest_after
 from isofield.processing.cardiac.waves.spikes import find_spikes, without_spikes
 from isofield.processing.types import Array
 
@@ -20,6 +20,13 @@ _MISSING_S = 0.06
 """A reading that finds no marker counts as one that is this far off."""
 _BRISK_FALL_S, _SLOW_FALL = 0.09, 0.3
 """Experts part over a T wave that falls for longer than this, by this share of the excess."""
+_AT_REST, _UNREST_S = 0.55, 0.12
+"""A later wave with over this share of the T wave's speed, such as flutter, may be a part of it.
+
+One that is as fast leaves the end unsure by about half a wave, whatever the readings say.
+"""
+_BEFORE_QRS_S = 0.03
+"""The changing interval blurs the next complex by about this much."""
 _SPREAD_PERCENT = 80
 
 
@@ -57,7 +64,10 @@ def find_waves(
         markers |= {"t_onset": float(times_s[plain.onset]), "t_peak": float(times_s[plain.peak])}
         if end := agree("t_end", [t and t.end for t in t_waves]):
             slow_s = max((end - plain.peak) / rate_hz - _BRISK_FALL_S, 0)
-            spreads_s["t_end"] = math.hypot(spreads_s["t_end"], _SLOW_FALL * slow_s)
+            next_s = markers.get("p_onset", markers["qrs_onset"] - _BEFORE_QRS_S) + cycle.next_s
+            unrest = unrest_after(ways[0], qrs.end, end, ways[0].index(next_s))
+            doubt_s = _UNREST_S * max(unrest - _AT_REST, 0)
+            spreads_s["t_end"] = math.hypot(spreads_s["t_end"], _SLOW_FALL * slow_s, doubt_s)
     span_s = float(times_s[qrs.onset]), float(times_s[qrs.end])
     slow = {name: at for name, at in markers.items() if not name.startswith("qrs")}
     return Waves(*span_s, qrs.sharp, spreads_s=spreads_s, **slow)

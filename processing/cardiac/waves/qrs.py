@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from isofield.processing.cardiac.detection.limits import HeartLimits
 from isofield.processing.cardiac.waves.readings import Cycle, Reading, reach
@@ -15,8 +16,10 @@ _BRISK_S = 0.025
 """Thresholds scale with the speed that is kept up for this long, so one sharp notch sets none."""
 _ONSET, _END = 0.07, 0.045
 """An edge lies at this share of that speed. The end of a complex is more often slurred."""
+_TURN_S = 0.008
+"""In few channels the speed dips to zero at each apex, such as that of Q, for about this long."""
 _ABOVE_NOISE, _LOST_IN_NOISE = 2.0, 0.3
-_BEFORE, _AFTER, _T_WAVE = 0.6, 1.6, 0.4
+_BEFORE, _AFTER, _T_WAVE = 1.0, 2.0, 0.35
 """A threshold also rises with the speed of the PQ segment, the ST segment and the T wave."""
 _P_GAIN = 0.3
 """The small gain before the onset keeps a P wave from being taken in."""
@@ -47,6 +50,7 @@ def find_qrs(beat: Reading, spikes: list[int], cycle: Cycle, limits: HeartLimits
             break
     steep = near.start + np.flatnonzero(speed[near] >= _STEEP * ranked[-1])
     first, last, far = steep[0], steep[-1], beat.samples(min(0.65 * limits.widest_s, room_s))
+    speed = scipy.ndimage.grey_closing(speed, beat.samples(_TURN_S) | 1)
     before, after = speed[first::-1][:far], speed[last:][:far]
     t_span = [
         beat.samples(min(s, share * room_s)) for s, share in zip(_T_WITHIN_S, (0.6, 1), strict=True)

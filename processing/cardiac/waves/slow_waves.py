@@ -16,7 +16,7 @@ _P_HALF_S = 0.085
 """A P wave is over within this long on either side of its peak."""
 _P_WIDTH_S, _P_LEAD_S = 0.08, 0.2
 """A wave so narrow at half its height, and so near the next complex, is that one's P wave."""
-_EDGE = 0.3
+_EDGE, _T_EDGE = 0.3, 0.34
 """A slow wave ends where its speed has fallen to this share of that on its flank."""
 _P_GAIN = 0.2
 """The small gain lets a P wave pause in a notch, but not reach back over a calm stretch."""
@@ -28,20 +28,22 @@ _REST_S = 0.012
 """The field is at rest this long before the QRS onset."""
 _ST_S, _T_FALL_S, _T_TAIL_S = 0.04, 0.07, 0.2
 """The shortest ST segment, the shortest fall of a T wave, and the longest."""
+_T_LIMB_S = 0.12
+"""The last limb of a T wave is steepest within this long of its end."""
 _T_LATEST = 0.87
 """The T wave ends within this share of the interval."""
-_LOBE, _LOBE_LOSS = 0.45, 0.3
+_LOBE, _LOBE_LOSS = 0.33, 0.3
 """A later limb with this share of the main one's speed is a second lobe, and a slower one is U."""
-_FALLEN, _RISEN_AGAIN = 0.7, 1.4
+_FALLEN, _RISEN_AGAIN = 0.7, 1.15
 """A limb has ended once its speed has fallen to this share, and then rises by this factor."""
 _T_CALM = 1.2
 """Where the speed never falls to the edge, the T wave ends at this multiple of its least."""
 _T_ONSET = 0.2
 _USUAL_QT_S, _USUAL_QRS_S = 0.4, 0.1
 """At 60 a minute. A wider complex lengthens QT by as much."""
-_EARLY, _EARLY_SPREAD, _LATE_SPREAD = 0.7, 0.2, 0.25
+_EARLY, _EARLY_SPREAD, _LATE_SPREAD = 0.85, 0.2, 0.25
 """How far, as shares of the usual QT, a limb may lie from there before others are preferred."""
-_HOMEWARD = 1.6
+_HOMEWARD = 2.2
 """A limb counts this much more if it returns to the resting level, and less if it leaves it."""
 
 
@@ -65,7 +67,8 @@ def find_slow_waves(beat: Reading, qrs: Complex, cycle: Cycle) -> tuple[Wave | N
     stop = min(qrs.onset + beat.samples(_T_LATEST * cycle.next_s), len(size) - 1)
     peaks = first + scipy.signal.find_peaks(size[first:stop], height=flattest)[0]
     brief = scipy.signal.peak_widths(size, peaks)[0] < beat.samples(_P_WIDTH_S)
-    peaks = peaks[~(brief & (peaks > qrs.onset + beat.samples(cycle.next_s - _P_LEAD_S)))]
+    late_s = max(cycle.next_s - _P_LEAD_S, _USUAL_QT_S * np.cbrt(cycle.next_s))
+    peaks = peaks[~(brief & (peaks > qrs.onset + beat.samples(late_s)))]
     peak = int(peaks[(size * expected)[peaks].argmax()]) if len(peaks) else None
     fallen = (first if peak is None else peak) + beat.samples(_T_FALL_S)
     p_wave = _p_wave(beat, qrs, fallen - beat.samples(cycle.last_s), flattest)
@@ -137,7 +140,15 @@ def _t_end(beat: Reading, size: Array, expected: Array, first: int, stop: int) -
     tail = tail[: np.append(another_wave, True).argmax()]
     if tail.min() > _FALLEN * tail[0]:
         return None
-    return limb + reach(tail, np.hypot(beat.threshold * _EDGE * tail[0], _T_CALM * tail.min()))
+    return limb + reach(tail, np.hypot(beat.threshold * _T_EDGE * tail[0], _T_CALM * tail.min()))
+
+
+def unrest_after(beat: Reading, qrs_end: int, t_end: int, next_wave: int) -> float:
+    """Return the greatest speed soon after the T end, as a share of that on the T wave's limb."""
+    speed = beat.speed(_T_SMOOTH_S)
+    first = max(t_end - beat.samples(_T_LIMB_S), min(qrs_end + beat.samples(_ST_S), t_end))
+    stop = min(t_end + beat.samples(_T_TAIL_S), next_wave - beat.samples(2 * _T_SMOOTH_S))
+    return float(speed[t_end:stop].max(initial=0) / speed[first : t_end + 1].max())
 
 
 def _t_onset(beat: Reading, qrs_end: int, peak: int) -> int:

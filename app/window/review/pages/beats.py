@@ -10,15 +10,15 @@ from PySide6.QtWidgets import QMenu
 from isofield.app.window.review.document import Document
 from isofield.app.window.review.pages.page import Page
 from isofield.app.window.workers import Lane
-from isofield.figures.cardiac.rhythm import rhythm_chart, shapes_chart
 from isofield.figures.cardiac.tables import measure_table
 from isofield.figures.cardiac.views import peak_maps
 from isofield.figures.charts import Panel
 from isofield.figures.findings import Findings
-from isofield.processing.cardiac.corrections import MARKERS, TRIGGERS
+from isofield.processing.cardiac.corrections import MARKERS, TRIGGERS, Corrections
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import MEASURING
 from isofield.recordings.saved.ranges import Range, load_ranges, save_ranges, shipped_ranges
+from isofield.widgets.dialogs import sentence
 from isofield.widgets.parts import Card, button, column, combo, label, menu_button, splitter
 from isofield.widgets.plots.butterfly import ButterflyView
 from isofield.widgets.plots.chart import PanelGrid
@@ -41,9 +41,15 @@ class BeatsPage(Page):
 
     def __init__(self, document: Document, lane: Lane) -> None:
         super().__init__(document, lane)
-        self.butterfly, self.beats, self.charts = ButterflyView(""), BeatList(), PanelGrid(2)
+        self.butterfly, self.beats, self.charts = (
+            ButterflyView(""),
+            BeatList(),
+            PanelGrid(2, compact=True),
+        )
         self.measures, self.trigger = Sheet("Measures"), combo({}, tip="Trigger")
         self.trigger.setSizeAdjustPolicy(self.trigger.SizeAdjustPolicy.AdjustToContents)
+        self.group = combo({}, tip="The shape group that is averaged, mapped and measured")
+        self.group.setSizeAdjustPolicy(self.group.SizeAdjustPolicy.AdjustToContents)
         self.markers = QMenu(self)
         for name, text in MARKERS.items():
             self.markers.addAction(f"Put {text} at the cursor", partial(self._put, name))
@@ -58,17 +64,20 @@ class BeatsPage(Page):
         lower = splitter(
             "beats-lower",
             across,
-            (Card("Beats", self.beats, reset), 28),
-            (Card("Rhythm and shapes", self.charts), 72),
+            (Card("Beats", self.beats, self.group, reset), 34),
+            (Card("Maps at R and T", self.charts), 66),
         )
         left = splitter("beats-rows", Qt.Orientation.Vertical, (self._card, 58), (lower, 42))
         table = Card("Measures", self.measures, button("Ranges…", self.edit_ranges))
         self.setLayout(column(splitter("beats", across, (left, 68), (table, 32))))
         self.trigger.activated.connect(lambda: self._change(trigger=self.trigger.currentData()))
+        self.group.activated.connect(
+            lambda: document.set_fit_options(group=self.group.currentData())
+        )
         self.butterfly.marker_moved.connect(self.move_marker)
         self.beats.sought.connect(self.sought)
         self.beats.chosen.connect(
-            lambda times, used: document.correct(
+            lambda times, used: self._correct(
                 document.now.edits.corrections.with_beats(times, used)
             ),
             Qt.ConnectionType.QueuedConnection,  # the list may be rebuilt
@@ -79,7 +88,16 @@ class BeatsPage(Page):
         return findings is not None and findings.cardiac is not None
 
     def _change(self, **changes: Any) -> None:
-        self.document.correct(replace(self.document.now.edits.corrections, **changes))
+        self._correct(replace(self.document.now.edits.corrections, **changes))
+
+    def _correct(self, corrections: Corrections) -> None:
+        """Corrections are saved, and are about the usual beats."""
+        if self.document.now.fit_options.group == 1:
+            self.document.correct(corrections)
+        else:
+            self.document.failed.emit("Only group 1 can be corrected. Choose it first.")
+            self._shown = None
+            self.refresh()
 
     def _put(self, name: str) -> None:
         self.move_marker(name, self.butterfly.cursor_s)
@@ -105,7 +123,7 @@ class BeatsPage(Page):
             self.document.failed.emit(str(error))
             return
         corrections = self.document.now.edits.corrections
-        self.document.correct(corrections.with_marker(name, time_s - analysis.field_r_s))
+        self._correct(corrections.with_marker(name, time_s - analysis.field_r_s))
 
     def edit_ranges(self) -> None:
         def save(ranges: dict[str, Range]) -> None:
@@ -141,8 +159,14 @@ class BeatsPage(Page):
             return
         beats, rows = findings.cardiac.analysis.beats, measure_table(findings.heart)
         self.beats.show_beats(beats)
-        charts = [rhythm_chart(beats), shapes_chart(beats)] if len(beats.times_s) else []
-        self.charts.show_panels(charts, "No beats were found.")
+        self.group.clear()
+        for one in findings.heart.beats.groups:
+            if one.number == 1 or beats.has_average(one.number):
+                self.group.addItem(f"Average group {one.number}", one.number)
+        self.group.setCurrentIndex(self.group.findData(beats.chosen))
+        self.group.setVisible(self.group.count() > 1 and findings.heart.positions == 1)
+        maps = list(peak_maps(findings.cardiac).items())
+        self.charts.show_panels(maps, sentence(findings.heart.withheld.get("r_map_angle", "")))
         outside = [line for line, row in enumerate(rows) if row.is_outside]
         cells = [(r.label, r.value, ", ".join(filter(None, (r.limits, r.remark)))) for r in rows]
         self.measures.show_rows(["Measure", "Value", "Range and remarks"], cells, [1], outside)
