@@ -1,9 +1,10 @@
 """What Review shows of a recording's averages."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from isofield.figures.cardiac.tables import beat_rows, other_warnings
 from isofield.figures.cardiac.views import beat_views
 from isofield.figures.responses.views import ResponseView, evoked_view
 from isofield.processing.types import Array
@@ -23,7 +24,14 @@ class Findings:
     @classmethod
     def of(cls, reviewed: Reviewed) -> "Findings":
         if reviewed.heart is not None:
-            return cls(beat_views(reviewed.heart.cardiac), reviewed.warnings, reviewed.heart)
+            heart = reviewed.heart
+            rows, beside_dashes = beat_rows(heart, heart.withheld), set(heart.warnings)
+            beside_dashes -= set(other_warnings(heart))
+            return cls(
+                [replace(view, rows=rows) for view in beat_views(heart.cardiac)],
+                [text for text in reviewed.warnings if text not in beside_dashes],
+                heart,
+            )
         views = [evoked_view(one, reviewed.layout, model) for one, model in reviewed.evoked]
         return cls(views, reviewed.warnings)
 

@@ -33,3 +33,9 @@ def lasting(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds // size:.0f} {unit}"
     return f"{seconds:.0f} s"
+
+
+def sentence(text: str) -> str:
+    """Return a one-line error as a sentence. One that starts with a file's name keeps its case."""
+    first = text.split(" ")[0]
+    return (text[:1].upper() + text[1:] if first.isalpha() else text).rstrip(".") + "."

@@ -13,18 +13,13 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from isofield.figures.text import sentence
 from isofield.processing.errors import IsofieldError
 from isofield.recordings.options import ImportOptions
 from isofield.widgets.forms import ImportForm
 from isofield.widgets.parts import Banner, column, label
 
 _PREVIEW_COLUMNS = 40
-
-
-def sentence(text: str) -> str:
-    """Return a one-line error as a sentence. One that starts with a file's name keeps its case."""
-    first = text.split(" ")[0]
-    return (text[:1].upper() + text[1:] if first.isalpha() else text).rstrip(".") + "."
 
 
 class FormDialog(QDialog):

@@ -22,12 +22,12 @@ from isofield.app.window.review.workspace import ReviewWorkspace
 from isofield.app.window.sessions.browser import SessionBrowser
 from isofield.app.window.sessions.housekeeping import Housekeeping
 from isofield.devices.setup import Setup
-from isofield.figures.text import clock
+from isofield.figures.text import clock, sentence
 from isofield.recordings.disk.home import home, private_folder
 from isofield.recordings.library.library import Library
 from isofield.recordings.native.recovery import Saved
 from isofield.recordings.saved.pipelines import presets
-from isofield.widgets.dialogs import confirm, sentence
+from isofield.widgets.dialogs import confirm
 from isofield.widgets.parts import column, holder, row, splitter
 from isofield.widgets.theme import THEMES, apply_theme, choose_font
 from isofield.widgets.welcome import Welcome

@@ -6,7 +6,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QProgressBar, QToolButton, QWidget
 
 from isofield.app.window.workers import Lane
-from isofield.widgets.dialogs import sentence
+from isofield.figures.text import sentence
 from isofield.widgets.parts import Banner, Line, button, row
 
 _POLL_MS = 100

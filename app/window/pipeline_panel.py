@@ -9,13 +9,14 @@ from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QDialog, QFileDialog, QInputDialog, QWidget
 
 from isofield.app.window.workers import Lane
+from isofield.figures.text import sentence
 from isofield.processing.effect.result import Effect
 from isofield.processing.noise.comparison import Comparison
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.steps.spec import StepSpec
 from isofield.recordings.saved.pipelines import presets, read_pipeline, save_preset, write_pipeline
-from isofield.widgets.dialogs import confirm, sentence
+from isofield.widgets.dialogs import confirm
 from isofield.widgets.parts import Banner, Card, button, column, holder, row
 from isofield.widgets.plots.comparison import ComparisonView
 from isofield.widgets.settings.cleaning_choice import CleaningChoice

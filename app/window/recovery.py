@@ -7,9 +7,9 @@ from PySide6.QtWidgets import QFileDialog
 
 from isofield.app.window.notices import Notice
 from isofield.app.window.workers import Lane
+from isofield.figures.text import sentence
 from isofield.recordings.library.library import Library
 from isofield.recordings.native.recovery import Saved, interrupted_recordings, recover
-from isofield.widgets.dialogs import sentence
 
 
 class Recovery(QObject):

@@ -1,7 +1,7 @@
 """A heart's measures as rows of text, and many hearts as a CSV table."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,8 @@ from isofield.workflows.results import Failure
 OUTSIDE, CORRECTED = "outside the range", "corrected by hand"
 
 
-def beat_rows(heart: BeatSummary) -> Rows:
+def beat_rows(heart: BeatSummary, withheld: Mapping[str, str] | None = None) -> Rows:
+    """With `withheld`, each dash is followed by its reason."""
     beats, intervals, qrs = heart.beats, heart.intervals_ms, heart.magnetic_qrs
     rows = [
         ("Beats", f"{beats.found} found, {beats.averaged} averaged"),
@@ -28,13 +29,20 @@ def beat_rows(heart: BeatSummary) -> Rows:
         clear = "present" if qrs.snr is None else f"{qrs.snr:.0f} × the noise"
         rows.append(("Magnetic QRS", clear if qrs.present else "none"))
     unsure = heart.uncertainty_ms
-    return [
-        *rows,
+    rows += [
         ("PQ", with_uncertainty(intervals.pq, unsure.pq, "ms")),
         ("QRS", with_uncertainty(intervals.qrs, unsure.qrs, "ms")),
         ("QT", with_uncertainty(intervals.qt, unsure.qt, "ms")),
         ("QTc Bazett", quantity(intervals.qtc_bazett, "ms")),
     ]
+    reasons = {MEASURES[key].label: reason for key, reason in (withheld or {}).items()}
+    return [(name, f"{text} {reasons[name]}" if name in reasons else text) for name, text in rows]
+
+
+def other_warnings(heart: HeartMeasures) -> list[str]:
+    """Return the warnings that say more than the reasons beside the dashes do."""
+    endings = tuple(f": {reason}." for reason in heart.withheld.values() if heart.beats.averaged)
+    return [text for text in heart.warnings if not text.endswith(endings)]
 
 
 def with_uncertainty(
@@ -65,11 +73,13 @@ class MeasureRow:
     is_outside: bool
     is_corrected: bool
     """Whether it depends on a marker that a user has placed."""
+    reason: str
+    """Why it has no value, if it has none."""
 
     @property
     def remark(self) -> str:
         remarks = {OUTSIDE: self.is_outside, CORRECTED: self.is_corrected}
-        return "; ".join(text for text, applies in remarks.items() if applies)
+        return self.reason or "; ".join(text for text, applies in remarks.items() if applies)
 
 
 def measure_table(heart: HeartMeasures) -> list[MeasureRow]:
@@ -81,12 +91,22 @@ def measure_table(heart: HeartMeasures) -> list[MeasureRow]:
             MeasureRow(
                 measure.label,
                 measure_text(measure, heart),
-                range_text(limits) if limits else "",
+                range_text(limits) if limits and key not in heart.withheld else "",
                 bool(limits and limits.outside),
                 is_corrected(key, heart),
+                heart.withheld.get(key, ""),
             )
         )
     return rows
+
+
+def remarks_of(rows: Sequence[MeasureRow]) -> list[str]:
+    """Return each row's remark, with a reason that repeats given once."""
+    before = ["", *(row.reason for row in rows)]
+    return [
+        "as above" if row.reason and row.reason == above else row.remark
+        for row, above in zip(rows, before, strict=False)
+    ]
 
 
 def comparison_table(comparison: HeartComparison) -> list[tuple[str, str, str, str]]:

@@ -10,6 +10,7 @@ from isofield.figures.responses.views import ResponseView, describe_instant, vie
 from isofield.figures.text import quantity
 from isofield.processing.cardiac import domains
 from isofield.processing.cardiac.analysis import CardiacAnalysis
+from isofield.processing.sensors.layout import MEASURING
 from isofield.processing.sources.localiser import Localiser
 from isofield.workflows.cardiac.summary import averaged_beat, beat_summary, slope_unit
 from isofield.workflows.cardiac.tracking import Measured
@@ -26,7 +27,15 @@ def beat_view(
         return None
     t_peak = analysis.peaks.get("t")
     view = view_of(beat, beat_rows(beat_summary(analysis)))
+    if analysis.magnetic_beat is False and len(analysis.layout.pick(("ecg",))):
+        view = _of_the_ecg(view)
     return replace(view, t_peak_s=t_peak.time_s if t_peak else None)
+
+
+def _of_the_ecg(view: ResponseView) -> ResponseView:
+    """Where the magnetic channels hold only noise, the markers belong on the ECG."""
+    layout = view.layout.with_bad(view.layout.pick(MEASURING).tolist())
+    return replace(view, title=f"{view.title}, ECG", layout=layout)
 
 
 def beat_views(result: Measured) -> list[ResponseView]:
@@ -37,6 +46,8 @@ def beat_views(result: Measured) -> list[ResponseView]:
         return []
     band, span = analysis.measuring.qrs_band_hz, (view.times_s[0], view.times_s[-1])
     views = [view]
+    if view.layout is not analysis.layout:
+        return [view, replace(view, title="Magnetic", layout=analysis.layout)]
     if band or analysis.layout.is_derivative:
         low, high = band or domains.UNSHIELDED_BAND_HZ
         narrow = domains.in_band(analysis.cycle, (low, high)).between(*span)

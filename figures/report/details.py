@@ -14,7 +14,7 @@ from isofield.figures.report.measures import other_measures, write_footnotes, wr
 from isofield.figures.report.pages import INNER, LINE, MAP_HEIGHT, MAP_KEY, MARGIN, Pages
 from isofield.figures.responses.course import course_view
 from isofield.figures.responses.grid import sensor_grid
-from isofield.figures.text import Rows
+from isofield.figures.text import Rows, sentence
 from isofield.processing.cardiac.corrections import MARKERS, TRIGGERS
 from isofield.workflows.cardiac.comparison import HeartComparison
 from isofield.workflows.cardiac.result import HeartResult
@@ -43,7 +43,7 @@ def write_details(
     _processing(pages, heart)
     if heart.warnings:
         pages.section("Notes", LINE)
-        pages.paragraphs(heart.warnings)
+        pages.paragraphs([sentence(text) for text in heart.warnings])
 
 
 def _sensors(pages: Pages, heart: HeartResult) -> None:

@@ -6,8 +6,10 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from isofield.figures.cardiac.rhythm import rhythm_chart
+from isofield.figures.cardiac.rhythm import rhythm_chart, rhythm_rows, rhythm_strip
+from isofield.figures.cardiac.tables import other_warnings
 from isofield.figures.cardiac.views import beat_view, peak_maps
+from isofield.figures.charts import Chart
 from isofield.figures.pictures import canvas
 from isofield.figures.report.directions import direction_statements, draw_directions
 from isofield.figures.report.measures import chief_measures, write_footnotes, write_measures
@@ -23,7 +25,7 @@ from isofield.figures.report.pages import (
     Pages,
 )
 from isofield.figures.responses.views import ResponseView
-from isofield.figures.text import quantity
+from isofield.figures.text import quantity, sentence
 from isofield.processing.quality import Level, cardiac_verdict
 from isofield.recordings.header import Header
 from isofield.recordings.subjects.patients import subject_in
@@ -106,14 +108,14 @@ def _quality(heart: HeartResult) -> tuple[str, str]:
         facts += f", and the QRS is {quantity(qrs.snr)} × the noise"
     if cardiac_verdict(None, heart.cardiac.analysis, 0).level is not Level.ENOUGH:
         return f"Short or noisy scan: {facts}.", "warning"
-    if heart.warnings:
+    if other_warnings(heart):
         return f"Clear average, but read the notes: {facts}.", "warning"
     return f"Good scan: {facts}.", "good"
 
 
 def _verdict(page: Page, heart: HeartResult) -> None:
     verdict, colour = _quality(heart)
-    notes = ["".join(page.wrapped(text, INNER - 5, 1)) for text in heart.warnings]
+    notes = ["".join(page.wrapped(sentence(text), INNER - 5, 1)) for text in other_warnings(heart)]
     if len(notes) > _MOST_NOTES:
         hidden = len(notes) - _MOST_NOTES + 1
         notes[_MOST_NOTES - 1 :] = [f"{hidden} more notes are at the end of this report."]
@@ -126,10 +128,28 @@ def _verdict(page: Page, heart: HeartResult) -> None:
 
 
 def _rhythm(page: Page, heart: HeartResult) -> None:
-    page.heading("Rhythm")
-    chart = replace(rhythm_chart(heart.cardiac.analysis.beats), title="")
-    canvas.draw_chart(page.axes(MARGIN + 12, page.y + 1, INNER - 12, 20), chart)
-    page.y += 28
+    analysis, strip = heart.cardiac.analysis, rhythm_strip(heart.cardiac.analysis)
+    counts = " · ".join(f"{label}: {count}" for label, count in rhythm_rows(heart))
+    page.heading(strip.title if strip else "Rhythm", counts)
+    places = (strip, MARGIN + 12, 118), (rhythm_chart(analysis.beats), MARGIN + 144, 36)
+    for chart, left, width in places:
+        if chart is not None:
+            axes = page.axes(left, page.y + 1.5, width, 22)
+            unnamed = tuple(replace(series, label="") for series in chart.series)
+            canvas.draw_chart(axes, replace(chart, title="", series=unnamed))
+            axes.xaxis.labelpad = axes.yaxis.labelpad = 1
+            if chart is not strip:
+                axes.set_ylabel("RR (ms)")
+    _name_the_classes(page, rhythm_chart(analysis.beats))
+    page.y += 31
+
+
+def _name_the_classes(page: Page, chart: Chart) -> None:
+    x = MARGIN + 14
+    for series in chart.series:
+        text = f"● {series.label}"
+        page.text(x, page.y + 3, text, series.colour, size="small")
+        x += page.width(text, size="small") + 3
 
 
 def _beat_and_maps(page: Page, heart: HeartResult) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from isofield.figures.cardiac.tables import measure_table
+from isofield.figures.cardiac.tables import measure_table, remarks_of
 from isofield.figures.report.pages import INNER, LINE, MARGIN, Page
 from isofield.workflows.cardiac.measures import MEASURES
 from isofield.workflows.cardiac.result import HeartMeasures
@@ -42,9 +42,9 @@ def write_measures(page: Page, heart: HeartMeasures, keys: Sequence[str], width:
     rows = dict(zip(MEASURES, measure_table(heart), strict=True))
     page.y += LINE
     page.text(MARGIN + _VALUE_END, page.y, "Value", "muted", ha="right")
-    page.text(MARGIN + _RANGE, page.y, "Range", "muted")
-    for key in keys:
-        row = rows[key]
+    page.text(MARGIN + _RANGE, page.y, "Range and remarks", "muted")
+    chosen = [rows[key] for key in keys]
+    for row, remark in zip(chosen, remarks_of(chosen), strict=True):
         page.y += LINE
         colour = "danger" if row.is_outside else "text"
         if row.is_outside:
@@ -52,10 +52,11 @@ def write_measures(page: Page, heart: HeartMeasures, keys: Sequence[str], width:
         page.text(MARGIN, page.y, row.label)
         page.text(MARGIN + _VALUE_END, page.y, row.value, colour, ha="right", fontweight="bold")
         page.text(MARGIN + _RANGE, page.y, row.limits, colour)
-        remark = _REMARK if row.limits else _RANGE
+        left = _REMARK if row.limits else _RANGE
         stressed = "warning" if row.is_corrected else "muted"
         shade = colour if row.is_outside else stressed
-        page.line(MARGIN + remark, page.y, row.remark, width - remark, shade)
+        size = "small" if row.reason else "medium"
+        page.line(MARGIN + left, page.y, remark, width - left, shade, size=size)
 
 
 def write_footnotes(page: Page, heart: HeartMeasures, keys: Sequence[str]) -> None:
@@ -70,7 +71,7 @@ def write_footnotes(page: Page, heart: HeartMeasures, keys: Sequence[str]) -> No
     ]
     sources: dict[str, list[str]] = {}
     for key in keys:
-        if key in heart.ranges:
+        if key in heart.ranges and key not in heart.withheld:
             sources.setdefault(heart.ranges[key].source, []).append(MEASURES[key].label)
     notes += [f"Range of {', '.join(labels)}: {source}." for source, labels in sources.items()]
     page.y += 1

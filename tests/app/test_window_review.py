@@ -25,7 +25,7 @@ def heart(window, until, tmp_path):
 def test_window_shows_what_the_command_line_prints(window, heart, cli):
     shown, panel = window.review.document.now.findings.heart, window.review.response
     assert shown.to_dict() == cli.json("analyse", heart)
-    assert panel.measures.rows == beat_rows(shown)
+    assert panel.measures.rows == beat_rows(shown, shown.withheld)
     assert panel.at_cursor.rows[-4:] == dipole_rows(shown.peaks.r.dipole)
 
 
@@ -111,6 +111,23 @@ def test_recording_without_a_magnetic_beat_warns_in_the_window(window, until, di
     click(dialog(ImportDialog).ok)
     until(lambda: "shows no heartbeat" in window.review.warnings.message.text())
     assert dict(window.review.response.measures.rows)["Magnetic QRS"] == "none"
+    assert window.review.response.response.title.endswith("ECG")
+
+
+def test_reason_stands_beside_its_dash_and_not_in_the_strip(window, until, tmp_path):
+    simulate_file(tmp_path / "short.h5", SimulatorSettings(rate=500), 5)
+    window.files.open(tmp_path / "short.h5")
+    until(lambda: window.review.document.now.findings)
+    review, heart = window.review, window.review.document.now.findings.heart
+    review.show_page(review.beats)
+    rows = {row[0]: row[1:] for row in review.beats.measures.rows}
+    assert rows["SDNN"] == ("–", heart.withheld["sdnn"]) and rows["RMSSD"] == ("–", "as above")
+    assert any("variability" in warning for warning in heart.warnings)
+    assert "variability" not in review.warnings.message.text()
+    review.warnings.show_notes(["One.", "Two.", "Three.", "Four."])
+    assert (review.warnings.message.text(), review.warnings.more.text()) == ("One.\nTwo.", "2 more")
+    click(review.warnings.more)
+    assert review.warnings.message.text().endswith("Four.")
 
 
 def test_evoked_response_gives_mnes_dipole_at_the_cursor(window, until, data):

@@ -7,11 +7,12 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QTabWidget, QWidget
 
 from isofield.figures.responses.bodies import body_charts
+from isofield.figures.text import sentence
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.sensors.placement import FIDUCIALS, LANDMARKS, Placement, on_chest, on_head
 from isofield.processing.sources.model import chest_under, head_inside
-from isofield.widgets.dialogs import FormDialog, sentence
+from isofield.widgets.dialogs import FormDialog
 from isofield.widgets.forms import form_layout, number_box
 from isofield.widgets.parts import button, column, combo, holder, label, row
 from isofield.widgets.plots.chart import PanelGrid

@@ -13,10 +13,10 @@ from isofield.app.window.calibrate.findings_view import FindingsView
 from isofield.app.window.review.files import Files
 from isofield.app.window.workers import Lane
 from isofield.figures.design import design_figure, design_rows, design_table
+from isofield.figures.text import sentence
 from isofield.processing.errors import IsofieldError
 from isofield.processing.types import Progress
 from isofield.recordings.disk.home import home, private_folder
-from isofield.widgets.dialogs import sentence
 from isofield.widgets.parts import Banner, Card, button, column, combo, row, scrolling
 from isofield.widgets.settings.form import SettingsForm
 from isofield.workflows import gradiometers

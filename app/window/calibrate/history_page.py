@@ -7,9 +7,9 @@ from PySide6.QtWidgets import QWidget
 from isofield.app.window.calibrate.station import Station
 from isofield.app.window.workers import Lane
 from isofield.figures.calibration.history import difference_panels, difference_table, without_panels
-from isofield.figures.text import NOT_MEASURED
+from isofield.figures.text import NOT_MEASURED, sentence
 from isofield.recordings.saved import calibrations
-from isofield.widgets.dialogs import confirm, sentence
+from isofield.widgets.dialogs import confirm
 from isofield.widgets.parts import Banner, Card, button, column, combo, splitter
 from isofield.widgets.plots.chart import PanelGrid
 from isofield.widgets.sheet import Sheet

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QWidget
 from isofield.app.window.calibrate.station import Station
 from isofield.figures.calibration.plan import plan_table
 from isofield.figures.descriptions import describe_array
-from isofield.widgets.dialogs import sentence
+from isofield.figures.text import sentence
 from isofield.widgets.parts import Banner, Card, button, column
 from isofield.widgets.sheet import Sheet
 from isofield.workflows.calibration.registry import PROCEDURES

@@ -13,10 +13,11 @@ from isofield.app.window.calibrate.findings_view import FindingsView
 from isofield.app.window.calibrate.station import Station
 from isofield.figures.calibration.plan import advice_text
 from isofield.figures.calibration.views import calibration_figure, calibration_table, status_panels
+from isofield.figures.text import sentence
 from isofield.processing.types import Progress
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.tables.arrays import COILS, saved_arrays
-from isofield.widgets.dialogs import confirm, sentence
+from isofield.widgets.dialogs import confirm
 from isofield.widgets.forms import TypedChoice
 from isofield.widgets.parts import Banner, Card, button, column, holder, label, row, scrolling
 from isofield.widgets.settings.form import SettingsForm

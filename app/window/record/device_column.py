@@ -13,11 +13,12 @@ from isofield.devices.registry import DEVICES, make_device
 from isofield.devices.setup import Setup, delete_setup, load_setup, save_setup, saved_setups
 from isofield.devices.simulator.model import SimulatorSettings, header_of
 from isofield.figures.descriptions import describe_array
+from isofield.figures.text import sentence
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import MAGNETIC
 from isofield.recordings.header import Header
 from isofield.recordings.saved.calibrations import current_calibration
-from isofield.widgets.dialogs import confirm, sentence
+from isofield.widgets.dialogs import confirm
 from isofield.widgets.parts import button, column, combo, label, menu_button, row, scrolling
 from isofield.widgets.settings.channels_dialog import ChannelsDialog
 from isofield.widgets.settings.device_panel import DevicePanel

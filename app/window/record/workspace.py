@@ -22,7 +22,7 @@ from isofield.devices.guide import DWELL_S, GridGuide
 from isofield.devices.recorder import Recorder, RecordingPlan
 from isofield.devices.registry import make_device
 from isofield.figures.descriptions import describe_array
-from isofield.figures.text import clock, lasting
+from isofield.figures.text import clock, lasting, sentence
 from isofield.processing.cardiac.positions import Grid
 from isofield.processing.errors import IsofieldError
 from isofield.processing.steps.spec import StepSpec
@@ -30,7 +30,7 @@ from isofield.recordings.disk.home import home
 from isofield.recordings.header import Header
 from isofield.recordings.native.journal import recordable_s
 from isofield.recordings.native.recovery import Saved, finish
-from isofield.widgets.dialogs import confirm, sentence
+from isofield.widgets.dialogs import confirm
 from isofield.widgets.parts import Card, column, row
 
 _FRAME_MS = 14

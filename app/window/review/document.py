@@ -12,6 +12,7 @@ from isofield.app.window.review.saver import EditSaver
 from isofield.app.window.review.snapshot import Snapshot
 from isofield.app.window.workers import Lane
 from isofield.figures.findings import Findings
+from isofield.figures.text import sentence
 from isofield.processing.cardiac.corrections import Corrections
 from isofield.processing.errors import IsofieldError
 from isofield.processing.steps.spec import StepSpec
@@ -23,7 +24,6 @@ from isofield.recordings.grid import position_marks
 from isofield.recordings.metadata import only
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
-from isofield.widgets.dialogs import sentence
 from isofield.workflows.editing import found_markers_s
 from isofield.workflows.review import Reviewed, measured_again, review
 

@@ -12,13 +12,14 @@ from PySide6.QtWidgets import QFileDialog, QWidget
 from isofield.app.window.review.workspace import ReviewWorkspace
 from isofield.app.window.workers import Lane
 from isofield.figures.descriptions import describe_verified
+from isofield.figures.text import sentence
 from isofield.processing.sensors.layout import Layout
 from isofield.processing.types import Progress
 from isofield.recordings.disk.output import check_output
 from isofield.recordings.formats import FORMATS, open_with
 from isofield.recordings.options import OPEN_ANYWAY, ChecksumError, ImportOptions
 from isofield.recordings.recording import Recording
-from isofield.widgets.dialogs import ImportDialog, confirm, sentence
+from isofield.widgets.dialogs import ImportDialog, confirm
 from isofield.widgets.review.geometry_dialog import GeometryDialog
 from isofield.workflows.files.opening import Question, open_or_ask, preview_of
 from isofield.workflows.files.verifying import Verified, verify

@@ -6,11 +6,11 @@ from weakref import WeakKeyDictionary
 from PySide6.QtCore import QObject, Signal
 
 from isofield.app.window.workers import Lane
+from isofield.figures.text import sentence
 from isofield.processing.types import Progress
 from isofield.recordings.edits import Change, StoredEdits, save_changes
 from isofield.recordings.recording import Recording
 from isofield.recordings.source import SampleSource
-from isofield.widgets.dialogs import sentence
 
 
 class EditSaver(QObject):

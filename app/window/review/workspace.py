@@ -24,11 +24,12 @@ from isofield.app.window.review.panels.traces import TracesPanel
 from isofield.app.window.workers import Lane
 from isofield.figures.descriptions import describe_briefly
 from isofield.figures.findings import Findings
+from isofield.figures.text import sentence
 from isofield.processing.effect.result import Effect
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
-from isofield.widgets.dialogs import sentence
-from isofield.widgets.parts import Banner, Line, button, column, fade, label, row, view_tabs
+from isofield.widgets.parts import Line, button, column, fade, label, row, view_tabs
+from isofield.widgets.review.notes import Notes
 from isofield.widgets.settings.cleaning_choice import CleaningChoice
 from isofield.workflows.files.cleaning import default_steps
 
@@ -66,7 +67,7 @@ class ReviewWorkspace(QWidget):
         ]
         self.response = self.overview.response
         self.name, self.details = Line(role="heading"), Line(role="muted")
-        self.warnings, self.cleaning = Banner(), CleaningChoice()
+        self.warnings, self.cleaning = Notes(), CleaningChoice()
         self.report = button(
             "Report…", self.report_requested.emit, "primary", "Save the PDF report"
         )
@@ -149,9 +150,9 @@ class ReviewWorkspace(QWidget):
             fade(part, now.is_out_of_date)
         if now.findings and now.pipeline:
             bad = [note for note in now.pipeline.notes if note.startswith("bad channels")]
-            self.warnings.say(" ".join(map(sentence, [*bad, *now.findings.warnings])), "warning")
+            self.warnings.show_notes([sentence(text) for text in (*bad, *now.findings.warnings)])
         else:
-            self.warnings.say(now.problem, "danger")
+            self.warnings.show_notes([now.problem] if now.problem else [], "danger")
         self.page.refresh()
 
     def cleaned(self) -> Cleaned | None:

@@ -10,11 +10,12 @@ from PySide6.QtWidgets import QFileDialog
 
 from isofield.app.window.sessions.browser import SessionBrowser
 from isofield.figures.descriptions import describe_scan
+from isofield.figures.text import sentence
 from isofield.processing.types import Progress
 from isofield.recordings.library import backup, trash
 from isofield.recordings.library.rows import ScanRow, SessionRow
 from isofield.recordings.options import ChecksumError
-from isofield.widgets.dialogs import confirm, sentence
+from isofield.widgets.dialogs import confirm
 from isofield.widgets.sessions.dialogs import MoveDialog
 
 _MOST_OFFERED = 100

@@ -10,15 +10,15 @@ from PySide6.QtWidgets import QMenu
 from isofield.app.window.review.document import Document
 from isofield.app.window.review.pages.page import Page
 from isofield.app.window.workers import Lane
-from isofield.figures.cardiac.tables import measure_table
+from isofield.figures.cardiac.tables import measure_table, remarks_of
 from isofield.figures.cardiac.views import peak_maps
 from isofield.figures.charts import Panel
 from isofield.figures.findings import Findings
+from isofield.figures.text import sentence
 from isofield.processing.cardiac.corrections import MARKERS, TRIGGERS, Corrections
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import MEASURING
 from isofield.recordings.saved.ranges import Range, load_ranges, save_ranges, shipped_ranges
-from isofield.widgets.dialogs import sentence
 from isofield.widgets.parts import Card, button, column, combo, label, menu_button, splitter
 from isofield.widgets.plots.butterfly import ButterflyView
 from isofield.widgets.plots.chart import PanelGrid
@@ -64,12 +64,12 @@ class BeatsPage(Page):
         lower = splitter(
             "beats-lower",
             across,
-            (Card("Beats", self.beats, self.group, reset), 34),
-            (Card("Maps at R and T", self.charts), 66),
+            (Card("Beats", self.beats, self.group, reset), 44),
+            (Card("Maps at R and T", self.charts), 56),
         )
         left = splitter("beats-rows", Qt.Orientation.Vertical, (self._card, 58), (lower, 42))
         table = Card("Measures", self.measures, button("Ranges…", self.edit_ranges))
-        self.setLayout(column(splitter("beats", across, (left, 68), (table, 32))))
+        self.setLayout(column(splitter("beats", across, (left, 62), (table, 38))))
         self.trigger.activated.connect(lambda: self._change(trigger=self.trigger.currentData()))
         self.group.activated.connect(
             lambda: document.set_fit_options(group=self.group.currentData())
@@ -168,7 +168,10 @@ class BeatsPage(Page):
         maps = list(peak_maps(findings.cardiac).items())
         self.charts.show_panels(maps, sentence(findings.heart.withheld.get("r_map_angle", "")))
         outside = [line for line, row in enumerate(rows) if row.is_outside]
-        cells = [(r.label, r.value, ", ".join(filter(None, (r.limits, r.remark)))) for r in rows]
+        cells = [
+            (row.label, row.value, ", ".join(filter(None, (row.limits, remark))))
+            for row, remark in zip(rows, remarks_of(rows), strict=True)
+        ]
         self.measures.show_rows(["Measure", "Value", "Range and remarks"], cells, [1], outside)
         self.measures.wrap_last_column()
         self._card.title.setText("Average")

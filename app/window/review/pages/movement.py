@@ -8,8 +8,8 @@ from isofield.app.window.workers import Lane
 from isofield.figures.charts import Panel
 from isofield.figures.findings import Findings
 from isofield.figures.signals.movement import movement_charts, movement_rows
+from isofield.figures.text import sentence
 from isofield.processing.pipeline.pipeline import Pipeline
-from isofield.widgets.dialogs import sentence
 from isofield.widgets.parts import Card, Table, column, scrolling, splitter
 from isofield.widgets.plots.chart import PanelGrid
 from isofield.workflows.signals.movement import MovementTrack, follow_movement, follows_movement

@@ -10,7 +10,7 @@ from isofield.app.window.review.panels.traces import TracesPanel
 from isofield.app.window.workers import Lane
 from isofield.figures.charts import Panel
 from isofield.figures.signals.spectra import spectrum_charts
-from isofield.widgets.dialogs import sentence
+from isofield.figures.text import sentence
 from isofield.widgets.parts import Card, column, combo, splitter
 from isofield.widgets.plots.chart import PanelGrid
 from isofield.workflows.signals.spectra import spectrum

@@ -20,7 +20,7 @@ class ResponsePanel(QWidget):
         self.choice.setSizeAdjustPolicy(self.choice.SizeAdjustPolicy.AdjustToContents)
         self.plain = QCheckBox("Plain field")
         self.plain.setToolTip("Deconvolve the gradiometers, in every map and measure")
-        self.measures, self.at_cursor = Table(), Table()
+        self.measures, self.at_cursor = Table(wrap=True), Table()
         self._cursor_title, self.reason = label(role="heading"), label(role="muted", wrap=True)
         self._card = Card("Average", self.butterfly, self.choice)
         self._map_card = Card("Isofield map", self.map, self.plain)

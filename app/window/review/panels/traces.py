@@ -12,8 +12,8 @@ from isofield.app.window.workers import Lane
 from isofield.figures.charts import Panel
 from isofield.figures.cleaning import in_plain_words
 from isofield.figures.signals.paging import Page, Pager, marks_between, spans_between
+from isofield.figures.text import sentence
 from isofield.processing.types import Array
-from isofield.widgets.dialogs import sentence
 from isofield.widgets.parts import Card, column
 from isofield.widgets.traces.ruler import Ruler
 from isofield.widgets.traces.strip import TICKS_PER_S, OverviewStrip
