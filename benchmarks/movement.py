@@ -6,6 +6,7 @@ Also self-localisation with coils of unequal moments. Name `chest`, `head` or `m
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 import mne
@@ -69,19 +70,19 @@ def head(folder: Path) -> None:
 
 
 def moments(folder: Path) -> None:
-    errors = []
-    for seed in range(8):
+    print("3 % of spread in the moments: the worst sensor's mm, and its stated uncertainty")
+    for seed, mean_is_known in product(range(8), (True, False)):
         array = coils.Misbuilt(coils.flat_grid(8, 5), seed)
-        spread = dict(zip(array.names, array.random.normal(1, 0.03, 120), strict=True))
+        factors = array.random.normal(1, 0.03, 120)
+        factors /= factors.mean() if mean_is_known else 1
+        spread = dict(zip(array.names, factors, strict=True))
         rows = [(coil, channel, pt * spread[coil]) for coil, channel, pt in array.rows()]
-        table, nominal = (
-            coils.write_fields(folder / "f.csv", rows),
-            array.geometry(folder / "g.csv"),
-        )
+        table = coils.write_fields(folder / "f.csv", rows)
+        nominal = array.geometry(folder / "g.csv")
         found = calibrate("poses", table, geometry=nominal, moment=coils.MOMENT)
-        errors.append(array.errors(found.to_dict()["channels"]))
-    print("3 % of spread in the moments, the worst sensor's mm, degrees and %:")
-    print(np.round(errors, 3))
+        off_mm = array.errors(found.to_dict()["channels"])[0]
+        stated = max(channel.uncertainty_mm for channel in found.channels)
+        print(f"  mean moment {factors.mean():.4f}: {off_mm:.3f}, {stated:.3f}")
 
 
 if __name__ == "__main__":

@@ -91,10 +91,11 @@ class Carrier:
         lead = self._axes @ self._body.lead_field(array, self._places)
         return self._listeners.seen(lead.reshape(-1, len(array))).T
 
-    def _whitener_of(self, known: tuple[bool, ...]) -> Array:
-        root = np.linalg.qr(self._noise_root[:, list(known)], mode="r")
-        selected = np.eye(len(known))[list(known)]
-        return np.asarray(scipy.linalg.solve_triangular(root, selected, trans="T"))
+    def _whitener_of(self, known: tuple[bool, ...]) -> tuple[Array, Array]:
+        """Return what whitens the known channels' noise, and the others' covariance with that."""
+        basis, root = np.linalg.qr(self._noise_root[:, list(known)])
+        whitener = scipy.linalg.solve_triangular(root, np.eye(len(known))[list(known)], trans="T")
+        return whitener, basis.T @ np.where(known, 0, self._noise_root)
 
     def in_body_frame(self, motion: Array) -> Array:
         return np.asarray(self._placement @ motion @ np.linalg.inv(self._placement))
@@ -112,13 +113,14 @@ class Carrier:
         own = {cell: placement @ _exact(slip) for cell, slip in slips if slip is not None}
         sensors = [s.moved(own.get(s.cell, placement)) for s in self._listeners.sensors]
         now = self._lead(SensorArray(sensors)) / self._sizes
-        # A sensor that is nobody knows where is rebuilt from the others.
+        # A sensor that is nobody knows where is rebuilt from the others, with the room's fields.
         known = ~np.isin(self._cells, [cell for cell, slip in slips if slip is None])
         now[~known] = 0
-        whitener = self._whitener(tuple(known.tolist()))
+        whitener, shared = self._whitener(tuple(known.tolist()))
         white = whitener @ now
         covariance = white @ white.T + np.eye(len(white))
-        change = scipy.linalg.solve(covariance, white @ (self._first - now).T, assume_a="pos").T
+        wanted = white @ (self._first - now).T + shared
+        change = scipy.linalg.solve(covariance, wanted, assume_a="pos").T
         matrix = np.diag(known) + change @ whitener
         error = np.linalg.norm(matrix @ now - self._first) / np.linalg.norm(self._first)
         return Carry(matrix, float(error), float(np.linalg.norm(matrix) / np.sqrt(len(matrix))))

@@ -1,5 +1,6 @@
 """What an array reads of the coils on a subject, and where those coils are at first."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations, permutations
@@ -49,13 +50,24 @@ class Listeners:
         self.sensors = [s for row in self.inputs if (s := layout.channels[row].sensor) is not None]
         self.array = SensorArray(self.sensors)
         self.positions = self.array.positions[np.searchsorted(self.inputs, self.rows)]
-        self._mixing = None
+        self._mixing, self._ignored = None, np.zeros((len(self.rows), 0))
         if layout.operator is not None:
             self._mixing = layout.operator[np.ix_(self.rows, self.inputs)].T
 
     def seen(self, readings: Array) -> Array:
         """Return [..., rows] for what the sensors themselves read, [..., inputs]."""
-        return (readings if self._mixing is None else readings @ self._mixing) / self.spread
+        mixed = readings if self._mixing is None else readings @ self._mixing
+        return self.heeded(mixed / self.spread)
+
+    def heeded(self, readings: Array) -> Array:
+        """Return [..., rows] readings without the patterns that are ignored."""
+        return np.asarray(readings - readings @ self._ignored @ self._ignored.T)
+
+    def ignoring(self, patterns: Array) -> "Listeners":
+        """Return these channels, deaf to orthonormal [rows, patterns]."""
+        twin = copy.copy(self)
+        vars(twin).update(_ignored=patterns)
+        return twin
 
     def lead(self, places: Array) -> Array:
         """Return the [places, 3, rows] readings of unit moments along each axis."""

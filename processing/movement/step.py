@@ -133,8 +133,9 @@ class Movement(_Following):
             self.note = f"movement: {len(self._table.times_s)} poses from the table"
         else:
             opening = [] if self.opening is None else self._windows(self.opening)
-            located = self._locate([*opening, *windows[:: 1 + len(windows) // 8]])
-            follower = Follower(listeners, located)
+            assert remover is not None
+            located = self._locate(remover, [*opening, *windows[:: 1 + len(windows) // 8]])
+            follower = Follower(remover.listeners, located)
             self._describe(located)
         self.opening = None
         middles = np.hstack(
@@ -144,13 +145,12 @@ class Movement(_Following):
         carrier = Carrier(listeners, self.output, middles)
         self.corrector = Corrector(listeners, carrier, remover, follower, len(self._coils))
 
-    def _locate(self, windows: list[Array]) -> Located:
+    def _locate(self, remover: ToneRemover, windows: list[Array]) -> Located:
         """Return the coils as they are in the first window in which they are steadily on."""
-        assert self._tones is not None
-        listeners, stated = self._listeners, np.array([coil.position for coil in self._coils])
+        stated = np.array([coil.position for coil in self._coils])
         for window in windows:
-            amplitudes = self._tones.amplitudes(window[listeners.rows] / listeners.spread[:, None])
-            if located := locate(listeners, self.layout, amplitudes, stated):
+            amplitudes = remover.amplitudes(window)
+            if located := locate(remover.listeners, self.layout, amplitudes, stated):
                 return located
         tones = ", ".join(f"{hz:g}" for hz in self.hz)
         low_pass = self.layout.low_pass_hz

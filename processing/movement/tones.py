@@ -22,6 +22,10 @@ the middle of the window needs only a slope beside it."""
 _MAINS_HARMONICS = 8
 _RANK_FLOOR = 1e-7
 """Neighbouring tones' envelopes overlap, and what they share is fitted once."""
+_SPIKE_REACH_S, _MOST_SPIKES = 0.003, 2
+"""On each side of a pacing spike's peak; and those of the atrium and of the ventricle."""
+_SPIKE_STANDS_OUT, _SPIKE_EXPLAINS = 100.0, 0.5
+"""Times the median sample's power; and the share of what is left around the tones."""
 _BAND_MARGIN_HZ = 40.0
 """A jolt spreads a tone over about this much on either side."""
 
@@ -68,6 +72,7 @@ class ToneFit:
         self._lock_in = self._solver(design, self._taper)[: 4 * len(hz)].T
         self._tones = self._waves(hz, _REMOVED_DEGREE)
         self._rest = self._others(lines[cycles_apart > _REMOVED_DEGREE + 1])
+        self._spike_reach = max(1, round(_SPIKE_REACH_S * rate))
         self._solvers: dict[tuple[bool, bool], Array] = {}
         frequencies = np.fft.fftfreq(self.window, 1 / rate)
         low = max(hz.min() - _BAND_MARGIN_HZ, hz.min() / 2)
@@ -99,17 +104,51 @@ class ToneFit:
         noise = MAD_TO_DEVIATION * np.median(np.abs(phasors.imag), axis=1)
         return Amplitudes(phasors.real, noise, np.hypot(*slopes))
 
+    def _splitter(self, ends: tuple[bool, bool]) -> Array:
+        if ends not in self._solvers:
+            weights = np.where(np.repeat(ends, self.window // 2), 1, self._taper)
+            self._solvers[ends] = self._solver(np.hstack([self._tones, self._rest]), weights).T
+        return self._solvers[ends]
+
     def split(self, window: Array, ends: tuple[bool, bool] = (False, False)) -> tuple[Array, Array]:
         """Return the tones in [channels, window] samples, and their drift and mains.
 
         The fit is made for the window's middle, and also for those of its two `ends` that no other
         window covers.
         """
-        if ends not in self._solvers:
-            weights = np.where(np.repeat(ends, self.window // 2), 1, self._taper)
-            self._solvers[ends] = self._solver(np.hstack([self._tones, self._rest]), weights).T
-        amounts, count = window @ self._solvers[ends], self._tones.shape[1]
+        amounts, count = window @ self._splitter(ends), self._tones.shape[1]
         return amounts[:, :count] @ self._tones.T, amounts[:, count:] @ self._rest.T
+
+    def mains(self, window: Array) -> Array:
+        """Return the [channels, terms] sizes of the mains' cosines and sines."""
+        first = self._tones.shape[1] + _DRIFT_DEGREE + 1
+        return np.asarray(window @ self._splitter((False, False))[:, first:])
+
+    def _left(self, window: Array, ends: tuple[bool, bool]) -> Array:
+        return np.asarray(window - sum(self.split(window, ends)))
+
+    def without_spikes(self, signals: Array, judged: Array, ends: tuple[bool, bool]) -> Array:
+        """Return `signals` less the spikes that show in `judged`, the good ones at equal noise.
+
+        A spike has every frequency, so it would pass for a change in the tones.
+        """
+        rest = left = self._left(judged, ends)
+        spiked = np.zeros(self.window, bool)
+        for _ in range(_MOST_SPIKES):
+            power = (np.diff(rest, 2) ** 2).sum(0)
+            if power.max() <= _SPIKE_STANDS_OUT * np.median(power):
+                break
+            spiked |= np.abs(np.arange(self.window) - 1 - power.argmax()) <= self._spike_reach
+            impulses = self._left(np.eye(self.window)[spiked], ends)
+            # By their curvature, or the slower wave under a spike would be cut out with it.
+            inverse = np.linalg.pinv(np.diff(impulses, 2))
+            rest = left - np.diff(left, 2) @ inverse @ impulses
+            if self.unrest(rest).sum() < (1 - _SPIKE_EXPLAINS) * self.unrest(left).sum():
+                heights = np.diff(self._left(signals, ends), 2) @ inverse
+                calm = signals.copy()
+                calm[:, spiked] -= heights
+                return calm
+        return signals
 
     def unrest(self, left: Array) -> Array:
         """Return for each sample the power that a fit has left around the tones' frequencies."""

@@ -7,7 +7,7 @@ import numpy as np
 from isofield.processing.movement.carrying import Carrier
 from isofield.processing.movement.coils import Listeners
 from isofield.processing.movement.following import Fix, Follower
-from isofield.processing.movement.tones import ToneFit
+from isofield.processing.movement.tones import Amplitudes, ToneFit
 from isofield.processing.sensors.layout import MAGNETIC, Layout
 from isofield.processing.steps.step import Mark
 from isofield.processing.types import Array
@@ -28,6 +28,8 @@ _USUAL_PERCENTILE = 85
 """Among the windows with a QRS complex, and below the few with a jolt."""
 _JOLT_SHARES = (0.03, 0.1, 0.25)
 """Of a window: how long on each side of its middle a jolt is tried to last."""
+_LOUD_MAINS, _MOST_IGNORED = 0.1, 1 / 6
+"""Of the tones' size, from which the harmonics of mains can bend a pose; and of the channels."""
 _PATTERNS_OF_A_COIL = 3
 """In a jolt: its field before, its field after, and how that bends in between."""
 
@@ -45,24 +47,45 @@ class ToneRemover:
     """Takes the tones out of all magnetic channels, and tells a window in which they jump."""
 
     def __init__(self, tones: ToneFit, listeners: Listeners, layout: Layout) -> None:
-        self.tones, self._listeners = tones, listeners
+        self.tones, self.listeners = tones, listeners
         self._magnetic = layout.pick(MAGNETIC, bad=True)
         self._good = np.searchsorted(self._magnetic, listeners.rows)
         self._usual = np.inf
 
     def learn(self, windows: list[Array]) -> list[Array]:
         """Note how much is usually left around the tones, and return the windows without them."""
+        self._ignore_mains(windows)
         parts = [self._split(window, (False, False)) for window in windows]
         self._usual = np.percentile([part[1].mean() for part in parts], _USUAL_PERCENTILE)
         return [part[0] for part in parts]
 
+    def _ignore_mains(self, windows: list[Array]) -> None:
+        """A harmonic can lie too near a tone to be told from it in time, but not in space."""
+        good = [w[self.listeners.rows] / self.listeners.spread[:, None] for w in windows]
+        mains = np.array([self.tones.mains(window) for window in good])
+        if not mains.size:
+            return
+        tones = np.median([np.linalg.norm(self.tones.amplitudes(window).values) for window in good])
+        most = int(_MOST_IGNORED * len(self._good))
+        patterns = np.linalg.svd(np.hstack(list(mains)), full_matrices=False)[0][:, :most]
+        sizes = np.median(np.linalg.norm(patterns.T @ mains, axis=2), axis=0)
+        self.listeners = self.listeners.ignoring(patterns[:, sizes > _LOUD_MAINS * tones])
+
+    def _judged(self, signals: Array) -> Array:
+        return self.listeners.heeded(signals[self._good].T / self.listeners.spread).T
+
+    def amplitudes(self, window: Array) -> Amplitudes:
+        judged = self._judged(window[self._magnetic])
+        return self.tones.amplitudes(self.tones.without_spikes(judged, judged, (False, False)))
+
     def _split(self, window: Array, ends: tuple[bool, bool]) -> tuple[Array, Array, float]:
-        signals, spread = window[self._magnetic], self._listeners.spread[:, None]
-        tones, rest = self.tones.split(signals, ends)
+        signals = window[self._magnetic]
+        calm = self.tones.without_spikes(signals, self._judged(signals), ends)
+        tones, rest = self.tones.split(calm, ends)
         cleaned = window.copy()
         cleaned[self._magnetic] = signals - tones
-        unrest = self.tones.unrest((signals - tones - rest)[self._good] / spread)
-        return cleaned, unrest, float(np.mean((tones[self._good] / spread) ** 2))
+        unrest = self.tones.unrest(self._judged(calm - tones - rest))
+        return cleaned, unrest, float(np.mean(self._judged(tones) ** 2))
 
     def without_tones(self, window: Array, ends: tuple[bool, bool]) -> tuple[Array, int | None]:
         """Return the window less its tones, and the sample at which they jump, if they do."""
@@ -74,7 +97,7 @@ class ToneRemover:
         """Return a span less the tones' strongest patterns, for where no envelope follows them."""
         signals = window[self._magnetic]
         quick = (signals - self.tones.split(signals)[1])[:, span]
-        good = quick[self._good] / self._listeners.spread[:, None]
+        good = quick[self._good] / self.listeners.spread[:, None]
         patterns = np.linalg.svd(np.diff(good), full_matrices=False)[0]
         courses = patterns[:, : _PATTERNS_OF_A_COIL * coils].T @ good
         cleaned = window[:, span].copy()
@@ -100,10 +123,7 @@ class Corrector:
         """Return the pose in the middle of a window that still has its tones."""
         assert self._remover is not None
         assert self._follower is not None
-        listeners = self.listeners
-        amplitudes = self._remover.tones.amplitudes(
-            window[listeners.rows] / listeners.spread[:, None]
-        )
+        amplitudes = self._remover.amplitudes(window)
         afresh = Fix(np.eye(4))
         return self._follower.fix(amplitudes, last) or self._follower.fix(amplitudes, afresh)
 

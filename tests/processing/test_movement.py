@@ -137,3 +137,14 @@ def test_sensor_over_a_moving_coil_is_not_taken_for_a_noisy_one():
     samples, layout, _ = simulated(12, rate=500, movement="shifts")
     for start in range(3000, 4600, 200):
         assert find_bad_channels(samples[:, start : start + 1000], layout) == {}
+
+
+def test_mains_beside_a_tone_and_pacing_spikes_bend_no_pose(step):
+    samples, layout, beats, still = scan(4, 0.3)
+    times, across = np.arange(4000) / 1000, np.linspace(0.8, 1.2, 64)[:, None]
+    mains = 2e-8 * np.sin(2 * np.pi * 60 * times) + 2e-9 * np.sin(2 * np.pi * 180 * times)
+    samples = samples + across * mains
+    samples[:, (1000 * beats).astype(int) - 40] += 20 * np.abs(still).max(1, keepdims=True)
+    header = clean(in_memory(samples, layout), step).settled().header
+    assert header.annotations == () and len(header.poses) == 31
+    assert header.poses[-1].motion[:2, 3] == pytest.approx([0.016, -0.012], abs=2e-4)

@@ -207,4 +207,13 @@ def _uncertainties(problem: Problem, system: Array) -> Array:
                 WITHIN_95 * np.sqrt(covariance[own + 2, own + 2]),
             )
         )
-    return np.array(found)
+    # Coils that differ have their stated mean moment only by chance. For external ones its error
+    # goes into every gain, and for the sensors' own into the array's scale, by the cube root.
+    moments, limits = problem.moments[problem.driven], np.array(found)
+    common = WITHIN_95 * moments.std() / np.sqrt(len(moments))
+    if problem.external is not None:
+        limits[:, 2] = np.hypot(limits[:, 2], common)
+    else:
+        arms = problem.nominal.positions - problem.nominal.positions.mean(0)
+        limits[:, 0] = np.hypot(limits[:, 0], common / 3 * np.linalg.norm(arms, axis=1))
+    return limits
