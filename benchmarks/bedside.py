@@ -27,7 +27,7 @@ def hearts() -> list[str]:
 def main(scans: int) -> None:
     for name in ARRAYS:
         limits = np.array([0, 12 if name.startswith("16") else 5, 10, 15])
-        rows, correlations = [], []
+        rows, correlations, unmeasured = [], [], 0
         for seed, record in enumerate(hearts()[:scans]):
             scan = bedside(DATA, name, record, seed)
             heart, shielded = (
@@ -35,6 +35,7 @@ def main(scans: int) -> None:
                 for samples in (scan.samples, scan.shielded)
             )
             rows.append(np.abs(errors(heart, shielded, scan)))
+            unmeasured += None in (shielded.intervals_ms.qrs, shielded.intervals_ms.qt)
             if not (rows[-1] <= limits).all():
                 print(f"    {record}: {np.round(rows[-1], 1)}", *heart.warnings)
             if not name.startswith("16"):
@@ -45,6 +46,7 @@ def main(scans: int) -> None:
         right = sum((row <= limits).all() for row in rows)
         wrong = sum((row > limits).any() for row in rows)
         print(f"{name}: {right} right, {len(rows) - right - wrong} withheld, {wrong} wrong")
+        print(f"  in {unmeasured}, the shielded scan has no QRS or no QT to compare with")
         print("  beats, mm, QRS, QT: median", np.nanmedian(rows, 0).round(1), end="")
         print(", worst", np.nanmax(rows, 0).round(1))
         if correlations:
