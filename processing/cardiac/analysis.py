@@ -184,7 +184,8 @@ def _delineate(result: CardiacAnalysis, beat: AveragedBeat) -> None:
     around = Cycle.among(before_s[averaged], np.roll(before_s, -1)[averaged])
 
     def waves_in(rows: Array) -> Waves:
-        shown = whole.changed(lambda values: comparable(values, layout, rows))
+        damper = domains.noise_damper(layout, rows)
+        shown = whole.changed(lambda values: damper @ comparable(values, layout, rows))
         found = find_waves(whole.times_s, shown.values, shown.noise, around)
         return found.without_slow_waves() if measuring.high_pass_hz else found
 

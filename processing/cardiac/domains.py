@@ -53,5 +53,17 @@ def integrated_layout(layout: Layout) -> Layout:
     return replace(layout, channels=tuple(replace(c, unit=unit(c.unit)) for c in layout.channels))
 
 
+def noise_damper(layout: Layout, rows: Array) -> Array:
+    """Return the matrix that turns down each pattern in which cleaning has raised the noise.
+
+    Restoring the heart's share of a removed pattern does that, and would hide a wave's faint edges.
+    """
+    if layout.operator is None:
+        return np.eye(len(rows))
+    units = layout.equal_noise(rows)
+    patterns, gains, _ = np.linalg.svd(layout.operator[np.ix_(rows, rows)] / units[:, None] * units)
+    return np.asarray(patterns / np.maximum(gains, 1) @ patterns.T)
+
+
 def comparable(values: Array, layout: Layout, rows: Array) -> Array:
     return values[rows] / layout.equal_noise(rows)[:, None]

@@ -26,6 +26,10 @@ _CARDIAC_BAND_HZ = 150.0
 """The upper edge of a diagnostic ECG."""
 _WORTH_A_PROJECTION = 2.5
 """References must lower the signal this many times, since they add their own noise."""
+_PATTERNS_TO_SPARE = 16
+"""From so many channels on, the mains may take two or three patterns."""
+_SURE_OF_THE_BEATS_S = 8.0
+"""In less, a beat that the mains hides spoils much of what is learnt."""
 _FEWEST_SAMPLES = 50
 
 
@@ -58,12 +62,36 @@ class Auto(Step):
         if any(not projector.active for projector in self.output.projectors):
             sample = self._add(self._make(Ssp), sample, "the file stores projectors")
         mains, drifts = find_mains(sample, self.output), self._drifts(sample)
-        # Whatever the filters remove costs the array none of its patterns.
+        if mains is None or not self._manages_without_a_notch(sample, mains, drifts):
+            self._filter_and_learn(sample, mains, drifts)
+        self.note = self.note or "auto: found nothing to remove"
+
+    def _filter_and_learn(self, sample: Array, mains: Mains | None, drifts: bool) -> Array:
+        """Whatever the filters remove costs the array no pattern. Return what they leave."""
         filtered = len(self._chosen)
         self._remove_mains(mains)
         self._limit_band(drifts)
-        self._remove_interference(run_whole(self._chosen[filtered:], sample))
-        self.note = self.note or "auto: found nothing to remove"
+        sample = run_whole(self._chosen[filtered:], sample)
+        self._remove_interference(sample)
+        return sample
+
+    def _manages_without_a_notch(self, sample: Array, mains: Mains, drifts: bool) -> bool:
+        """A notch rings around each QRS complex, so a heart's array tries its patterns first."""
+        if self.output.body != "chest" or len(self.output.pick(MEASURING)) < _PATTERNS_TO_SPARE:
+            return False
+        if sample.shape[1] < _SURE_OF_THE_BEATS_S * self.output.sampling_rate_hz:
+            return False
+        before = self._chosen.copy(), self.output, self.note
+        self.output = replace(self.output, mains_hz=mains.hz)
+        sample, last = self._filter_and_learn(sample, None, drifts), self._chosen[-1:]
+        if last and isinstance(last[0], Interference) and last[0].model.heart_power is not None:
+            left = sample.copy()
+            rows = self.output.pick(MEASURING)
+            left[rows] -= last[0].model.estimate(sample[rows])
+            if find_mains(left, self.output) is None:
+                return True
+        self._chosen, self.output, self.note = before
+        return False
 
     def _make(self, kind: type[_S], **settings: Any) -> _S:
         return kind(kind.Settings(**settings), self.output, self.files)

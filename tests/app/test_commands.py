@@ -70,6 +70,10 @@ def test_cleaned_file_holds_its_origin_and_gives_the_same_dipole(cli, heart, tmp
         assert history["pipeline"]["steps"] == [{"name": "auto", "parameters": {}}]
         assert cleaned.layout.names == raw.layout.names
     direct, later = cli.json("analyse", heart), cli.json("analyse", tmp_path / "a.h5")
+    # The file holds float32, which can change the last of a moment's seven digits.
+    for key in "rt":
+        moments = [one["peaks"][key]["dipole"].pop("moment_nam") for one in (later, direct)]
+        assert moments[0] == pytest.approx(moments[1], rel=1e-5)
     assert later["steps"] == [] and later["peaks"] == direct["peaks"]
     assert heart.read_bytes() == before
 

@@ -31,6 +31,13 @@ def test_bedside_scan_measures_as_the_shielded_one(data, array, limit_mm):
     assert (np.abs(found) <= (0, limit_mm, 10, 15)).all()
 
 
+def test_faint_edges_of_a_qrs_complex_survive_the_bedside(data):
+    scan = bedside(data, "64 magnetometers", "1", seed=1)
+    heart = analysed(scan.samples, scan)
+    shielded = analyse(in_memory(scan.shielded, scan.layout), step=["bandpass high=150"], ranges={})
+    assert heart.intervals_ms.qrs == pytest.approx(shielded.intervals_ms.qrs, abs=8)
+
+
 def test_second_source_stays_in_the_map(data):
     scan = bedside(data, "36 magnetometers", seed=1, second_source=True)
     assert map_correlation(analysed(scan.samples, scan), scan, 0.18) > 0.95
