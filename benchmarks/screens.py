@@ -10,11 +10,13 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 from harness import run_for, scratch_home, shown_window, wait_for
 from PySide6.QtWidgets import QFileDialog, QWidget
 
 from isofield.app.window.main import MainWindow
 from isofield.devices.setup import Setup
+from isofield.processing.steps.spec import StepSpec
 from isofield.recordings.header import Annotation
 from isofield.recordings.subjects.session import Subject
 from isofield.widgets.review.export_dialog import ExportDialog
@@ -25,6 +27,7 @@ MEG = ROOT.parent / "shared" / "data" / "meg"
 IN_THE_MANUAL = {"record": "record", "heart-beats": "beats", "heart-traces": "traces"}
 IN_THE_MANUAL |= {"cleaning": "cleaning", "meg-overview": "review", "poses": "calibrate"}
 IN_THE_MANUAL |= {"poses-map": "calibrate-map", "array": "array", "coils": "coils", "plan": "plan"}
+IN_THE_MANUAL |= {"compared": "responses", "ica": "components"}
 LOOKS = ("dark", 1920, 1040), ("light", 1920, 1040), ("dark", 1366, 730), ("light", 1366, 730)
 Shoot = Callable[..., None]
 
@@ -76,9 +79,32 @@ def researcher(window: MainWindow, shoot: Shoot) -> None:
         wait_for(lambda: window.review.document.now.findings)
         window.review.document.choose_condition(window.review.response.choice.count() - 1)
         every_tab(window, prefix, shoot)
+    review = window.review
+    review.document.choose_condition(1)
+    review.show_page(review.responses)
+    review.responses.choice.second.setCurrentText("Right visual")
+    review.responses.refresh()
+    shoot("compared")
     window.outputs.export()
     shoot("export", dialog := window.findChild(ExportDialog))
     dialog.reject()
+
+
+def components(window: MainWindow, shoot: Shoot, home: Path) -> None:
+    sys.path.append(str(ROOT / "tests"))
+    from support import heads
+
+    info, review, random = heads.helmet(MEG.parent), window.review, np.random.default_rng(0)
+    raw = heads.burst_scan(info)
+    added = heads.heartbeats(info, 32, MEG.parent, "100") + heads.blinks(info, 32, random)
+    raw[:102] = raw.get_data(range(102)) + added
+    raw.save(path := home / "simulated_raw.fif")
+    window.files.open(path)
+    wait_for(lambda: review.document.now.recording and review.document.now.recording.path == path)
+    review.document.clean([StepSpec("ica")])
+    every_tab(window, "trials", shoot)
+    review.show_page(review.components)
+    shoot("ica")
 
 
 def operator(window: MainWindow, shoot: Shoot) -> None:
@@ -125,6 +151,7 @@ def main(folder: Path | None) -> None:
         shoot("start")
         clinician(window, shoot, home)
         researcher(window, shoot)
+        components(window, shoot, home)
         operator(window, shoot)
         new_array(window, shoot)
         picture = (folder or ROOT / "docs" / "images") / "report"

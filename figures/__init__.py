@@ -8,6 +8,7 @@ from typing import Any
 
 _HOMES = {
     "plot": "pictures.plotting",
+    "save_dipoles": "meg.dipoles",
     "save_report": "report.saving",
     "save_table": "cardiac.tables",
 }

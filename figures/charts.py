@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 from isofield.figures.maps import MapDrawing
 from isofield.processing.types import Array
 
+CONDITION_COLOURS = ("trace", "cursor", "good", "danger", "warning", "text", "muted")
+"""For conditions in turn. More than these cannot be told apart in one plot."""
+
 
 @dataclass(frozen=True, eq=False)
 class Series:
@@ -22,12 +25,16 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """[y, x] values over a box of left, bottom, width and height, coloured on a log scale."""
+    """[y, x] values over a box of left, bottom, width and height. NaN is left blank.
+
+    `scale` is `log`, `linear`, or `diverging` for one that is centred on zero.
+    """
 
     values: Array
     box: tuple[float, float, float, float]
     limits: tuple[float, float]
     unit: str
+    scale: str = "log"
 
 
 @dataclass(frozen=True, eq=False)

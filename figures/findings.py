@@ -6,10 +6,14 @@ import numpy as np
 
 from isofield.figures.cardiac.tables import beat_rows, other_warnings
 from isofield.figures.cardiac.views import beat_views
+from isofield.figures.responses.kinds import SensorKind, sensor_kinds
 from isofield.figures.responses.views import ResponseView, evoked_view
+from isofield.processing.responses.evoked import Evoked
 from isofield.processing.types import Array
 from isofield.workflows.cardiac.result import HeartResult
 from isofield.workflows.cardiac.tracking import Measured
+from isofield.workflows.evoked.averaging import Averages
+from isofield.workflows.evoked.model import Prepared
 from isofield.workflows.review import Reviewed
 
 
@@ -20,6 +24,11 @@ class Findings:
     responses: list[ResponseView]
     warnings: list[str]
     heart: HeartResult | None = None
+    averages: Averages | None = None
+    """For evoked responses, as `average` gives them; and the rest, one for each of `responses`."""
+    evoked: tuple[Evoked, ...] = ()
+    models: tuple[Prepared | None, ...] = ()
+    kinds: tuple[SensorKind, ...] = ()
 
     @classmethod
     def of(cls, reviewed: Reviewed) -> "Findings":
@@ -33,7 +42,12 @@ class Findings:
                 heart,
             )
         views = [evoked_view(one, reviewed.layout, model) for one, model in reviewed.evoked]
-        return cls(views, reviewed.warnings)
+        if reviewed.averages is None:
+            return cls(views, reviewed.warnings)
+        evoked = tuple(model.evoked if model else one for one, model in reviewed.evoked)
+        models = tuple(model for _, model in reviewed.evoked)
+        kinds = tuple(sensor_kinds(reviewed.averages.header, views[0].layout))
+        return cls(views, reviewed.warnings, None, reviewed.averages, evoked, models, kinds)
 
     @property
     def cardiac(self) -> Measured | None:
@@ -42,3 +56,8 @@ class Findings:
     @property
     def beat_times_s(self) -> Array:
         return np.sort(self.cardiac.analysis.times_s) if self.cardiac else np.empty(0)
+
+    @property
+    def events(self) -> list[tuple[float, str]]:
+        """Each stimulus's time and name."""
+        return [(one.time_s, one.name) for one in self.averages.events] if self.averages else []

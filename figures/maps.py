@@ -131,6 +131,34 @@ def draw_values(
     return drawing and replace(drawing, unit=unit, arrows=_BREAK[:0], poles={})
 
 
+def draw_plain(
+    field: FieldMap, unit: str, frame: str, radius: float, peak: float | None = None
+) -> MapDrawing:
+    """Draw values on a head of this radius, as they are: with no poles, arrows or dipole."""
+    step, limit = contour_scale(peak or field.peak)
+    contours, none = field.contours(step, limit), _BREAK[:0]
+    pixel = np.array([field.x[1] - field.x[0], field.y[1] - field.y[0]])
+    corner = np.array([field.x[0], field.y[0]]) - pixel / 2
+    box = tuple(1e3 * np.concatenate([corner, pixel * (len(field.x), len(field.y))]))
+    outline = 1e3 * field.outline
+    return MapDrawing(
+        field.values,
+        box,
+        step,
+        limit,
+        unit,
+        frame,
+        outline,
+        1e3 * field.sensors_xy,
+        _joined([line for level, line in contours if level]),
+        _joined([line for level, line in contours if not level]),
+        none,
+        {},
+        none,
+        around_head(outline, 1e3 * radius * np.pi / 2) if frame == "head" else Surround(none, box),
+    )
+
+
 def channel_places(layout: Layout, rows: Array, ring: float = 0.26) -> Array:
     """Return [rows, 2] places for a picture of the array, in units of the spacing between cells.
 

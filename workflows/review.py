@@ -32,6 +32,7 @@ class Reviewed:
     layout: Layout
     heart: HeartResult | None = None
     evoked: tuple[tuple[Evoked, Prepared | None], ...] = ()
+    averages: Averages | None = None
 
 
 def review(
@@ -73,7 +74,7 @@ def _with_models(
             prepared = heeding(prepared, effect)
             warnings += prepared.warnings
         evoked.append((response, prepared))
-    return Reviewed(list(dict.fromkeys(warnings)), layout, evoked=tuple(evoked))
+    return Reviewed(list(dict.fromkeys(warnings)), layout, evoked=tuple(evoked), averages=found)
 
 
 def _own_ranges() -> tuple[dict[str, Range], list[str]]:

@@ -48,8 +48,12 @@ COMMANDS = {
     "ranges": Command(
         "analysis.ranges", "list and edit reference ranges", reads=False, writes=False
     ),
-    "average": Command("analysis.average", "list events, and average around them"),
-    "fit": Command("analysis.fit", "fit dipoles to an evoked MEG response"),
+    "average": Command("meg.average", "list events, and average around them"),
+    "fit": Command("meg.fit", "fit dipoles to an evoked MEG response"),
+    "sources": Command("meg.sources", "image a response with a beamformer or a minimum norm"),
+    "time-frequency": Command("meg.time_frequency", "power and phase locking by condition"),
+    "place": Command("meg.place", "place an array on a head, from coils or digitised points"),
+    "components": Command("meg.components", "show what the step ica finds and removes"),
     "spectrum": Command("analysis.spectrum", "spectrum and spectrogram"),
     "movement": Command("analysis.movement", "a subject's pose against time"),
     "traces": Command("analysis.traces", "draw some seconds of traces"),

@@ -59,6 +59,8 @@ def build_menus(frame: QMainWindow, window: Commanded) -> None:
     on_file.append(menu.addAction("Save &cleaned…", "Ctrl+Shift+S", outputs.save_cleaned))
     menu.addAction("Save this tab as a &picture…", "Ctrl+Shift+P", window.save_picture)
     on_map = menu.addAction("Save the map's &animation…", outputs.save_animation)
+    on_averages = menu.addAction("Save the a&verages…", outputs.save_averages)
+    on_dipoles = menu.addAction("Save the &dipoles as a table…", outputs.save_dipoles)
     on_heart = menu.addAction("Save the &report…", "Ctrl+P", outputs.offer_report)
     menu.addSeparator()
     menu.addAction("&Verify", files.verify)
@@ -87,6 +89,7 @@ def build_menus(frame: QMainWindow, window: Commanded) -> None:
     menu.addAction("Reference &ranges…", window.review.beats.edit_ranges)
     menu.addSeparator()
     menu.addAction("Analyse &many recordings…", outputs.choose_many)
+    menu.addAction("Average a MEG s&tudy…", outputs.average_study)
 
     menu = bar.addMenu("&View")
     for index in range(window.tabs.count()):
@@ -120,6 +123,8 @@ def build_menus(frame: QMainWindow, window: Commanded) -> None:
             action.setEnabled(document.now.recording is not None)
         findings = document.now.findings
         on_map.setEnabled(window.review.maps.suits(findings))
+        on_averages.setEnabled(window.review.responses.suits(findings))
+        on_dipoles.setEnabled(window.review.dipole.suits(findings))
         on_heart.setEnabled(window.review.beats.suits(findings))
         undo.setEnabled(document.can_undo)
         redo.setEnabled(document.can_redo)

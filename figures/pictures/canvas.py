@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
@@ -21,6 +21,7 @@ from isofield.recordings.disk.output import check_output, whole_file
 
 COLOURS = resources.load_json("themes.json")["light"]
 _MAPS = resources.load_json("maps.json")
+_DIVERGING = LinearSegmentedColormap.from_list("isofield", _MAPS["colours"])
 _MOST_NAMES = 40
 """More channel names than this overlap on an axis."""
 _FORMATS = ("png", "svg", "pdf")
@@ -64,8 +65,8 @@ def draw_chart(axes: Axes, chart: Chart) -> None:
         extent = left, left + width, bottom, bottom + height
         drawn = axes.imshow(
             image.values,
-            "viridis",
-            LogNorm(*image.limits, clip=True),
+            _DIVERGING if image.scale == "diverging" else "viridis",
+            (LogNorm if image.scale == "log" else Normalize)(*image.limits, clip=True),
             aspect="auto",
             origin="lower",
             extent=extent,
@@ -92,6 +93,9 @@ def draw_chart(axes: Axes, chart: Chart) -> None:
         axis = getattr(axes, f"{name}axis")
         axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter("")
+    if chart.shape == "equal" and image is not None:
+        axes.use_sticky_edges = False
+        axes.autoscale()
     if chart.shape == "equal":
         axes.set_aspect("equal", "datalim")
     elif all(series.style != "dots" for series in chart.series):
@@ -118,7 +122,7 @@ def draw_map(axes: Axes, drawing: MapDrawing, title: str, *, compact: bool = Fal
     left, bottom, width, height = drawing.box
     image = axes.imshow(
         drawing.values,
-        LinearSegmentedColormap.from_list("isofield", _MAPS["colours"]),
+        _DIVERGING,
         vmin=-drawing.limit,
         vmax=drawing.limit,
         origin="lower",
@@ -196,6 +200,7 @@ def panel_figure(title: str, panels: Sequence[Panel]) -> Figure:
     columns = (
         len(panels) if len(panels) < 4 else 2 if len(panels) == 4 else 3 if len(panels) < 7 else 4
     )
+    columns = 3 if len(panels) == 9 else columns
     rows = -(-len(panels) // columns)
     with plain_text():
         tall = any(isinstance(panel, Chart) and len(panel.rows) > 12 for panel in panels)

@@ -13,6 +13,8 @@ from isofield.processing.sources.dipoles import Dipole
 from isofield.processing.sources.forward import Conductor, HalfSpace, Sphere
 from isofield.processing.types import Array
 
+HEAD_AXES = ((0, 1), (1, 2), (0, 2))
+"""The coordinates that run across and up each of a head's three views."""
 _ARROW_MM = 35.0
 
 
@@ -71,7 +73,7 @@ def body_charts(
     conductor: Conductor,
     landmark: str = "",
     paths: Sequence[tuple[str, str, Sequence[Dipole | None]]] = (),
-    current: Dipole | None = None,
+    current: Dipole | Sequence[Dipole] | None = None,
 ) -> list[Chart]:
     """Return three views. Each path has a label and a colour; `current` gets arrow and region."""
     if isinstance(conductor, Sphere):
@@ -102,15 +104,13 @@ def body_charts(
                 Series(x, y, "", colour),
                 Series(x, y, label * (view is views[0]), colour, "dots"),
             ]
-        if current is not None:
-            here = 1e3 * current.position[axes]
-            way = current.moment / np.linalg.norm(current.moment)
+        for one in [current] if isinstance(current, Dipole) else current or ():
+            here = 1e3 * one.position[axes]
+            way = one.moment / np.linalg.norm(one.moment)
             tip, barb = here + _ARROW_MM * way[axes], 7 * way[axes]
             side = barb[::-1] * (0.5, -0.5)
             arrow = np.array([here, tip, tip - barb + side, tip, tip - barb - side])
-            x, y = np.concatenate(
-                [arrow, LIFT, here + 1e3 * min(current.confidence, 0.1) * CIRCLE]
-            ).T
-            series.append(Series(x, y, colour="muted" if current.is_like_noise else "good"))
+            x, y = np.concatenate([arrow, LIFT, here + 1e3 * min(one.confidence, 0.1) * CIRCLE]).T
+            series.append(Series(x, y, colour="muted" if one.is_like_noise else "good"))
         charts.append(Chart(view.title, *view.labels, tuple(series), "equal"))
     return charts

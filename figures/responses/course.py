@@ -14,6 +14,7 @@ from isofield.workflows.sources.course import Course, follow
 from isofield.workflows.sources.response import Response
 
 _PATH_COLOURS = {"P": "text", "QRS": "trace", "ST–T": "cursor"}
+PAIR_COLOURS = {"Left": "trace", "Right": "cursor"}
 _MAP_MEASURES = {
     "map_angle_deg": ("Map angle", "degrees", (-180.0, 180.0)),
     "current_angle_deg": ("Current angle", "degrees", (-180.0, 180.0)),
@@ -61,12 +62,26 @@ class CourseView(Course):
         ]
 
     def fit_charts(self) -> list[Chart]:
+        if self.pairs is not None:
+            shares = [pair and 100 * pair[0].goodness for pair in self.pairs]
+            regions = [pair and 1e3 * max(one.confidence for one in pair) for pair in self.pairs]
+            return [
+                self._chart(*names, values)
+                for names, values in zip(_FIT_MEASURES.values(), (shares, regions), strict=True)
+            ]
         return [
             self._chart(*names, [getattr(row.dipole, key, None) for row in self.measures])
             for key, names in _FIT_MEASURES.items()
         ]
 
     def body_charts(self, index: int | None = None) -> list[Chart]:
+        if self.pairs is not None:
+            sides = [
+                (label, colour, [pair and pair[n] for pair in self.pairs])
+                for n, (label, colour) in enumerate(PAIR_COLOURS.items())
+            ]
+            now = None if index is None else self.pairs[index]
+            return body_charts(self.model.layout, self.model.conductor, "", sides, now)
         waves = {name: span for name, span in self.response.spans.items() if name in _PATH_COLOURS}
         paths = []
         for name, (start, stop) in (waves or {"": (-np.inf, np.inf)}).items():
@@ -83,5 +98,6 @@ def course_view(
     span: tuple[float, float] | None = None,
     progress: Progress = no_progress,
     every_s: float = 0.002,
+    count: int = 1,
 ) -> CourseView:
-    return CourseView(**vars(follow(response, span, progress, every_s)))
+    return CourseView(**vars(follow(response, span, progress, every_s, count)))

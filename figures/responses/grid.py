@@ -1,10 +1,14 @@
 """Each sensor's average, drawn at its place."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from isofield import resources
-from isofield.figures.charts import Chart, Series
+from isofield.figures.charts import CONDITION_COLOURS, Chart, Series
 from isofield.figures.maps import channel_places
+from isofield.figures.responses.kinds import SensorKind
+from isofield.processing.responses.evoked import Evoked
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sensors.units import display_unit
 from isofield.processing.sources.maps import round_up
@@ -15,6 +19,7 @@ _FACING = 0.7
 """A sensor within 45° of the chest's normal shows the field that MCG readers know."""
 _WIDTH, _HEIGHT = 0.86, 0.6
 """Of the spacing between sensors: a curve's length, and the tallest one's height above zero."""
+_APART = 0.18
 _MOST_NAMED = 70
 """With more sensors, the names would cover the curves."""
 
@@ -31,28 +36,53 @@ def _shown_rows(layout: Layout) -> Array:
     return rows
 
 
-def sensor_grid(response: Response) -> Chart | None:
-    """Return all the curves on one scale, or None where the sensors have no places."""
+def _places(layout: Layout, rows: Array, kind: SensorKind | None) -> Array:
+    """The axes or the planar pair of one sensor on a head lie one above the other."""
+    if kind is not None and kind.sites and layout.channels[rows[0]].sensor is None:
+        xy = kind.sites.xy
+        nearest = np.sort(np.linalg.norm(xy[:, None] - xy, axis=2))[:, 1]
+        return np.asarray(xy[kind.sites.members] / np.median(nearest))
+    return channel_places(layout, rows, ring=0 if kind is None else _APART)
+
+
+def sensor_grid(
+    response: Response, overlaid: Sequence[Evoked] = (), kind: SensorKind | None = None
+) -> Chart | None:
+    """Return all the curves on one scale, or None where the sensors have no places.
+
+    Those of `overlaid` take the place of the response's own, and `kind` chooses the channels.
+    """
     layout, rows = response.layout, _shown_rows(response.layout)
+    if kind is not None:
+        rows = np.intersect1d(kind.rows, layout.pick(MEASURING, placed=True))
+        rows = kind.sites.rows if kind.sites and not len(rows) else rows
     if len(rows) < 2:
         return None
-    places = channel_places(layout, rows, ring=0)
+    places = _places(layout, rows, kind)
     unit, factor = display_unit(layout.channels[rows[0]].unit, layout.body)
+    unit, factor = (kind.unit, kind.factor) if kind else (unit, factor)
     start, stop = response.spans.get("Whole beat", response.times_s[[0, -1]])
     within = (response.times_s >= start - 0.05) & (response.times_s <= stop + 0.05)
-    times, values = response.times_s[within], factor * response.values[rows][:, within]
-    tallest = float(np.nanmax(np.abs(values))) or 1.0
+    times, curves = response.times_s[within], {}
+    for one in overlaid:
+        if len(one.times_s) == len(within):
+            curves[one.name] = factor * one.values[rows][:, within]
+    curves = curves or {"": factor * response.values[rows][:, within]}
+    tallest = float(np.nanmax(np.abs(list(curves.values())))) or 1.0
     per_s, per_unit = _WIDTH / np.ptp(times), _HEIGHT / tallest
     left = places[:, :1] - _WIDTH / 2
 
-    def lines(x: Array, y: Array, colour: str) -> Series:
+    def lines(x: Array, y: Array, colour: str, name: str = "") -> Series:
         x, y = (np.column_stack([part, np.full(len(part), np.nan)]).ravel() for part in (x, y))
-        return Series(x, y, colour=colour)
+        return Series(x, y, name, colour)
 
     level = places[:, 1:]
     series = [
         lines(np.add(left, (0, _WIDTH)), np.add(level, (0, 0)), "line"),
-        lines(left + per_s * (times - times[0]), level + per_unit * values, "trace"),
+        *(
+            lines(left + per_s * (times - times[0]), level + per_unit * values, colour, name)
+            for (name, values), colour in zip(curves.items(), CONDITION_COLOURS, strict=False)
+        ),
     ]
 
     texts = []

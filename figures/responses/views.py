@@ -1,5 +1,6 @@
 """What is drawn of an averaged beat or an evoked response, live or from a file."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 
 from isofield.figures.charts import Chart, many_lines
@@ -97,6 +98,14 @@ def dipole_rows(dipole: DipoleSummary | None) -> Rows:
         ("Goodness of fit", quantity(dipole and dipole.gof_percent, "%", 1) + doubt),
         ("95 % within", quantity(dipole and dipole.confidence_mm, "mm", 1)),
     ]
+
+
+def pair_rows(pair: Sequence[DipoleSummary]) -> Rows:
+    rows = []
+    for side, dipole in zip(("Left", "Right"), pair, strict=True):
+        own = dict(dipole_rows(dipole))
+        rows += [(side, own["Dipole at"]), ("", f"{own['Moment']}, within {own['95 % within']}")]
+    return [*rows, ("Goodness of fit", own["Goodness of fit"])]
 
 
 def map_rows(measures: MapSummary) -> Rows:

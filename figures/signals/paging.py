@@ -119,7 +119,7 @@ class Pager:
     """Cuts pages from a cleaned recording. All pages keep the first one's scale."""
 
     def __init__(self, recording: Recording, pipeline: Pipeline | None) -> None:
-        self._recording, self._pipeline = recording, pipeline or Pipeline([], recording.layout)
+        self.recording, self._pipeline = recording, pipeline or Pipeline([], recording.layout)
         self._sizes: Array | None = None
         self._ahead: dict[tuple[float, float, int], Page] = {}
         self._localiser: Localiser | None = None
@@ -127,16 +127,16 @@ class Pager:
             self._localiser = localiser_for(pipeline.layout) if pipeline else None
 
     def _span(self, start_s: float, seconds: float) -> tuple[int, int]:
-        rate, samples = self._recording.sampling_rate_hz, self._recording.samples
+        rate, samples = self.recording.sampling_rate_hz, self.recording.samples
         start = min(round(start_s * rate), samples - 1)
         return start, min(start + max(2, round(seconds * rate)), samples)
 
     @cached_property
     def effect(self) -> Effect:
-        return effect_on(self._recording, self._pipeline)
+        return effect_on(self.recording, self._pipeline)
 
     def compare(self, start_s: float, seconds: float) -> Comparison | None:
-        recording, span = self._recording, self._span(start_s, seconds)
+        recording, span = self.recording, self._span(start_s, seconds)
         after = cleaned_span(recording, self._pipeline, *span)
         return compare(
             recording.read(*span), after, recording.layout, self._pipeline.layout, start_s
@@ -153,7 +153,7 @@ class Pager:
         return ahead or self._made(start_s, seconds, columns, no_progress)
 
     def _made(self, start_s: float, seconds: float, columns: int, progress: Progress) -> Page:
-        recording, layout = self._recording, self._pipeline.layout
+        recording, layout = self.recording, self._pipeline.layout
         rate, (start, stop) = recording.sampling_rate_hz, self._span(start_s, seconds)
         block, found = cleaned_page(recording, self._pipeline, start, stop, progress)
         marks = [(max(a, start) / rate, text) for a, b, text in found if a < stop and b >= start]

@@ -60,6 +60,12 @@ class Evoked:
         values = (interpolator(places, 0, count - 1, count) @ self.values.T).T
         return replace(self, times_s=times_s, values=values).without_baseline()
 
+    def less(self, other: "Evoked") -> "Evoked":
+        """Return the difference. Its `count` is that of one average with as much noise."""
+        both = weighted_mean([self, other], [1, 1], difference_name(self.name, other.name))
+        count = max(1, round(self.count * other.count / max(both.count, 1)))
+        return replace(both, values=self.values - other.values, count=count)
+
     def baseline_noise(self, rows: Array) -> Array | None:
         """Return the rows' noise covariance or its diagonal, if the baseline can tell it."""
         if self.covariance is not None and (np.diag(self.covariance)[rows] > 0).all():
@@ -122,6 +128,10 @@ def weighted_mean(responses: Sequence[Evoked], weights: Sequence[float], name: s
     )
 
 
+def difference_name(first: str, second: str) -> str:
+    return f"{first} - {second}"
+
+
 def name_key(name: str) -> str:
     """Return what tells conditions apart: `Event 5`, `event 5` and `5` are one."""
     return name.casefold().strip().removeprefix("event ").strip()
@@ -142,6 +152,7 @@ class Epoching:
     baseline_s: tuple[float, float] | None = BEFORE_THE_STIMULUS
     names: Mapping[str, str] = field(default_factory=dict)
     triggering: Triggering = field(default_factory=Triggering)
+    differences: tuple[tuple[str, str], ...] = ()
 
     def __post_init__(self) -> None:
         if not -30 <= self.start_s < self.stop_s <= 30:
@@ -158,6 +169,11 @@ class Epoching:
     def name_of(self, event: str) -> str:
         known = (new for old, new in self.names.items() if name_key(old) == name_key(event))
         return next(known, event)
+
+    def parts_of(self, condition: str) -> set[str]:
+        """Return the keys of the conditions whose trials make up this one."""
+        pairs = (pair for pair in self.differences if difference_name(*pair) == condition)
+        return set(map(name_key, next(pairs, (condition,))))
 
     def unused_names(self, events: Collection[str]) -> list[str]:
         """Return a warning if some of the events to be named are not among these."""

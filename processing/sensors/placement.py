@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isofield.processing.errors import IsofieldError
+from isofield.processing.sensors.array import fit_sphere
 from isofield.processing.sensors.layout import MEASURING, Layout
+from isofield.processing.sensors.poses import carried
 from isofield.processing.types import Array
 
 LANDMARKS = {
@@ -17,6 +19,13 @@ LANDMARKS = {
     "jugular": "Jugular notch",
 }
 FIDUCIALS = {"nasion": "Nasion", "left": "Left preauricular", "right": "Right preauricular"}
+_USUAL_FIDUCIALS = np.array([(0, 0.095, 0), (-0.072, 0, 0), (0.072, 0, 0)])
+_CENTRE_HEIGHT = 0.04
+"""Of a head's sphere, above the ears."""
+_USUAL_ARRAY_RADIUS = 0.095
+"""A smaller array lies on a smaller head."""
+_FEWEST_AROUND, _ONE_SIDED = 10, 0.15
+"""Sensors whose mean lies further than this share of the radius from the centre show what is up."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,3 +101,26 @@ def on_head(nasion: ArrayLike, left: ArrayLike, right: ArrayLike) -> Placement:
         f"{name}_mm": point.tolist() for name, point in zip(FIDUCIALS, points, strict=True)
     }
     return Placement(transform, "head", {"fiducials": made_from})
+
+
+def usual_fiducials(layout: Layout) -> Array:
+    """Return where a head's nasion and ears would be, [3, 3] in mm in the sensors' frame.
+
+    An array that nobody has placed gets a head at its centre, with its crown towards the sensors.
+    """
+    if layout.placement is not None:
+        return 1e3 * carried(np.linalg.inv(layout.placement), _USUAL_FIDUCIALS)
+    sensors = layout.sensors(layout.pick(MEASURING, bad=True, placed=True))
+    positions = np.array([sensor.position for sensor in sensors])
+    if len(np.unique(positions.round(4), axis=0)) < _FEWEST_AROUND:
+        return 1e3 * _USUAL_FIDUCIALS
+    centre, radius = fit_sphere(positions)
+    if not 0.04 < radius < 0.2:
+        return 1e3 * _USUAL_FIDUCIALS
+    crown = positions.mean(0) - centre
+    axis = int(np.abs(crown).argmax()) if np.linalg.norm(crown) > _ONE_SIDED * radius else 2
+    up = np.eye(3)[axis] * (np.sign(crown[axis]) or 1)
+    forward = np.eye(3)[1 if axis != 1 else 2]
+    size = min(1.0, radius / _USUAL_ARRAY_RADIUS)
+    turn = np.array([np.cross(forward, up), forward, up])
+    return 1e3 * (centre + (size * _USUAL_FIDUCIALS - (0, 0, _CENTRE_HEIGHT)) @ turn)

@@ -9,7 +9,7 @@ from isofield.processing.sources.model import SourceModel
 from isofield.processing.types import Array, Progress, no_progress
 
 _UNKNOWNS = 5
-_CHI2_95_OF_3 = 7.815
+CHI2_95_OF_3 = 7.815
 _CONVERGED = 5e-6
 _ROUNDING = 2e-7
 """In single precision, a step that raises the residual by less than this may still be downhill."""
@@ -56,21 +56,19 @@ class DipoleFitter:
         `quiet` is [channels, instants] of the same average in which there is no source.
         """
         self.model = model
-        self._whitener = _whitener(model, noise)
-        if len(self._whitener) <= _UNKNOWNS:
+        self.whitener = _whitener(model, noise)
+        if len(self.whitener) <= _UNKNOWNS:
             raise IsofieldError(
                 f"a dipole has {_UNKNOWNS} unknowns, and the array gives only "
-                f"{len(self._whitener)} independent readings"
+                f"{len(self.whitener)} independent readings"
             )
-        self._mix = (
-            self._whitener if model.operator is None else self._whitener @ model.operator
-        ).T
+        self._mix = (self.whitener if model.operator is None else self.whitener @ model.operator).T
         self._grid = model.conductor.search_grid(model.array)
         self._grid_basis = _orthonormal(
             self._whitened(model.input_lead(self._grid.astype(np.float32)))
         )
 
-        white = np.random.default_rng(0).normal(size=(_NOISE_DRAWS, len(self._whitener)))
+        white = np.random.default_rng(0).normal(size=(_NOISE_DRAWS, len(self.whitener)))
         white /= np.linalg.norm(white, axis=1, keepdims=True)
         self._chance_goodness = min(
             1 - max(1 - self._by_chance(white), 0) ** _BEYOND_CHANCE, _SURELY_DIPOLAR
@@ -78,7 +76,7 @@ class DipoleFitter:
         self._chance_power = 0.0
         if quiet is not None and quiet.size:
             draws = quiet[model.rows, :: 1 + quiet.shape[1] // _NOISE_DRAWS]
-            draws = (self._whitener @ np.nan_to_num(draws)).T
+            draws = (self.whitener @ np.nan_to_num(draws)).T
             self._chance_power = _BEYOND_THE_BASELINE * self._by_chance(draws)
 
     def _explained(self, data: Array) -> Array:
@@ -91,7 +89,7 @@ class DipoleFitter:
 
     def fit(self, fields: Array, progress: Progress = no_progress) -> list[Dipole | None]:
         """Fit each column of [channels, instants]. A column with no field gives None."""
-        data = (self._whitener @ fields[self.model.rows]).T
+        data = (self.whitener @ fields[self.model.rows]).T
         sizes = np.linalg.norm(data, axis=1)
         usable = np.flatnonzero(sizes > 0)
         dipoles: list[Dipole | None] = [None] * len(data)
@@ -127,7 +125,7 @@ class DipoleFitter:
         misfit = (residuals**2).sum(1)
         weakest = np.maximum(np.linalg.eigvalsh(jacobian @ jacobian.mT)[:, 0], 1e-12)
         # The residual sets the noise level, so a wrong model widens the region as noise does.
-        confidence = np.sqrt(_CHI2_95_OF_3 * misfit / (data.shape[1] - _UNKNOWNS) / weakest)
+        confidence = np.sqrt(CHI2_95_OF_3 * misfit / (data.shape[1] - _UNKNOWNS) / weakest)
         goodness = 1 - misfit
         like_noise = (goodness < self._chance_goodness) | (goodness * sizes**2 < self._chance_power)
         return [

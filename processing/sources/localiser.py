@@ -9,10 +9,12 @@ import numpy as np
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.array import aperture
 from isofield.processing.sensors.layout import Layout
+from isofield.processing.sources.brain import Brain
 from isofield.processing.sources.dipoles import Dipole, DipoleFitter
 from isofield.processing.sources.forward import Conductor, HalfSpace
 from isofield.processing.sources.maps import FieldMap, FieldMapper
 from isofield.processing.sources.model import SourceModel, default_conductor
+from isofield.processing.sources.pairs import Pair, PairFitter
 from isofield.processing.types import Array, Progress, no_progress
 
 _LOOSEST_CHEST_FIT = 0.04
@@ -84,6 +86,19 @@ class Localiser:
         if self._hides_strength:
             return [dipole and replace(dipole, has_strength=False) for dipole in dipoles]
         return dipoles
+
+    @cached_property
+    def brain(self) -> Brain:
+        """The same model and noise, for what searches a head."""
+        if isinstance(self._fitter, str) or self.withheld:
+            raise IsofieldError(self.withheld or str(self._fitter))
+        return Brain(self.model, self._fitter.whitener)
+
+    def fit_pairs(self, fields: Array, progress: Progress = no_progress) -> list[Pair | None]:
+        """As `fit`, with two dipoles at once."""
+        if not any(singles := self.fit(fields)):
+            return [None] * len(singles)
+        return PairFitter(self.brain).fit(fields, singles, progress)
 
     def at(self, field: Array) -> Instant:
         """Return the map and the dipole of [channels]."""

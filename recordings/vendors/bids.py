@@ -36,14 +36,15 @@ def recognises(path: Path, _start: bytes) -> bool:
     return _is_recording(path.absolute()) and _root(path) is not None
 
 
+def recordings_of(root: Path) -> list[Path]:
+    """Return a dataset's own recordings, without those of its derivatives."""
+    within = (sorted(root.glob(f"sub-*/{depth}meg/*")) for depth in ("", "ses-*/"))
+    return [path for paths in within for path in paths if _is_recording(path)]
+
+
 def open_bids(path: Path, options: ImportOptions) -> Recording:
     if is_root(root := path.parent if path.name == _DESCRIPTION else path):
-        found = {
-            p.name: p
-            for depth in ("", "ses-*/")
-            for p in sorted(root.glob(f"sub-*/{depth}meg/*"))
-            if _is_recording(p)
-        }
+        found = {p.name: p for p in recordings_of(root)}
         path = found[choose_dataset(root, list(found), options, "recording")]
     if path.suffix == ".fif" and fif_tags.outline(path).is_cut_off:
         return fif.open_fif(path, options)

@@ -135,7 +135,7 @@ def test_epoch_settings_reject_trials(window, until, dialog, data):
     window.review.cleaning.choose([])
     window.choices.choose_epochs()
     epochs = dialog(EpochsDialog)
-    epochs.limits["T"][0].setValue(19_000)
+    epochs.limits["mag"][0].setValue(19_000)
     click(epochs.ok)
     until(
         lambda: (

@@ -130,3 +130,25 @@ def share_left(output, parts):
     }
     held["noise"] = output - sum(held.values())
     return {name: 20 * np.log10(held[name].std() / parts[name].std()) for name in parts}
+
+
+BURST = {"position": np.array([-0.046, 0.012, 0.069]), "time_s": 0.25, "hz": 22.0}
+
+
+def burst_scan(info, trials=30, *, locked=True, seed=0, position=BURST["position"]):
+    """Return a raw in which MNE has simulated a burst after each of the stimuli, a second apart."""
+    rate, random = info["sfreq"], np.random.default_rng(seed)
+    times = np.arange(round((trials + 2) * rate)) / rate
+    lag, number = times % 1 - BURST["time_s"], times.astype(int)
+    phases = np.zeros(trials + 2) if locked else random.uniform(0, 2 * np.pi, trials + 2)
+    stimulated = (number >= 1) & (number <= trials)
+    wave = np.exp(-((lag / 0.06) ** 2)) * np.cos(2 * np.pi * BURST["hz"] * lag + phases[number])
+    places = {"rr": np.array([position]), "nn": np.array([[0, 1.0, 0]])}
+    space = mne.setup_volume_source_space(pos=places, verbose="error")
+    head = mne.make_sphere_model(CENTRE, None, verbose="error")
+    source = mne.VolSourceEstimate(
+        1e-7 * (wave * stimulated)[None], [np.zeros(1, int)], 0, 1 / rate
+    )
+    field = mne.simulation.simulate_raw(info, source, None, space, head, verbose="error").get_data()
+    trigger = 1.0 * (stimulated & (np.arange(len(times)) % round(rate) < 5))
+    return as_raw(info, field + brain_noise(info, trials + 2, random), trigger)

@@ -1,7 +1,8 @@
 """Draw charts and maps that are given as plain data."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,14 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
+from isofield import resources
 from isofield.figures.charts import Chart, Image, Panel, Series
 from isofield.widgets.parts import Line, column, label
 from isofield.widgets.plots.field_map import FieldMapView
 from isofield.widgets.plots.plot import Plot, marker_line, pen
 from isofield.widgets.theme import colour
+
+_MAP_COLOURS = resources.load_json("maps.json")["colours"]
 
 
 class ChartView(Plot):
@@ -48,7 +52,7 @@ class ChartView(Plot):
             values = np.concatenate([reach, *(pair[axis] for pair in points)])
             values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
             ranges.append((values.min(), values.max()))
-        if chart.image is not None:
+        if chart.image is not None and chart.shape != "equal":
             self.item.getAxis("left").setTicks(None)
             self.item.setRange(QRectF(*chart.image.box), padding=0)
         elif "y" in chart.log:
@@ -88,8 +92,7 @@ class ChartView(Plot):
             items.append(item)
             if series.label:
                 sign = {"dots": "●", "dashes": "- -", "line": "━"}[series.style]
-                tint = colour(series.colour).name()
-                keys.append(f'<font color="{tint}">{sign}</font>&nbsp;{html.escape(series.label)}')
+                keys.append(_key(sign, series.colour, series.label))
         for left, top, text in chart.texts:
             items.append(pg.TextItem(text, colour("muted"), anchor=(0, 0.15)))
             items[-1].setPos(left, top)
@@ -101,17 +104,28 @@ class ChartView(Plot):
 
 def _picture(image: Image) -> tuple[list[Any], list[str]]:
     """Return the item that draws an image, and its colour key."""
-    colours, (low, high) = pg.colormap.get("viridis"), image.limits
-    item = pg.ImageItem(
-        np.log10(np.maximum(image.values, low)), levels=np.log10(image.limits), autoDownsample=True
-    )
+    is_log, (low, high) = image.scale == "log", image.limits
+    diverging = image.scale == "diverging"
+    colours = pg.ColorMap(None, _MAP_COLOURS) if diverging else pg.colormap.get("viridis")
+    values = np.log10(np.maximum(image.values, low)) if is_log else image.values
+    levels = np.log10(image.limits) if is_log else image.limits
+    item = pg.ImageItem(values, levels=levels, autoDownsample=is_log)
     item.setColorMap(colours)
     item.setRect(QRectF(*image.box))
     tints = colours.map(np.linspace(0, 1, 16), "qcolor")
     bar = "".join(f'<span style="background: {tint.name()}">&nbsp;&nbsp;</span>' for tint in tints)
-    return [item], [
-        f"{low:.2g} {bar} {float(f'{high:.2g}'):g} {html.escape(image.unit)}, on a log scale"
-    ]
+    ends = [f"{float(f'{end:.2g}'):g}" for end in (low, high)]
+    key = f"{ends[0]} {bar} {ends[1]} {html.escape(image.unit)}"
+    return [item], [f"{key}, on a log scale" if is_log else key]
+
+
+def _key(sign: str, name: str, text: str) -> str:
+    return f'<font color="{colour(name).name()}">{sign}</font>&nbsp;{html.escape(text)}'
+
+
+def colour_key(entries: Iterable[tuple[str, str]]) -> str:
+    """Return rich text that names lines by their theme's colours."""
+    return " &nbsp; ".join(_key("━", name, text) for name, text in entries)
 
 
 def _log_ticks(low: float, high: float) -> list[list[tuple[float, str]]]:
@@ -121,6 +135,8 @@ def _log_ticks(low: float, high: float) -> list[list[tuple[float, str]]]:
 
 
 class _Cell(QWidget):
+    clicked = Signal(float, float)
+
     def __init__(self, compact: bool) -> None:
         super().__init__()
         self.title, self._compact = Line(role="muted"), compact
@@ -140,6 +156,8 @@ class _Cell(QWidget):
                 ChartView() if isinstance(panel, Chart) else FieldMapView("", compact=self._compact)
             )
             self._layout.addWidget(self.view, 1)
+            if isinstance(self.view, ChartView):
+                self.view.clicked.connect(self.clicked)
         if isinstance(panel, Chart) and isinstance(self.view, ChartView):
             self.title.setText(panel.title)
             self.view.show_chart(panel)
@@ -153,6 +171,9 @@ class PanelGrid(QWidget):
 
     With no `columns`, up to three stand side by side, and more in two rows.
     """
+
+    clicked = Signal(int, float, float)
+    """Which chart, and where on it."""
 
     def __init__(self, columns: int, *, compact: bool = False) -> None:
         super().__init__()
@@ -172,6 +193,7 @@ class PanelGrid(QWidget):
         columns = self._columns or (len(panels) if len(panels) < 4 else -(-len(panels) // 2)) or 1
         while len(self._cells) < len(panels):
             self._cells.append(_Cell(self._compact))
+            self._cells[-1].clicked.connect(partial(self.clicked.emit, len(self._cells) - 1))
         for index, cell in enumerate(self._cells):
             if len(before) != len(panels):
                 self._grid.removeWidget(cell)

@@ -5,11 +5,13 @@ import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, QSize, QSizeF, Qt
 from PySide6.QtGui import (
     QColor,
+    QIcon,
     QImage,
     QPainter,
     QPainterPath,
     QPaintEvent,
     QPen,
+    QPixmap,
     QPolygonF,
     QTransform,
 )
@@ -18,6 +20,7 @@ from PySide6.QtWidgets import QWidget
 from isofield import resources
 from isofield.figures.maps import MapDrawing
 from isofield.figures.outlines import Surround
+from isofield.processing.sources.maps import FieldMap
 from isofield.processing.types import Array
 from isofield.widgets.plots.plot import Plot
 from isofield.widgets.theme import colour
@@ -250,3 +253,14 @@ class FieldMapView(Plot):
             )
             side = _LETTER_PX * mm_per_px
             self.item.setRange(view.adjusted(-side, -below * mm_per_px, side, 0), padding=0.01)
+
+
+def map_icon(field: FieldMap) -> QIcon:
+    """Return a map's colours alone, for a list."""
+    shades = np.clip((field.values / (field.peak or 1) + 1) * 127.5, 0, 254).astype(int)
+    pixels = np.dstack([_COLOURS[shades], 255 * field.inside]).astype(np.uint8)[::-1].copy()
+    image = QImage(pixels.data, pixels.shape[1], pixels.shape[0], QImage.Format.Format_RGBA8888)
+    icon, picture = QIcon(), QPixmap.fromImage(image.copy())
+    for mode in (QIcon.Mode.Normal, QIcon.Mode.Selected):  # or a selection would tint it
+        icon.addPixmap(picture, mode)
+    return icon

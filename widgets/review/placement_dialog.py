@@ -2,20 +2,28 @@
 
 from dataclasses import replace
 
-import numpy as np
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QTabWidget, QWidget
 
+from isofield.figures.meg.placing import placed_rows
 from isofield.figures.responses.bodies import body_charts
 from isofield.figures.text import sentence
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.layout import Layout
-from isofield.processing.sensors.placement import FIDUCIALS, LANDMARKS, Placement, on_chest, on_head
+from isofield.processing.sensors.placement import (
+    FIDUCIALS,
+    LANDMARKS,
+    Placement,
+    on_chest,
+    on_head,
+    usual_fiducials,
+)
 from isofield.processing.sources.model import chest_under, head_inside
 from isofield.widgets.dialogs import FormDialog
-from isofield.widgets.forms import form_layout, number_box
+from isofield.widgets.forms import TypedChoice, form_layout, number_box
 from isofield.widgets.parts import button, column, combo, holder, label, row
 from isofield.widgets.plots.chart import PanelGrid
+from isofield.workflows.meg.placing import Placed
 
 _CHEST = {
     "left_mm": ("Centre, to the patient's left", -500, 500, 0, "mm"),
@@ -23,12 +31,14 @@ _CHEST = {
     "stand_off_mm": ("Skin to lowest sensor", 1, 300, 10, "mm"),
     "turn_deg": ("Turned clockwise", -180, 180, 0, "°"),
 }
-_USUAL_FIDUCIALS = ((0, 0.095, 0), (-0.072, 0, 0), (0.072, 0, 0))
+_MOST_LISTED = 8
 
 
 class PlacementDialog(FormDialog):
     submitted = Signal(object)
     export_requested = Signal(object)
+    fit_requested = Signal(dict)
+    """With the keywords of `place`. Whoever fits then calls `show_fit` or `refuse`."""
 
     def __init__(self, parent: QWidget, layout: Layout, placement: Placement) -> None:
         self._layout, known = layout, placement.made_from
@@ -40,18 +50,19 @@ class PlacementDialog(FormDialog):
             self.chest[key] = number_box(known.get(key, usual), low, high, unit, 1)
             chest.addRow(text, self.chest[key])
         head.addRow(label("x, y and z in the array's own frame", "muted"))
-        back = np.linalg.inv(np.eye(4) if layout.placement is None else layout.placement)
         self.fiducials = []
-        for (key, text), guess in zip(FIDUCIALS.items(), _USUAL_FIDUCIALS, strict=True):
-            point = known.get("fiducials", {}).get(
-                f"{key}_mm", 1e3 * (back @ np.append(guess, 1))[:3]
-            )
+        for (key, text), guess in zip(FIDUCIALS.items(), usual_fiducials(layout), strict=True):
+            point = known.get("fiducials", {}).get(f"{key}_mm", guess)
             self.fiducials.append([number_box(value, -999, 999, "mm", 1) for value in point])
             head.addRow(text, row(*self.fiducials[-1]))
         self.kind, self.preview = QTabWidget(), PanelGrid(3)
         self.kind.addTab(holder(column(chest, None, margin=8)), "Chest")
         self.kind.addTab(holder(column(head, None, margin=8)), "Head")
-        self.kind.setCurrentIndex(int(layout.body == "head"))
+        self.kind.addTab(self._points_page(), "Head, from measured points")
+        self._fitted = placement if "residual_mm" in known else None
+        if self._fitted:
+            self.residuals.setText(f"From {known['source']}: {known['residual_mm']:.1f} mm RMS")
+        self.kind.setCurrentIndex(2 if self._fitted else int(layout.body == "head"))
         self.preview.setMinimumSize(780, 270)
         export = button(
             "Save as a file…", lambda: self._export(), tip="For --trans, or another scan"
@@ -63,7 +74,37 @@ class PlacementDialog(FormDialog):
         self.kind.currentChanged.connect(self._draw)
         self._draw()
 
+    def _points_page(self) -> QWidget:
+        self.points = TypedChoice([], "The recording's own", "All files (*)")
+        self.markers = TypedChoice([], "The recording's head-position coils", "All files (*)")
+        self.residuals, form = label(wrap=True), form_layout()
+        form.addRow("Digitised points", self.points)
+        form.addRow("Markers", self.markers)
+        self.fit = button(
+            "Fit", self._ask_fit, tip="Fit the points to the coils, markers or sensors"
+        )
+        result = row(self.fit, self.residuals)
+        result.setStretch(1, 1)
+        return holder(column(form, result, None, margin=8))
+
+    def _ask_fit(self) -> None:
+        self._fitted = None
+        self.residuals.setText("")
+        self._draw()
+        files = {"points": self.points.text(), "markers": self.markers.text()}
+        self.fit_requested.emit({key: name for key, name in files.items() if name})
+
+    def show_fit(self, placed: Placed) -> None:
+        self._fitted, rows = placed.placement, placed_rows(placed)[: 2 + _MOST_LISTED]
+        self.residuals.setText("; ".join(f"{name} {value}" for name, value in rows))
+        self.problem.say(" ".join(map(sentence, placed.warnings)), "warning")
+        self._draw()
+
     def placement(self) -> Placement:
+        if self.kind.currentIndex() == 2:
+            if self._fitted is None:
+                raise IsofieldError("press Fit to place the array from the points")
+            return self._fitted
         if self.kind.currentIndex():
             return on_head(*([box.value() for box in boxes] for boxes in self.fiducials))
         values = {key: box.value() for key, box in self.chest.items()}

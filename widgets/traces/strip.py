@@ -1,12 +1,15 @@
 """The whole recording in one strip, which is also its scroll bar."""
 
 from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 from PySide6.QtCore import QLineF, QRectF, Qt
 from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QAbstractSlider
 
+from isofield.figures.charts import CONDITION_COLOURS
+from isofield.processing.responses.evoked import natural_order
 from isofield.processing.types import Array
 from isofield.widgets.theme import colour
 
@@ -26,9 +29,10 @@ class OverviewStrip(QAbstractSlider):
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setCursor(Qt.CursorShape.PointingHandCursor)
         self.setAccessibleName("Position in the recording")
-        self.setToolTip("The whole recording: its raw amplitude, annotations and gaps")
+        self.setToolTip("The whole recording: its raw amplitude, events, annotations and gaps")
         self.activity: Array = np.empty(0)
         self._duration_s, self._spans = 1.0, list[Span]()
+        self.events = list[tuple[float, str]]()
 
     def show_activity(self, activity: Array) -> None:
         """Take heights between 0 and 1, evenly spread over the recording."""
@@ -37,6 +41,11 @@ class OverviewStrip(QAbstractSlider):
 
     def show_spans(self, duration_s: float, spans: Sequence[Span]) -> None:
         self._duration_s, self._spans = duration_s, list(spans)
+        self.update()
+
+    def show_events(self, events: Sequence[tuple[float, str]]) -> None:
+        """Take each event's time and name. Each name gets a colour."""
+        self.events = list(events)
         self.update()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
@@ -62,6 +71,10 @@ class OverviewStrip(QAbstractSlider):
                 (int(a * per_s), int((b - a) * per_s) + 2, name) for a, b, name in self._spans
             }:
                 painter.fillRect(x, 0, long, height // 4, colour(name))
+            names = sorted({name for _, name in self.events}, key=natural_order)
+            tints = dict(zip(names, cycle(CONDITION_COLOURS), strict=False))
+            for x, name in sorted({(int(at * per_s), tints[name]) for at, name in self.events}):
+                painter.fillRect(x, height - height // 3, 1, height // 3 + 1, colour(name))
             left, length = (
                 ticks / TICKS_PER_S * per_s for ticks in (self.value(), self.pageStep())
             )

@@ -2,14 +2,14 @@
 
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
 
-from isofield.processing.errors import IsofieldError
+from isofield.processing.errors import IsofieldError, name_some
 from isofield.processing.noise.interference.learning import strong_patterns
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.responses.epochs import MOST_CONDITIONS, EventAverager
@@ -18,6 +18,8 @@ from isofield.processing.responses.evoked import (
     Epoching,
     Event,
     Evoked,
+    difference_name,
+    name_key,
     natural_order,
 )
 from isofield.processing.sensors.layout import MEASURING, Layout
@@ -37,14 +39,12 @@ from isofield.recordings.storage.gradients import with_order_kept
 from isofield.workflows.evoked.events import find_events
 from isofield.workflows.evoked.settings import AverageSettings
 from isofield.workflows.evoked.stored_epochs import stored_averages
-from isofield.workflows.evoked.trials import blocks_for, rejection_warnings
+from isofield.workflows.evoked.trials import EVENT_SEARCH, blocks_for, rejection_warnings
 from isofield.workflows.keywords import keywords_of
 from isofield.workflows.results import BEHIND, Result
 
 _STRONG_INTERFERENCE = 0.25
 """Interference with this share of an average's power moves a dipole by centimetres."""
-_EVENT_SEARCH = 0.2
-"""The share of the work that reading the trigger channel takes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +73,8 @@ class Averages(Result):
     responses: tuple[Evoked, ...] = field(repr=False, metadata=BEHIND)
     """Each has a `name`, `times_s`, and `values` as [channels, samples] in SI units."""
     header: Header = field(repr=False, metadata=BEHIND)
+    codes: Mapping[str, int] = field(default_factory=dict, repr=False, metadata=BEHIND)
+    """How often each event occurs, under the name that it had before any was given."""
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> list[str]:
         """Write the averages as a recording, in which each is a condition.
@@ -97,9 +99,10 @@ def average(recording: Recording, *, progress: Progress = no_progress, **options
     settings = make_settings(AverageSettings, options)
     epoching, pipeline = settings.epoching, settings.fitted(recording)
     try:
-        searched = find_events(recording, epoching, part_of(progress, 0, _EVENT_SEARCH))
-        events, rest = searched.events, part_of(progress, _EVENT_SEARCH, 1)
+        searched = find_events(recording, epoching, part_of(progress, 0, EVENT_SEARCH))
+        events, rest = searched.events, part_of(progress, EVENT_SEARCH, 1)
         responses, notes = _find_responses(recording, pipeline, epoching, events, rest)
+        differences = [_difference(responses, *names) for names in epoching.differences]
     except IsofieldError as error:
         raise error.about(recording.path.name) from None
     found, averaged = Counter(name for _, name in events), {r.name: r.count for r in responses}
@@ -112,6 +115,8 @@ def average(recording: Recording, *, progress: Progress = no_progress, **options
         warnings.append("no event was found")
     if events and responses:
         warnings += interference_warnings(recording, pipeline, responses)
+    responses += differences
+    conditions += tuple(ConditionCount(one.name, None, one.count) for one in differences)
     layout = replace(pipeline.layout, sampling_rate_hz=pipeline.output_rate_hz)
     if layout.sampling_rate_hz != rate:
         responses = [one.at_rate(layout.sampling_rate_hz) for one in responses]
@@ -128,7 +133,22 @@ def average(recording: Recording, *, progress: Progress = no_progress, **options
             source=recording.identity,
             steps=pipeline.steps,
         ),
+        searched.codes or Counter(condition.name for condition in recording.header.conditions),
     )
+
+
+def choose_response(responses: Sequence[Evoked], name: str | None) -> Evoked:
+    named = [r for r in responses if name is None or name_key(r.name) == name_key(name)]
+    if len(named) == 1 or (named and name is not None):
+        return named[0]
+    known = name_some((f"'{response.name}'" for response in responses), 12) or "none"
+    problem = "choose a --condition" if name is None else f"no condition is called '{name}'"
+    raise IsofieldError(f"{problem}; it has {known}")
+
+
+def _difference(responses: Sequence[Evoked], first: str, second: str) -> Evoked:
+    found = choose_response(responses, first).less(choose_response(responses, second))
+    return replace(found, name=difference_name(first, second))
 
 
 def interference_warnings(

@@ -22,6 +22,8 @@ _NO_EVENT = re.compile(
 class FoundEvents:
     events: list[Event] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    codes: Counter[str] = field(default_factory=Counter)
+    """How often each occurs, before it is named."""
 
 
 def find_events(
@@ -40,8 +42,10 @@ def find_events(
         found = FoundEvents(_of_annotations(recording, lone=bool(source)))
     delay = round(epoching.triggering.delay_s * layout.sampling_rate_hz)
     named = [(at + delay, new) for at, old in found.events if (new := epoching.name_of(old))]
-    unused = epoching.unused_names({name for _, name in found.events})
-    return FoundEvents(list(dict.fromkeys(named)), found.warnings + unused)
+    codes = Counter(name for _, name in found.events)
+    return FoundEvents(
+        list(dict.fromkeys(named)), found.warnings + epoching.unused_names(codes), codes
+    )
 
 
 def _channels(source: str, names: list[str]) -> list[str]:

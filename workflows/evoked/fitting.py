@@ -1,21 +1,25 @@
 """Fit dipoles to an evoked response."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from isofield.processing.errors import IsofieldError, name_some
+from isofield.processing.effect.result import Effect
+from isofield.processing.errors import IsofieldError
 from isofield.processing.pipeline.pipeline import Pipeline
-from isofield.processing.responses.evoked import Evoked, name_key
+from isofield.processing.responses.evoked import Evoked
+from isofield.processing.sensors.layout import Layout
 from isofield.processing.sensors.placement import Placement
 from isofield.processing.settings import make_settings, option
 from isofield.processing.types import Array, Progress, no_progress
+from isofield.recordings.cleaning.effects import earlier_effects, together
 from isofield.recordings.cleaning.running import cleaned_span
+from isofield.recordings.header import Header
 from isofield.recordings.recording import Recording
-from isofield.workflows.evoked.averaging import average
+from isofield.workflows.evoked.averaging import Averages, average, choose_response
 from isofield.workflows.evoked.effects import effect_on_response, heeding
 from isofield.workflows.evoked.model import FitOptions, Prepared, evoked_response, prepare
 from isofield.workflows.evoked.settings import AverageSettings, epoch_keywords
@@ -32,7 +36,9 @@ _LONGEST_UNAVERAGED_S = 60.0
 
 
 @dataclass(frozen=True, eq=False)
-class FitSettings(AverageSettings):
+class ModelSettings(AverageSettings):
+    """The options of every job that puts a response in a head."""
+
     condition: str = option(
         "", "Condition", help="needed where the file has several", metavar="NAME"
     )
@@ -54,13 +60,23 @@ class FitSettings(AverageSettings):
 
 
 @dataclass(frozen=True, eq=False)
+class FitSettings(ModelSettings):
+    dipoles: int = option(1, "Dipoles", help="1, or 2 at once", metavar="N")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.dipoles not in (1, 2):
+            raise IsofieldError(f"dipoles is {self.dipoles}, but must be 1 or 2")
+
+
+@dataclass(frozen=True, eq=False)
 class FittedDipole(DipoleSummary, Timed):
     pass
 
 
 @dataclass(frozen=True, eq=False)
 class Fit(Result):
-    """One dipole for each instant of a response."""
+    """A dipole for each instant of a response; or two, of which the left one comes first."""
 
     file: str
     simulated: bool
@@ -79,6 +95,16 @@ class Fit(Result):
     dipoles: tuple[FittedDipole, ...]
     response: Response = field(repr=False, metadata=BEHIND)
     """The response that was fitted."""
+    count: int = field(default=1, metadata=BEHIND)
+    """The dipoles at each instant."""
+
+
+@dataclass(frozen=True, eq=False)
+class Modelled:
+    pipeline: Pipeline
+    prepared: Prepared
+    effect: Effect
+    warnings: tuple[str, ...]
 
 
 @keywords_of(FitSettings)
@@ -88,6 +114,63 @@ def fit_dipoles(recording: Recording, *, progress: Progress = no_progress, **opt
     Continuous data that are not cleaned yet go through `auto`; `pipeline="None (raw)"` opts out.
     """
     settings = make_settings(FitSettings, options)
+    found = modelled(recording, settings, progress)
+    try:
+        return _fit(found, str(recording.opened_as), recording.header, settings, progress)
+    except IsofieldError as error:
+        raise error.about(recording.path.name) from None
+
+
+def fit_averages(
+    averages: Averages, steps: Sequence[str], settings: FitSettings, progress: Progress
+) -> Fit:
+    """Fit averages that have been through these steps, and whose header says with what effect."""
+    evoked, layout = (
+        choose_response(averages.responses, settings.condition or None),
+        averages.header.layout,
+    )
+    effect = together(earlier_effects(averages.header))
+    prepared = heeding(prepare(evoked, layout, settings.model(), steps), effect)
+    warnings = dict.fromkeys(
+        [*averages.warnings, *prepared.warnings, *calibration_warnings(layout)]
+    )
+    found = Modelled(Pipeline([], layout), prepared, effect, tuple(warnings))
+    return replace(
+        _fit(found, averages.file, averages.header, settings, progress), steps=tuple(steps)
+    )
+
+
+def _fit(
+    found: Modelled, file: str, header: Header, settings: FitSettings, progress: Progress
+) -> Fit:
+    prepared, warnings = found.prepared, list(found.warnings)
+    response = evoked_response(prepared.evoked, prepared.layout, prepared)
+    dipoles = fit_span(response, (settings.from_ms, settings.to_ms), settings.dipoles, progress)
+    if any(one.position_mm is None for one in dipoles) and not prepared.localiser.withheld:
+        warnings.append("no dipole where the field is zero or missing")
+    if doubtful := sum(dipole.like_noise for dipole in dipoles):
+        which = "this dipole" if len(dipoles) == 1 else f"{doubtful} of {len(dipoles)} dipoles"
+        warnings.append(f"noise alone would fit as well as {which}")
+    return Fit(
+        file=file,
+        simulated=header.is_simulated,
+        condition=prepared.evoked.name,
+        trials=prepared.evoked.count,
+        frame=prepared.layout.frame,
+        sphere_mm=prepared.sphere_mm,
+        sphere_from=prepared.sphere_from,
+        noise_from=prepared.noise_from,
+        steps=tuple(found.pipeline.steps),
+        effect=CleaningEffect.of(found.effect),
+        warnings=tuple(warnings),
+        dipoles=dipoles,
+        response=response,
+        count=settings.dipoles,
+    )
+
+
+def modelled(recording: Recording, settings: ModelSettings, progress: Progress) -> Modelled:
+    """Clean and average a recording, and put the chosen response in its head."""
     model, pipeline = settings.model(), settings.fitted(recording, default_steps(recording))
     averages = average(
         recording, pipeline=pipeline, progress=progress, **epoch_keywords(model.epoching)
@@ -101,8 +184,6 @@ def fit_dipoles(recording: Recording, *, progress: Progress = no_progress, **opt
         events = [event.sample for event in averages.events if event.name == evoked.name]
         effect = effect_on_response(recording, pipeline, prepared, events)
         prepared = heeding(prepared, effect)
-        samples = _samples(prepared, settings)
-        dipoles = prepared.localiser.fit(prepared.evoked.values[:, samples], progress)
     except IsofieldError as error:
         raise error.about(recording.path.name) from None
     warnings = [
@@ -114,41 +195,31 @@ def fit_dipoles(recording: Recording, *, progress: Progress = no_progress, **opt
         warnings.append("these sensors do not surround a head; for a heart, use `analyse`")
     if not prepared.layout.channels[prepared.localiser.model.rows[0]].unit.startswith("T"):
         warnings.append("no dipole moment: the unit of the magnetic channels is unknown")
-    if None in dipoles and not prepared.localiser.withheld:
-        warnings.append("no dipole where the field is zero or missing")
-    if doubtful := sum(bool(dipole and dipole.is_like_noise) for dipole in dipoles):
-        which = "this dipole" if len(dipoles) == 1 else f"{doubtful} of {len(dipoles)} dipoles"
-        warnings.append(f"noise alone would fit as well as {which}")
-    return Fit(
-        file=str(recording.opened_as),
-        simulated=recording.header.is_simulated,
-        condition=evoked.name,
-        trials=evoked.count,
-        frame=prepared.layout.frame,
-        sphere_mm=prepared.sphere_mm,
-        sphere_from=prepared.sphere_from,
-        noise_from=prepared.noise_from,
-        steps=tuple(pipeline.steps),
-        effect=CleaningEffect.of(effect),
-        warnings=tuple(dict.fromkeys(warnings)),
-        dipoles=tuple(
-            FittedDipole(rounded(at, 3, 1e3), **vars(dipole_summary(dipole, prepared.layout)))
-            for at, dipole in zip(evoked.times_s[samples], dipoles, strict=True)
-        ),
-        response=evoked_response(evoked, prepared.layout, prepared),
+    return Modelled(pipeline, prepared, effect, tuple(dict.fromkeys(warnings)))
+
+
+def fit_span(
+    response: Response, span_ms: tuple[float | None, float | None], count: int, progress: Progress
+) -> tuple[FittedDipole, ...]:
+    """Fit `count` dipoles to each sample of a span. With neither end, it is the strongest alone."""
+    if (localiser := response.localiser) is None:
+        raise IsofieldError(response.no_map)
+    span_ms = (1e3 * response.start_s,) * 2 if span_ms == (None, None) else span_ms
+    samples = samples_between(response.times_s, *span_ms, response.layout)
+    fields, times_s = response.values[:, samples], np.repeat(response.times_s[samples], count)
+    if count == 1:
+        dipoles = localiser.fit(fields, progress)
+    else:
+        dipoles = [
+            one for pair in localiser.fit_pairs(fields, progress) for one in pair or (None, None)
+        ]
+    return tuple(
+        FittedDipole(rounded(at, 3, 1e3), **vars(dipole_summary(dipole, response.layout)))
+        for at, dipole in zip(times_s, dipoles, strict=True)
     )
 
 
-def choose_response(responses: Sequence[Evoked], name: str | None) -> Evoked:
-    named = [r for r in responses if name is None or name_key(r.name) == name_key(name)]
-    if len(named) == 1 or (named and name is not None):
-        return named[0]
-    known = name_some((f"'{response.name}'" for response in responses), 12) or "none"
-    problem = "choose a --condition" if name is None else f"no condition is called '{name}'"
-    raise IsofieldError(f"{problem}; it has {known}")
-
-
-def _unaveraged(recording: Recording, pipeline: Pipeline, settings: FitSettings) -> Evoked:
+def _unaveraged(recording: Recording, pipeline: Pipeline, settings: ModelSettings) -> Evoked:
     """With no stimulus there is no baseline, and times count from the recording's start."""
     rate = recording.sampling_rate_hz
     start, stop = 0, recording.samples
@@ -164,13 +235,13 @@ def _unaveraged(recording: Recording, pipeline: Pipeline, settings: FitSettings)
     return Evoked("unaveraged", (start + np.arange(values.shape[1])) / rate, values, 1)
 
 
-def _samples(prepared: Prepared, settings: FitSettings) -> Array:
-    times_ms = prepared.evoked.times_s * 1e3
-    first, last = settings.from_ms, settings.to_ms
-    if first is None and last is None:
-        first = last = prepared.evoked.strongest_time_s(prepared.layout) * 1e3
+def samples_between(
+    times_s: Array, first: float | None, last: float | None, layout: Layout
+) -> Array:
+    """Return the samples from `first` to `last`, in ms, or the nearest where none lies between."""
+    times_ms = times_s * 1e3
     first, last = times_ms[0] if first is None else first, times_ms[-1] if last is None else last
-    half_step = np.diff(times_ms).max(initial=1e3 / prepared.layout.sampling_rate_hz) / 2
+    half_step = np.diff(times_ms).max(initial=1e3 / layout.sampling_rate_hz) / 2
     if first > times_ms[-1] + half_step or last < times_ms[0] - half_step or first > last:
         raise IsofieldError(
             f"no sample lies from {first:g} to {last:g} ms; "

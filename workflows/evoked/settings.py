@@ -33,6 +33,13 @@ class AverageSettings(CleaningSettings):
         metavar="CODES=NAME",
         repeat=True,
     )
+    difference: tuple[str | tuple, ...] = option(
+        (),
+        "Difference",
+        help="add the condition 'A - B'; may be repeated",
+        metavar="A,B",
+        repeat=True,
+    )
     trigger_threshold: float | None = option(
         None, "Threshold", help="a trigger line is high above this", metavar="LEVEL"
     )
@@ -66,6 +73,7 @@ class AverageSettings(CleaningSettings):
             _parse_baseline(as_text(self.baseline_ms)),
             _parse_names(self.name),
             triggering,
+            tuple(map(_parse_pair, self.difference)),
         )
 
 
@@ -77,6 +85,7 @@ def epoch_keywords(epoching: Epoching) -> dict[str, Any]:
         "epoch_ms": (epoching.start_s * 1e3, epoching.stop_s * 1e3),
         "reject": dict(epoching.reject),
         "name": dict(epoching.names),
+        "difference": epoching.differences,
         "trigger_threshold": how.threshold,
         "trigger_mask": how.mask,
         "trigger_edge": how.edge,
@@ -114,6 +123,13 @@ def _parse_baseline(text: str) -> tuple[float, float] | None:
     except ValueError:
         raise IsofieldError(f"cannot use '{text}' for baseline_ms; expected A,B or none") from None
     return start / 1e3, stop / 1e3
+
+
+def _parse_pair(given: str | tuple) -> tuple[str, str]:
+    names = given.split(",") if isinstance(given, str) else given
+    if len(names) != 2:
+        raise IsofieldError(f"expected two conditions, such as Left,Right, not '{as_text(given)}'")
+    return str(names[0]).strip(), str(names[1]).strip()
 
 
 def _parse_names(given: tuple[str, ...] | Mapping[Any, str]) -> dict[str, str]:

@@ -9,6 +9,7 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.sources.dipoles import Dipole
 from isofield.processing.sources.localiser import Instant
 from isofield.processing.sources.model import SourceModel
+from isofield.processing.sources.pairs import Pair
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.workflows.sources.instants import InstantSummary, instant_summary
 from isofield.workflows.sources.response import Response
@@ -30,6 +31,8 @@ class Course:
     times_s: Array
     instants: list[Instant]
     clear: Array
+    pairs: list[Pair | None] | None = None
+    """Two dipoles for each instant, where those were asked for."""
 
     @cached_property
     def dipoles(self) -> list[Dipole | None]:
@@ -53,6 +56,7 @@ def follow(
     span: tuple[float, float] | None = None,
     progress: Progress = no_progress,
     every_s: float = 0.002,
+    count: int = 1,
 ) -> Course:
     """Map and fit the response over a span, by default its first."""
     if (localiser := response.localiser) is None:
@@ -73,4 +77,5 @@ def follow(
         clear = strength[samples] > max(_CLEAR * np.median(noise), _FAINTEST * strength.max())
     clear &= [not response.is_bent(at) for at in times[samples]]
     instants = localiser.each(response.values[:, samples], progress)
-    return Course(response, localiser.model, times[samples], instants, clear)
+    pairs = localiser.fit_pairs(response.values[:, samples], progress) if count == 2 else None
+    return Course(response, localiser.model, times[samples], instants, clear, pairs)

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from PySide6.QtCore import QObject
 from PySide6.QtWidgets import QInputDialog, QWidget
+from shiboken6 import isValid
 
 from isofield.app.window.review.files import RECORDINGS, Files
 from isofield.app.window.review.workspace import ReviewWorkspace
@@ -14,6 +15,7 @@ from isofield.recordings.edits.placement import read_placement, write_placement
 from isofield.recordings.tables.text import parse_number
 from isofield.widgets.review.epochs_dialog import EpochsDialog
 from isofield.widgets.review.placement_dialog import PlacementDialog
+from isofield.workflows.meg.placing import Placed, place
 
 
 class Choices(QObject):
@@ -45,6 +47,21 @@ class Choices(QObject):
         dialog = PlacementDialog(self._window, recording.layout, self._document.now.edits.placement)
         dialog.submitted.connect(lambda placement: self._document.edit(placement=placement))
         dialog.export_requested.connect(export)
+
+        def fit(files: dict[str, str]) -> None:
+            def done(placed: Placed) -> None:
+                if isValid(dialog):
+                    dialog.show_fit(placed)
+
+            def failed(message: str) -> None:
+                if isValid(dialog):
+                    dialog.refuse(message)
+
+            self._files.lane.submit(
+                lambda _: place(recording, **files), done, "Fitting the points", failed
+            )
+
+        dialog.fit_requested.connect(fit)
         dialog.open()
 
     def load_placement(self) -> None:
@@ -55,9 +72,9 @@ class Choices(QObject):
 
     def choose_epochs(self) -> None:
         if (recording := self._document.now.recording) is not None:
-            dialog = EpochsDialog(
-                self._window, recording.layout, self._document.now.fit_options.epoching
-            )
+            now = self._document.now
+            codes = now.findings.averages.codes if now.findings and now.findings.averages else {}
+            dialog = EpochsDialog(self._window, recording.layout, now.fit_options.epoching, codes)
             dialog.submitted.connect(lambda chosen: self._document.set_fit_options(epoching=chosen))
             dialog.open()
 

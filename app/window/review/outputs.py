@@ -13,6 +13,7 @@ from isofield.app.window.workers import Lane
 from isofield.figures.cardiac.tables import save_table
 from isofield.figures.charts import Panel
 from isofield.figures.descriptions import labelled_name
+from isofield.figures.meg.dipoles import write_dipoles
 from isofield.figures.responses.course import course_view
 from isofield.processing.errors import IsofieldError
 from isofield.processing.pipeline.pipeline import Pipeline
@@ -28,11 +29,15 @@ from isofield.widgets.dialogs import confirm
 from isofield.widgets.review.export_dialog import BIDS, ExportDialog
 from isofield.widgets.review.report_dialog import ReportDialog
 from isofield.workflows.cardiac.batch import analyse_many, files_in
-from isofield.workflows.files.cleaning import clean
+from isofield.workflows.evoked.fitting import fit_span
+from isofield.workflows.evoked.settings import epoch_keywords
+from isofield.workflows.files.cleaning import AUTO, clean
 from isofield.workflows.files.exporting import export
 from isofield.workflows.results import Failure
 from isofield.workflows.review import analyse_file
+from isofield.workflows.studies.study import Study, average_study
 
+AVERAGES = "Isofield (*.h5);;MNE (*.fif);;Table (*.csv)"
 PICTURES = "PNG (*.png);;SVG (*.svg);;PDF (*.pdf)"
 
 
@@ -126,6 +131,59 @@ class Outputs(QObject):
 
         dialog.submitted.connect(chosen)
         dialog.open()
+
+    def save_averages(self) -> None:
+        pending = self._document.when_settled()
+
+        def write(path: Path, progress: Progress) -> list[str]:
+            snapshot = pending(progress)
+            if snapshot.findings is None or snapshot.findings.averages is None:
+                raise IsofieldError(
+                    f"nothing was saved: {snapshot.problem or 'there is no average'}"
+                )
+            return snapshot.findings.averages.save(path, overwrite=True)
+
+        self._files.save("Save the averages", "-ave.h5", write, AVERAGES)
+
+    def save_dipoles(self) -> None:
+        """Save a fit of every sample in the Dipole tab's span."""
+        page, pending = self._review.dipole, self._document.when_settled()
+        self._review.show_page(page)
+        span_ms, count = (page.start.value(), page.stop.value()), page.dipole_count
+
+        def write(path: Path, progress: Progress) -> None:
+            snapshot = pending(progress)
+            if (view := snapshot.response) is None or snapshot.recording is None:
+                raise IsofieldError(
+                    f"nothing was saved: {snapshot.problem or 'there is no average'}"
+                )
+            dipoles = fit_span(view, span_ms, count, progress)
+            write_dipoles(path, [(str(snapshot.recording.opened_as), view.title, dipoles)], True)
+
+        self._files.save("Save the dipoles", "-dipoles.csv", write)
+
+    def average_study(self) -> None:
+        """Average a folder with the open recording's cleaning and epochs, and show the result."""
+        now, files = self._document.now, self._files
+        folder = files.ask_folder("The study: a folder of recordings, or a BIDS dataset")
+        if not folder or not (out := files.ask_folder("A folder for its averages")):
+            return
+        keywords = epoch_keywords(now.fit_options.epoching)
+        keywords["step"] = list(now.specs) if now.recording else list(AUTO)
+
+        def done(study: Study) -> None:
+            if study.grand_average is not None:
+                files.open(Path(study.grand_average.file))
+            if study.failures:
+                files.failed.emit(
+                    f"{len(study.failures)} failed, the first as {study.failures[0].error}"
+                )
+
+        def work(progress: Progress) -> Study:
+            self._document.saver.wait_until_saved()
+            return average_study(folder, out, progress=progress, **keywords)
+
+        self.batch.submit(work, done, f"Averaging {folder.name}", writes=True)
 
     def choose_many(self) -> None:
         if folder := self._files.ask_folder("The folder of recordings to analyse"):

@@ -7,6 +7,10 @@ from PySide6.QtWidgets import QStackedWidget, QWidget
 
 from isofield.app.window.pipeline_panel import Cleaned
 from isofield.app.window.review.document import Document
+from isofield.app.window.review.meg.components import ComponentsPage
+from isofield.app.window.review.meg.oscillations import OscillationsPage
+from isofield.app.window.review.meg.responses import ResponsesPage
+from isofield.app.window.review.meg.sources import SourcesPage
 from isofield.app.window.review.pages.beats import BeatsPage
 from isofield.app.window.review.pages.compare import ComparePage
 from isofield.app.window.review.pages.course import DipolePage, MapsPage
@@ -51,15 +55,21 @@ class ReviewWorkspace(QWidget):
         self.maps, self.dipole = MapsPage(*given), DipolePage(*given)
         self.slopes, self.compare = SlopesPage(*given), ComparePage(*given)
         self.movement = MovementPage(*given)
+        self.responses, self.components = ResponsesPage(*given), ComponentsPage(*given)
+        self.sources, self.oscillations = SourcesPage(*given), OscillationsPage(*given, browser)
         self._pages: list[Page] = [
             self.overview,
             self.traces,
             self.spectrum,
+            self.components,
             self.beats,
             self.rhythm,
+            self.responses,
             self.sensors,
             self.maps,
             self.dipole,
+            self.sources,
+            self.oscillations,
             self.slopes,
             self.movement,
             self.compare,

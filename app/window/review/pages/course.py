@@ -13,7 +13,8 @@ from isofield.figures.cardiac.views import integral_maps
 from isofield.figures.charts import Chart, Panel
 from isofield.figures.findings import Findings
 from isofield.figures.responses.course import CourseView, course_view
-from isofield.figures.responses.views import ResponseView, dipole_rows, view_of
+from isofield.figures.responses.views import ResponseView, dipole_rows, pair_rows, view_of
+from isofield.figures.text import sentence
 from isofield.widgets.forms import number_box
 from isofield.widgets.parts import (
     Card,
@@ -47,15 +48,27 @@ class CoursePage(Page):
         self.start, self.stop = (number_box(0, -30_000, 30_000, "ms") for _ in range(2))
         self.play, self.slider = button("Play", self._toggle), QSlider(_ACROSS)
         self.slider.setAccessibleName("Time")
+        self.count = combo({1: "One dipole", 2: "Two dipoles"}, tip="Dipoles")
+        self.count.hide()
         self.now, self._timer = Line(role="heading"), QTimer(self)
         self.now.setFixedWidth(5 * self.fontMetrics().height())
-        parts = self.response, self.span, self.start, label("to"), self.stop, self.play, self.slider
+        parts = (
+            self.response,
+            self.count,
+            self.span,
+            self.start,
+            label("to"),
+            self.stop,
+            self.play,
+            self.slider,
+        )
         self.controls = row(*parts, self.now)
         self.controls.setStretchFactor(self.slider, 1)
         self.beat = ButterflyView("")
         self.beat_card = Card("Average", self.beat)
         self.beat.cursor_moved.connect(self._seek)
         self.response.activated.connect(document.choose_condition)
+        self.count.activated.connect(self._follow)
         self.span.activated.connect(self._take_span)
         for end in (self.start, self.stop):
             end.editingFinished.connect(self._follow)
@@ -66,6 +79,11 @@ class CoursePage(Page):
 
     def suits(self, findings: Findings | None) -> bool:
         return findings is not None and any(view.localiser for view in findings.responses)
+
+    @property
+    def dipole_count(self) -> int:
+        on_head = self._view is not None and self._view.layout.body == "head"
+        return int(self.count.currentData()) if on_head else 1
 
     def _toggle(self) -> None:
         playing = not self._timer.isActive() and self.isVisible()
@@ -106,7 +124,7 @@ class CoursePage(Page):
 
     def _follow(self) -> None:
         view, span = self._view, (self.start.value() / 1e3, self.stop.value() / 1e3)
-        self.course = None
+        self.course, count = None, self.dipole_count
         if view is None:
             self.beat.show_nothing("")
         else:
@@ -123,7 +141,10 @@ class CoursePage(Page):
             self._show_instant()
 
         self.request(
-            lambda progress: course_view(view, span, progress), done, "Fitting each instant"
+            lambda progress: course_view(view, span, progress, count=count),
+            done,
+            "Fitting each instant",
+            lambda message: self.show_course(None, sentence(message)),
         )
 
     def _seek(self, time_s: float) -> None:
@@ -212,6 +233,7 @@ class DipolePage(CoursePage):
 
     def show_course(self, course: CourseView | None, otherwise: str) -> None:
         self._charts = course.fit_charts() if course else []
+        self.count.setVisible(self._view is not None and self._view.layout.body == "head")
         if course is None:
             self.views.show_panels([], otherwise)
             self.charts.show_panels([])
@@ -221,7 +243,10 @@ class DipolePage(CoursePage):
         dipole = course.dipoles[index]
         self.views.show_panels(course.body_charts(index))
         self.charts.show_panels(self._with_cursor(self._charts))
-        self.numbers.show_rows(dipole_rows(dipole_summary(dipole, course.model.layout)))
+        rows = dipole_rows(dipole_summary(dipole, course.model.layout))
+        if course.pairs is not None and (pair := course.pairs[index]):
+            rows = pair_rows([dipole_summary(one, course.model.layout) for one in pair])
+        self.numbers.show_rows(rows)
         reason = (
             course.instants[index].reason if course.clear[index] else "the field is too faint here"
         )

@@ -2,6 +2,7 @@
 
 from isofield.app.window.review.document import Document
 from isofield.app.window.review.pages.page import Page
+from isofield.app.window.review.panels.conditions import ConditionChoice
 from isofield.app.window.workers import Lane
 from isofield.figures.charts import Panel
 from isofield.figures.findings import Findings
@@ -16,12 +17,12 @@ class SensorsPage(Page):
 
     def __init__(self, document: Document, lane: Lane) -> None:
         super().__init__(document, lane)
-        self.grid, self.response = PanelGrid(1), combo({}, tip="Average")
-        self.response.setSizeAdjustPolicy(self.response.SizeAdjustPolicy.AdjustToContents)
-        self.setLayout(
-            column(Card("Each sensor's average, on one scale", self.grid, self.response))
-        )
-        self.response.activated.connect(document.choose_condition)
+        self.grid, self.kind = PanelGrid(1), combo({}, tip="Kind of sensor")
+        self.kind.setSizeAdjustPolicy(self.kind.SizeAdjustPolicy.AdjustToContents)
+        self.choice = ConditionChoice(document, self.refresh)
+        title = "Each sensor's average, on one scale"
+        self.setLayout(column(Card(title, self.grid, self.kind, self.choice)))
+        self.kind.activated.connect(self.refresh)
 
     def suits(self, findings: Findings | None) -> bool:
         views = findings.responses if findings else []
@@ -29,13 +30,16 @@ class SensorsPage(Page):
 
     def refresh(self) -> None:
         now = self.document.now
-        self.response.clear()
-        self.response.addItems(
-            [view.title for view in now.findings.responses] if now.findings else []
-        )
-        self.response.setCurrentIndex(now.condition)
-        self.response.setVisible(self.response.count() > 1)
-        chart = sensor_grid(now.response) if now.response else None
+        self.choice.refresh()
+        kinds = [kind for kind in now.findings.kinds if kind.sites] if now.findings else []
+        if now.findings is not None:
+            chosen = self.kind.currentText()
+            self.kind.clear()
+            self.kind.addItems([kind.title for kind in kinds])
+            self.kind.setCurrentText(chosen)
+            self.kind.setVisible(len(kinds) > 1)
+        kind = kinds[self.kind.currentIndex()] if kinds else None
+        chart = sensor_grid(now.response, self.choice.chosen(), kind) if now.response else None
         self.grid.show_panels([chart] if chart else [], now.activity)
 
     def figure(self) -> list[Panel]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 
 from PySide6.QtCore import QObject, QPoint, Qt, Signal
-from PySide6.QtGui import QAction
+from PySide6.QtGui import QAction, QKeySequence, QShortcut
 from PySide6.QtWidgets import QFileDialog, QMenu, QWidget
 
 from isofield.app.window.review.document import Document
@@ -27,7 +27,10 @@ class Marking(QObject):
         super().__init__(browser)
         self._document, self._browser, self._ruler = document, browser, browser.ruler
         self.menu = QMenu(browser)
-        self._channel = self._action("", "B", self.toggle_channel)
+        self._channel = self.menu.addAction("", lambda: self.toggle_channel(self._ruler.row))
+        # Wherever the focus is in the window, so that no list takes the key for a search.
+        key = QShortcut(QKeySequence("B"), browser)
+        key.activated.connect(lambda: self.toggle_channel(self._ruler.row_under_pointer()))
         self._action("&Annotate…", "A", lambda: self.annotate())
         self._on_span = [
             self._action("Mark the selection as bad", "X", self.spoil_span),
@@ -54,7 +57,7 @@ class Marking(QObject):
         if (recording := self._document.now.recording) and self._ruler.row is not None:
             channel = recording.channels[self._ruler.row]
             name = channel.name.replace("&", "&&")
-            self._channel.setText(f"Mark {name} as {'good' if channel.bad else 'bad'}")
+            self._channel.setText(f"Mark {name} as {'good' if channel.bad else 'bad'}\tB")
             self.menu.popup(place)
 
     def set_bad(self, rows: Collection[int], bad: bool) -> None:
@@ -66,8 +69,8 @@ class Marking(QObject):
             if (after := before | names if bad else before - names) != before:
                 self._document.edit(bad=after)
 
-    def toggle_channel(self) -> None:
-        if (recording := self._document.now.recording) and (row := self._ruler.row) is not None:
+    def toggle_channel(self, row: int | None) -> None:
+        if (recording := self._document.now.recording) and row is not None:
             self.set_bad([row], not recording.channels[row].bad)
 
     def replace(self, old: Collection[Annotation], *new: Annotation | None) -> None:

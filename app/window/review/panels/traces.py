@@ -1,5 +1,6 @@
 """The traces of the open recording, a page at a time."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -105,6 +106,7 @@ class TracesPanel(QWidget):
             self.traces.note.setText(
                 "Out of date: the earlier cleaning, until the new one is ready"
             )
+            self._show_traces()
         self._show_marks()
 
     def _fit_scroll_bar(self) -> None:
@@ -146,9 +148,25 @@ class TracesPanel(QWidget):
 
     def _show_page(self, page: Page) -> None:
         self.page = page
-        self.traces.show_traces(page.traces)
+        self._show_traces()
         self._show_marks()
         self.page_shown.emit(page)
+
+    def _show_traces(self) -> None:
+        """A channel shows as bad or good at once, before the cleaning has followed."""
+        recording, page, pager = self._document.now.recording, self.page, self.pager
+        if recording is None or page is None or pager is None:
+            return
+        traces = page.traces
+        pairs = enumerate(zip(recording.channels, pager.recording.channels, strict=True))
+        if changed := {row: now.bad for row, (now, old) in pairs if now.bad != old.bad}:
+            channels = tuple(
+                replace(c, bad=changed.get(row, c.bad))
+                for row, c in enumerate(traces.layout.channels)
+            )
+            traces = replace(traces, layout=replace(traces.layout, channels=channels))
+        if traces is not self.traces.traces:
+            self.traces.show_traces(traces)
 
     def _show_marks(self) -> None:
         recording, findings, page = (
@@ -161,10 +179,15 @@ class TracesPanel(QWidget):
         beats = findings.beat_times_s if findings else ()
         span = (page.traces.start_s, page.traces.stop_s)
         spans = [one for one in spans_between(recording, *span) if one[1] > one[0]]
-        self.traces.show_marks(page.marks + marks_between(recording, beats, *span), spans)
+        events, marks = findings.events if findings else [], marks_between(recording, beats, *span)
+        marks += [
+            event for event in events if span[0] <= event[0] <= span[1] and event not in marks
+        ]
+        self.traces.show_marks(page.marks + marks, spans)
         self.position.show_spans(
             recording.duration_s, spans_between(recording, 0, recording.duration_s)
         )
+        self.position.show_events(events)
 
     def _measure(self) -> None:
         ruler, text = self.ruler, ""

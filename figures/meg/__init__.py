@@ -1,0 +1,1 @@
+"""What is drawn of MEG: conditions, components, time–frequency and source images."""

@@ -1,0 +1,1 @@
+"""Looking further into MEG: components, time–frequency and source images."""
