@@ -191,11 +191,14 @@ def open_recording(
     mains_hz: float | None = None,
     dataset: str | None = None,
     ignore_checksums: bool = False,
+    averaged: bool = False,
 ) -> Recording:
     """Open a recording in any supported format, with the [import options](importing.md)."""
     table = None if geometry is None else os.fspath(geometry)
     leads = tuple(ecg.split(",") if isinstance(ecg, str) else ecg)
     return open_with(
         Path(path),
-        ImportOptions(table, axes, rate_hz, unit, leads, mains_hz, dataset, ignore_checksums),
+        ImportOptions(
+            table, axes, rate_hz, unit, leads, mains_hz, dataset, ignore_checksums, averaged
+        ),
     )
