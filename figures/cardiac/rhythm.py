@@ -12,10 +12,10 @@ from isofield.processing.sensors.units import display_unit
 from isofield.workflows.cardiac.result import BeatSummary
 
 _CLASS_COLOURS = {
-    BeatClass.USUAL: "good",
+    BeatClass.USUAL: "muted",
     BeatClass.PREMATURE: "warning",
     BeatClass.OTHER_SHAPE: "danger",
-    BeatClass.PACED: "cursor",
+    BeatClass.PACED: "trace",
 }
 _GROUP_COLOURS = ("trace", "danger", "cursor", "warning", "good", "muted")
 _ABOVE, _HEADROOM = 0.12, 0.5

@@ -84,6 +84,7 @@ MEASURES = {
     "qtc_bazett": Measure("QTc Bazett", lambda h: h.intervals_ms.qtc_bazett, "ms"),
     "qtc_fridericia": Measure("QTc Fridericia", lambda h: h.intervals_ms.qtc_fridericia, "ms"),
     "st_shift": Measure("ST shift size", lambda h: h.st_shift.size, "pT", 2),
+    "st_shift_angle": Measure("ST shift direction", lambda h: h.st_shift.map_angle_deg, "°"),
     "st_t_angle": _of_field("ST–T angle change", lambda h: h.st_t_dynamics.angle_deg, "°"),
     "st_t_distance": _of_field("ST–T distance change", lambda h: h.st_t_dynamics.distance_mm, "mm"),
     "st_t_ratio": _of_field("ST–T ratio change", lambda h: h.st_t_dynamics.ratio, "", 2),
@@ -98,7 +99,6 @@ MEASURES = {
     "qrs_t_angle": _of_field("QRS–T angle", lambda h: h.qrs_t_angle_deg, "°"),
     "r_t_angle": _of_field("R–T map angle", lambda h: h.r_t_angle_deg, "°"),
     "st_t_turn": _of_field("ST–T map turn", lambda h: h.st_t_turn.angle_deg, "°"),
-    "st_shift_angle": Measure("ST shift direction", lambda h: h.st_shift.map_angle_deg, "°"),
 }
 
 _QRS, _QT = ("qrs_onset", "qrs_end"), ("qrs_onset", "t_end")

@@ -25,7 +25,10 @@ _ALWAYS_EARLY, _PACED, _ALL_BEATS = 3.0, 2.0, 2.0
 
 
 def is_paced(mean: AveragedBeat | None) -> bool:
-    return mean is not None and bool(find_spikes(mean.times_s, mean.values))
+    """A spike in a single beat, which has no estimate of its noise, may be any artifact."""
+    if mean is None or mean.noise is None:
+        return False
+    return bool(find_spikes(mean.times_s, mean.values))
 
 
 def peak_time_s(mean: AveragedBeat, limits: HeartLimits) -> float:

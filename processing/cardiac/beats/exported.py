@@ -52,7 +52,7 @@ def exported_beat(samples: Array, layout: Layout, limits: HeartLimits = ADULT) -
             times_s = (np.arange(samples.shape[1]) - centre) / rate_hz
             beat = AveragedBeat(times_s, values, noise, 1).between(-BEFORE_S, AFTER_S)
             paced = not layout.is_derivative and is_paced(
-                AveragedBeat(times_s, shown, None, 1).finer()
+                AveragedBeat(times_s, shown, noise[rows], 1).finer()
             )
             return Beats(
                 np.array([centre / rate_hz]),

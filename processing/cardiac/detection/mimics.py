@@ -77,7 +77,7 @@ def _is_followed(halves: Array, times_s: Array, rate_hz: float) -> bool:
 def _is_step(courses: Array, times_s: Array) -> bool:
     near = np.abs(times_s) < 0.75 * times_s[-1]
     courses, times_s = scipy.signal.detrend(courses[:, near]), times_s[near]
-    centres_s = times_s[np.abs(times_s) < _SHARP_HALF_S / 2]
+    centres_s = times_s[np.abs(times_s) < _SHARP_HALF_S]
     lags = (times_s - centres_s[:, None]) / np.array(_RISES_S)[:, None, None]
     steps = scipy.signal.detrend(np.tanh(lags).reshape(-1, len(times_s)))
     fits = steps @ courses.T / np.linalg.norm(steps, axis=1, keepdims=True)

@@ -10,7 +10,12 @@ from isofield.processing.cardiac.detection.limits import ADULT, HeartLimits
 from isofield.processing.cardiac.waves.markers import Waves
 from isofield.processing.cardiac.waves.qrs import Complex, find_qrs
 from isofield.processing.cardiac.waves.readings import Cycle, readings
-from isofield.processing.cardiac.waves.slow_waves import Wave, find_slow_waves, unrest_after
+from isofield.processing.cardiac.waves.slow_waves import (
+    Wave,
+    find_slow_waves,
+    may_be_the_next_p,
+    unrest_after,
+)
 from isofield.processing.cardiac.waves.spikes import find_spikes, without_spikes
 from isofield.processing.types import Array
 
@@ -18,6 +23,8 @@ _P_CLEAR, _T_CLEAR = 6.0, 4.0
 """A wave is measured only if it stands this many times above the noise left in the average."""
 _MISSING_S = 0.06
 """A reading that finds no marker counts as one that is this far off."""
+_NARROWEST = 0.6
+"""Of half a complex's span: 48 ms in an adult. Less is a spike, or only a part of the complex."""
 _BRISK_FALL_S, _SLOW_FALL = 0.09, 0.3
 """Experts part over a T wave that falls for longer than this, by this share of the excess."""
 _AT_REST, _UNREST_S = 0.55, 0.12
@@ -57,6 +64,8 @@ def find_waves(
     complexes = [find_qrs(way, spikes, cycle, limits) for way in ways]
     onset = agree("qrs_onset", [one.onset for one in complexes])
     qrs = Complex(onset, agree("qrs_end", [one.end for one in complexes]), complexes[0].sharp)
+    if (qrs.end - qrs.onset) / rate_hz < _NARROWEST * limits.complex_s:
+        spreads_s["qrs_end"] = _MISSING_S
     p_waves, t_waves = zip(*(find_slow_waves(way, qrs, cycle) for way in ways), strict=True)
     if _is_clear(p_waves[0], _P_CLEAR) and agree("p_onset", [p and p.onset for p in p_waves]):
         agree("p_end", [p and p.end for p in p_waves])
@@ -67,6 +76,8 @@ def find_waves(
             next_s = markers.get("p_onset", markers["qrs_onset"] - _BEFORE_QRS_S) + cycle.next_s
             unrest = unrest_after(ways[0], qrs.end, end, ways[0].index(next_s))
             doubt_s = _UNREST_S * max(unrest - _AT_REST, 0)
+            if "p_onset" not in markers and may_be_the_next_p(ways[0], qrs, cycle, end):
+                doubt_s = _MISSING_S
             spreads_s["t_end"] = math.hypot(spreads_s["t_end"], _SLOW_FALL * slow_s, doubt_s)
     span_s = float(times_s[qrs.onset]), float(times_s[qrs.end])
     slow = {name: at for name, at in markers.items() if not name.startswith("qrs")}

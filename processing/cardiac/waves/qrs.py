@@ -19,9 +19,9 @@ _ONSET, _END = 0.07, 0.045
 _TURN_S = 0.008
 """In few channels the speed dips to zero at each apex, such as that of Q, for about this long."""
 _ABOVE_NOISE, _LOST_IN_NOISE = 2.0, 0.3
-_BEFORE, _AFTER, _T_WAVE = 1.0, 2.0, 0.35
+_BEFORE, _AFTER, _T_WAVE = 1.3, 2.0, 0.35
 """A threshold also rises with the speed of the PQ segment, the ST segment and the T wave."""
-_P_GAIN = 0.3
+_P_GAIN = 0.2
 """The small gain before the onset keeps a P wave from being taken in."""
 _T_WITHIN_S = (0.1, 0.33)
 _AFTER_SPIKE_S, _CAPTURE_S = (0.02, 0.03), 0.08
@@ -41,7 +41,9 @@ def find_qrs(beat: Reading, spikes: list[int], cycle: Cycle, limits: HeartLimits
     """Find the complex around time zero, in a beat from which the pacing `spikes` are gone."""
     room_s = min(cycle.last_s, cycle.next_s) / 2
     near_s = min(1.25 * limits.complex_s, 0.6 * room_s)
-    near = slice(beat.index(-near_s), beat.index(near_s) + 1)
+    # Beats may have been aligned on their spikes, and the complex then lies later.
+    middle_s = max([0.0, *(beat.times_s[spike] + _CAPTURE_S for spike in spikes)])
+    near = slice(beat.index(middle_s - near_s), beat.index(middle_s + near_s) + 1)
     for width_s in _SMOOTH_S:
         speed, noise = beat.speed(width_s), _ABOVE_NOISE * beat.noise(width_s, 1)
         ranked = np.sort(speed[near])

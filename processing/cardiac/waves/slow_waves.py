@@ -43,6 +43,8 @@ _USUAL_QT_S, _USUAL_QRS_S = 0.4, 0.1
 """At 60 a minute. A wider complex lengthens QT by as much."""
 _EARLY, _EARLY_SPREAD, _LATE_SPREAD = 0.85, 0.2, 0.25
 """How far, as shares of the usual QT, a limb may lie from there before others are preferred."""
+_PQ_SEGMENT_S, _LATE = 0.13, 1.15
+"""A P wave ends at most this long before the complex. QT is long from this share of the usual."""
 _HOMEWARD = 2.2
 """A limb counts this much more if it returns to the resting level, and less if it leaves it."""
 
@@ -82,13 +84,23 @@ def find_slow_waves(beat: Reading, qrs: Complex, cycle: Cycle) -> tuple[Wave | N
     return p_wave, Wave(_t_onset(beat, qrs.end, peak), peak, end, clearance)
 
 
+def _usual_qt_s(beat: Reading, qrs: Complex, cycle: Cycle) -> float:
+    wider_s = max((qrs.end - qrs.onset) / beat.rate_hz - _USUAL_QRS_S, 0)
+    return float(_USUAL_QT_S * np.cbrt(cycle.next_s) + wider_s)
+
+
+def may_be_the_next_p(beat: Reading, qrs: Complex, cycle: Cycle, t_end: int) -> bool:
+    """Whether a T wave ends late, and just where a P wave that rides on it would."""
+    qt_s = (t_end - qrs.onset) / beat.rate_hz
+    return qt_s > max(cycle.next_s - _PQ_SEGMENT_S, _LATE * _usual_qt_s(beat, qrs, cycle))
+
+
 def _expected(beat: Reading, qrs: Complex, cycle: Cycle) -> Array:
     """Return a weight for each sample that is 1 where T waves usually end.
 
     It only chooses between rival waves. A single late T wave is measured where it is.
     """
-    onset_s, wider_s = beat.times_s[qrs.onset], (qrs.end - qrs.onset) / beat.rate_hz - _USUAL_QRS_S
-    share = (beat.times_s - onset_s) / (_USUAL_QT_S * np.cbrt(cycle.next_s) + max(wider_s, 0))
+    share = (beat.times_s - beat.times_s[qrs.onset]) / _usual_qt_s(beat, qrs, cycle)
     off = np.maximum((share - 1) / _LATE_SPREAD, (_EARLY - share) / _EARLY_SPREAD).clip(0, 9)
     return np.asarray(np.exp(-0.5 * off**2))
 

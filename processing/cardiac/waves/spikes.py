@@ -13,7 +13,11 @@ _SHARP, _BLUNTED = 5.5, 2.5
 _COMPLEX_S = (0.03, 0.14)
 _SHARPER_THAN_COMPLEX, _LOWER_THAN_COMPLEX = 6.0, 1.2
 """A spike that the recorder has blunted shows by the taller, far smoother complex after it."""
+_BRIEF = 0.56
+"""Smoothing leaves less than this of a peak under 12 ms wide, which may then be the taller."""
 _ABOVE_NOISE = 10.0
+_ABOVE_RINGING = 0.5
+"""A filter rings as sharply as a spike beside a QRS complex, but with under this share of it."""
 _HALF_S = 0.012
 _APART_S = 0.06
 """A filter's ringing has died away this long after a spike."""
@@ -30,15 +34,17 @@ def find_spikes(times_s: Array, values: Array) -> list[int]:
     rate_hz = 1 / (times_s[1] - times_s[0])
     fine, coarse = (_curvature(values, width_s * rate_hz) for width_s in (_FINE_S, _COARSE_S))
     free = (times_s > max(_WITHIN_S[0], times_s[0] + 2 * _HALF_S)) & (times_s < _WITHIN_S[1])
-    spikes = []
+    spikes, least = [], _ABOVE_NOISE * np.median(fine)
     for _ in range(_MOST_SPIKES):
         peak = int((fine * free).argmax())
         lags_s = times_s - times_s[peak]
-        if not free[peak] or fine[peak] <= _ABOVE_NOISE * np.median(fine):
+        if not free[peak] or fine[peak] <= least:
             break
         sharpness = fine[peak] / coarse[np.abs(lags_s) < _COARSE_S].max()
         if sharpness > _SHARP or (sharpness > _BLUNTED and _starts_a_complex(values, fine, lags_s)):
             spikes.append(peak)
+        else:
+            least = max(least, _ABOVE_RINGING * fine[peak])
         free &= np.abs(lags_s) > _APART_S
     return sorted(spikes)
 
@@ -48,11 +54,12 @@ def _starts_a_complex(values: Array, fine: Array, lags_s: Array) -> bool:
     if not after.any():
         return False
     smooth = scipy.ndimage.gaussian_filter1d(values, _SMOOTH_S / (lags_s[1] - lags_s[0]))
-    size = np.linalg.norm(smooth - smooth[:, [np.searchsorted(lags_s, -3 * _HALF_S)]], axis=0)
-    return bool(
-        fine[at].max() > _SHARPER_THAN_COMPLEX * fine[after].max()
-        and size[after].max() > _LOWER_THAN_COMPLEX * size[at].max()
-    )
+    rest = smooth[:, [np.searchsorted(lags_s, -3 * _HALF_S)]]
+    size, whole = (np.linalg.norm(one - rest, axis=0) for one in (smooth, values))
+    sharper, follows = fine[at].max() / fine[after].max(), size[after].max() / size[at].max()
+    if size[at].max() < _BRIEF * whole[at].max() and sharper > 2 * _SHARPER_THAN_COMPLEX:
+        return bool(follows > _LOWER_THAN_COMPLEX / 2)
+    return bool(sharper > _SHARPER_THAN_COMPLEX and follows > _LOWER_THAN_COMPLEX)
 
 
 def without_spikes(values: Array, spikes: list[int], rate_hz: float) -> Array:

@@ -70,6 +70,22 @@ def test_wide_or_paced_complex_is_measured_whole(data, name):
     assert heart.intervals_ms.qrs == pytest.approx(true["qrs"], abs=25)
 
 
+@pytest.mark.parametrize(("name", "paced"), [("9", False), ("59", False), ("45", True)])
+def test_only_a_pacemaker_counts_as_paced(data, name, paced):
+    assert bool(marked(data, f"ludb/{name}")[0].rhythm.paced) == paced
+
+
+def test_blunted_pacing_spike_is_not_the_complex(data):
+    heart, labels = stretch(data, "104", 200000)
+    assert heart.rhythm.paced >= (labels.classes == "paced").sum() / 2
+    assert heart.intervals_ms.qrs is None or heart.intervals_ms.qrs > 120
+
+
+def test_p_wave_on_the_t_wave_is_not_its_end(data):
+    heart, _ = stretch(data, "109", 0)
+    assert heart.intervals_ms.qt is None and "place the T end" in heart.withheld["qt"]
+
+
 @pytest.mark.parametrize("name", ["ludb/105", "ludb/103", "qtdb/sele0609", "qtdb/sel31"])
 def test_hard_qt_is_within_its_uncertainty_or_asks_for_the_marker(data, name):
     heart, true = marked(data, name)

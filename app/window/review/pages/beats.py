@@ -177,7 +177,8 @@ class BeatsPage(Page):
         self._card.title.setText("Average")
         self.butterfly.show_nothing("No beat is averaged.")
         for view in findings.responses[:1]:
-            self._card.title.setText(f"{view.title}: drag a marker to correct it")
+            hint = ": drag a marker to correct it" if beats.chosen == 1 else ""
+            self._card.title.setText(view.title + hint)
             self.butterfly.show_curves(view.times_s, *view.curves(), view.marks)
 
     def figure(self) -> list[Panel]:
