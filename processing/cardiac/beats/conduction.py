@@ -20,6 +20,10 @@ _CONTENDS = 0.25
 _PEAK_SMOOTHING_S = 0.006
 _WIDER_S = 0.03
 """So much more width counts against a group as much as a missing P wave does."""
+_NARROW_S = 0.08
+"""Below this width, a narrower complex is no likelier to be conducted."""
+_RUN_S, _RUN = 0.4, 0.6
+"""In a run of early beats, the intervals are under 0.4 s and this share of the other beats'."""
 _ALWAYS_EARLY, _PACED, _ALL_BEATS = 3.0, 2.0, 2.0
 """What prematurity and a pacing spike count against a group, and its numbers for it."""
 
@@ -61,9 +65,11 @@ def ranked(
         own, mean = np.array([one is group for one in groups]), fields[group]
         cycle = Cycle.among(before_s[own], after_s[own])
         waves = find_waves(mean.times_s, mean.values, mean.noise, cycle, limits)
-        early = np.mean(before_s[own] < PREMATURE * after_s[own])
+        others_s = before_s[~own & np.isfinite(before_s)]
+        run_s = min(_RUN_S, _RUN * np.median(others_s)) if len(others_s) else 0
+        early = np.mean(before_s[own] < np.fmax(PREMATURE * after_s[own], run_s))
         return float(
-            (waves.qrs_end - waves.qrs_onset) / _WIDER_S
+            max(waves.qrs_end - waves.qrs_onset, _NARROW_S) / _WIDER_S
             + (waves.p_onset is None)
             + _ALWAYS_EARLY * early
             + _PACED * is_paced(mean)

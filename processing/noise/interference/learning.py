@@ -33,6 +33,8 @@ _SIZE_ROUNDS = 5
 _MOST_IN_PULSES, _MOST_STEADY = 30.0, 0.03
 """The most that a heart gives between its usual beats, in times the power of the QRS complex:
 with ectopic beats, and with fibrillation or flutter."""
+_MOSTLY_KEPT, _PLAIN = 0.5, 3.0
+"""A plain QRS complex is this many times as high as the rest of the mean beat usually moves."""
 _PULSED = 4.0
 """The kurtosis from which a course comes in pulses. Gaussian noise has 3."""
 _IN_THE_ROOM = 0.995
@@ -103,6 +105,22 @@ def _keeping(model: Model, own: Array, power: float, patterns: Array) -> Model:
     return replace(model, subject=subject, patterns=patterns[:, ratios > _WORTH_REMOVING])
 
 
+def _plain_heart(model: Model, beat: Array, qrs: Array, kept: Array) -> Array | None:
+    """Return the mean QRS complex, if it is plainly a heart's and yet most of it was not `kept`.
+
+    A heart's own slow wander lies between the beats too, and has the very same patterns.
+    """
+    plain = qrs - np.linspace(qrs[:, 0], qrs[:, -1], qrs.shape[1], axis=1)
+    if model.geometry is None or (kept * plain).sum() > _MOSTLY_KEPT * (plain**2).sum():
+        return None
+    strongest = plain[:, [(plain**2).sum(0).argmax()]]
+    course = (strongest.T @ beat)[0]
+    windows = np.lib.stride_tricks.sliding_window_view(course, qrs.shape[1])
+    usual = np.median(np.ptp(windows[windows.all(1)], axis=1)) if windows.all(1).any() else np.inf
+    is_clear = (strongest**2).sum() > _PLAIN * usual
+    return plain if is_clear and model.geometry.is_own(strongest)[0] else None
+
+
 def _by_timing(model: Model, signals: Array, cycles: Cycles, half: int, room: Array) -> Model:
     beat = cycles.mean(signals)
     between = (signals - cycles.train(beat))[:, np.abs(cycles.lags) > half]
@@ -113,6 +131,8 @@ def _by_timing(model: Model, signals: Array, cycles: Cycles, half: int, room: Ar
         trial = replace(model, subject=power * shape + model.subject, patterns=patterns)
         heart = qrs - trial.estimate(qrs * model.levels[:, None]) / model.levels[:, None]
         power = max(1.0, (heart**2).mean(0).max())
+    if (plain := _plain_heart(model, beat, qrs, heart)) is not None:
+        heart, power = plain, (plain**2).mean(0).max()
     own = heart / np.sqrt(heart.shape[1])
     model = replace(_keeping(model, own, power, patterns), heart_power=power)
     if model.geometry is None or not model.patterns.size:

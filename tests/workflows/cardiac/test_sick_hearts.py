@@ -31,7 +31,14 @@ def marked(data, name):
 
 @pytest.mark.parametrize(
     ("name", "first"),
-    [("207", 48133), ("223", 596544), ("119", 204463), ("203", 17156), ("106", 268592)],
+    [
+        ("207", 48133),
+        ("223", 596544),
+        ("119", 204463),
+        ("203", 17156),
+        ("106", 268592),
+        ("205", 524160),
+    ],
 )
 def test_irregular_stretch_gives_its_rate_and_an_average_of_conducted_beats(data, name, first):
     heart, labels = stretch(data, name, first)
@@ -95,8 +102,8 @@ def test_hard_qt_is_within_its_uncertainty_or_asks_for_the_marker(data, name):
         assert abs(heart.intervals_ms.qt - true["qt"]) <= heart.uncertainty_ms.qt
 
 
-@pytest.mark.parametrize("name", ["24", "74"])
-def test_wide_or_paced_heart_is_found_and_localised_without_an_ecg(data, name):
+@pytest.mark.parametrize("name", ["24", "74", "193"])
+def test_wide_paced_or_wandering_heart_is_found_and_localised_without_an_ecg(data, name):
     record = data / "ecg/ludb" / name
     heart = analyse(as_dipole(record))
     assert unmatched(ludb_beats_s(record), heart.beats.times_s, 0.15)[0] == 0
