@@ -19,7 +19,7 @@ _ONSET, _END = 0.07, 0.045
 _TURN_S = 0.008
 """In few channels the speed dips to zero at each apex, such as that of Q, for about this long."""
 _ABOVE_NOISE, _LOST_IN_NOISE = 2.0, 0.3
-_BEFORE, _AFTER, _T_WAVE = 1.3, 2.0, 0.35
+_BEFORE, _AFTER, _T_WAVE = 1.0, 2.0, 0.35
 """A threshold also rises with the speed of the PQ segment, the ST segment and the T wave."""
 _P_GAIN = 0.2
 """The small gain before the onset keeps a P wave from being taken in."""
