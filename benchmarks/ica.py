@@ -16,10 +16,12 @@ DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 SIZES = {"weak": (1e-13, 1.5e-12), "usual": (2e-13, 3e-12), "strong": (1e-12, 8e-12)}
 """The heart's RMS and the blinks' peak, beside a brain of 300 fT."""
 
+SICK = [f"mitdb/{number}" for number in (101, 102, 104, 106, 108, 109, 112, 114)]
+
 if __name__ == "__main__":
     info = heads.helmet(DATA)
-    for name, (size, peak) in SIZES.items():
-        for seed, record in enumerate(("s0010_re", "100", "s0010_re", "100")):
+    for name, (size, peak) in (SIZES | {"sick": (4e-13, 3e-12)}).items():
+        for seed, record in enumerate(SICK if name == "sick" else ("s0010_re", "100") * 2):
             random = np.random.default_rng(seed)
             brain = heads.brain_noise(info, 30, random)
             added = heads.heartbeats(info, 30, DATA, record, size)

@@ -37,7 +37,7 @@ _ABOVE_NOISE = 2.0
 
 @dataclass(frozen=True, eq=False)
 class ImageSettings(ModelSettings):
-    method: str = option("lcmv", "Method", choices=METHODS, metavar="NAME")
+    method: str = option("dspm", "Method", choices=METHODS, metavar="NAME")
     grid_mm: float = option(7.0, "Grid", help="the step between points", metavar="MM")
     induced: bool = option(
         False, "Induced", help="lcmv: image the single trials' power, and not the average"
@@ -53,7 +53,7 @@ class ImageSettings(ModelSettings):
         if not _GRID_MM[0] <= self.grid_mm <= _GRID_MM[1]:
             raise IsofieldError(f"grid_mm must be from {_GRID_MM[0]:g} to {_GRID_MM[1]:g}")
         if self.induced and self.method != "lcmv":
-            raise IsofieldError("only the method lcmv images induced power")
+            raise IsofieldError("only the beamformer images induced power; add --method lcmv")
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,6 +27,8 @@ _LOCKED = 0.4
 """With less of its variance locked to the beats, removing a component costs more than it gains."""
 _SAME_BEAT_S = 0.06
 """Peaks as near as this belong to one QRS complex."""
+_QRS_REACH_S = 0.08
+"""Half the width of an ectopic or a paced beat."""
 _BLINK_S = (0.06, 0.5)
 """A blink's width at half its height. An epileptic spike is narrower."""
 _BLINK_HEIGHT = 4.5
@@ -88,6 +90,16 @@ def _locked_shares(courses: Array, marks: Array, before: float = 0.3) -> Array:
         return np.zeros(len(courses))
     share = (cycles.mean(1) ** 2).mean(1) / (cycles**2).mean((1, 2))
     return np.asarray((share - 1 / count) / (1 - 1 / count))
+
+
+def near_beats(samples: int, beats: Array, rate_hz: float) -> Array:
+    """Return which samples lie within a QRS complex, of whatever shape."""
+    return np.abs(np.arange(samples)[:, None] - beats).min(1) < _QRS_REACH_S * rate_hz
+
+
+def gathered_limit(near: Array) -> float:
+    """Return the share of a component's power near the beats from which it is mostly the heart."""
+    return float(_LOCKED + (1 - _LOCKED) * near.mean())
 
 
 def _blinks(course: Array, rate_hz: float) -> int:
@@ -159,7 +171,14 @@ def _hearts(
         for number, (peaks, _) in own.items()
         if np.median(np.abs(peaks[:, None] - beats).min(1)) < _SAME_BEAT_S * rate
     }
-    return beats, {
+    near = near_beats(courses.shape[1], beats, rate)
+    gathered = (courses[:, near] ** 2).sum(1) / (courses**2).sum(1)
+    varied = {
+        int(n): f"{gathered[n]:.0%} of it lies within {1e3 * _QRS_REACH_S:.0f} ms of {source}"
+        for n in free
+        if gathered[n] > gathered_limit(near)
+    }
+    return beats, varied | {
         int(n): f"{max(0, shares[n]):.0%} of it repeats with {source}, {per_minute:.0f} a minute"
         for n in free
         if shares[n] > _LOCKED or n in with_beats
@@ -173,7 +192,8 @@ def _eyes(found: Decomposition, layout: Layout, number: int) -> str:
             match = abs(np.corrcoef(course, found.channels[row])[0, 1])
             if match > _FOLLOWS_EOG:
                 return f"it follows {channel.name}, with a correlation of {match:.2f}"
-    count = _blinks(course, found.rate_hz)
+    # Among the weakest components, FastICA makes bumps out of noise.
+    count = _blinks(course, found.rate_hz) if number < len(found.courses) / 2 else 0
     return f"it consists of {count} blinks: slow, tall and of one sign" if count > 1 else ""
 
 

@@ -17,8 +17,8 @@ _WIDE_BAND_HZ = (0.3, 100.0)
 """This holds all of a blink and of a heartbeat."""
 _LOWEST_RATE_HZ = 240.0
 """The sample is thinned to no less than this, which still holds that band."""
-_USUAL_COUNT = 40
-"""With more, half a minute of data no longer fixes them."""
+_USUAL_COUNT, _COUNT_PER_ROOT_S = 40, 7.5
+"""With more, half a minute of data no longer fixes them. A shorter sample fixes fewer."""
 _ROUNDING = 1e-9
 """A direction with less than this share of the largest variance is one that a step removed."""
 _ITERATIONS = 150
@@ -112,7 +112,8 @@ def decompose(sample: Array, layout: Layout, count: int | None = None) -> Decomp
     whitener = whitening(channels[rows] / spread[:, None]) / spread
     if len(whitener) < (count or 2):
         raise IsofieldError(f"the channels hold only {len(whitener)} independent signals")
-    whitener = whitener[: count or _USUAL_COUNT]
+    seconds = sample.shape[1] / rate_hz
+    whitener = whitener[: count or min(_USUAL_COUNT, round(_COUNT_PER_ROOT_S * seconds**0.5))]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         ica = FastICA(whiten=False, max_iter=_ITERATIONS, w_init=np.eye(len(whitener)))

@@ -7,6 +7,7 @@ correlate with it. Once the beats and the blinks are known, their timing gives b
 import numpy as np
 import scipy
 
+from isofield.processing.noise.components.choosing import gathered_limit, near_beats
 from isofield.processing.noise.components.decomposition import Decomposition, whitening
 from isofield.processing.types import Array
 
@@ -24,8 +25,11 @@ _ABSORBED = 0.5
 """A component with less than this share of its variance left is one that was replaced."""
 
 
-def _heart_filters(white: Array, beats: Array) -> Array:
-    """Return the directions of whitened data that the mean beat explains best."""
+def _heart_filters(white: Array, beats: Array, rate_hz: float) -> Array:
+    """Return the directions of whitened data that the mean beat explains best.
+
+    Beats of several shapes have no good mean, so directions that are loud at the beats count too.
+    """
     period, at = np.median(np.diff(beats)), np.arange(white.shape[1])
     nearest = np.minimum(np.searchsorted(beats, at - 0.65 * period), len(beats) - 1)
     lags = at - beats[nearest]
@@ -36,7 +40,11 @@ def _heart_filters(white: Array, beats: Array) -> Array:
     sums = np.array([np.bincount(lags, row[within]) for row in white])[:, often]
     shares, directions = np.linalg.eigh((sums / counts[often]) @ sums.T / white.shape[1])
     count = np.clip(np.count_nonzero(shares > _MOSTLY_HEART), 1, _MOST_HEARTS)
-    return directions[:, -count:].T
+    rest, near = directions[:, :-count].T, near_beats(white.shape[1], beats, rate_hz)
+    loud = rest @ white[:, near]
+    gathered, mixes = np.linalg.eigh(loud @ loud.T / white.shape[1])
+    more = (mixes.T @ rest)[gathered > gathered_limit(near)]
+    return np.vstack([directions[:, -count:].T, more[-_MOST_HEARTS:]])
 
 
 def _blink_filter(white: Array, course: Array, rate_hz: float) -> Array:
@@ -71,7 +79,7 @@ def refined(
     white = whitener @ wide[rows]
     filters = [_blink_filter(white, found.unmixing[n] @ wide, found.rate_hz) for n in blinks]
     if hearts and len(beats) >= _FEWEST_BEATS:
-        filters += list(_heart_filters(white, beats))
+        filters += list(_heart_filters(white, beats, found.rate_hz))
     if not filters:
         return found
     unmixing = np.zeros((len(filters), len(wide)))

@@ -77,7 +77,7 @@ def test_induced_burst_has_power_without_coherence(induced):
     [burst] = time_frequency(induced, step=[]).conditions
     assert abs(burst.peak_ms - 250) < 15 and abs(burst.peak_hz - 22) < 2.5
     assert burst.patch.change_db > 3 and burst.patch.coherence < 0.3
-    image = image_sources(induced, induced=True, **IMAGE)
+    image = image_sources(induced, method="lcmv", induced=True, **IMAGE)
     assert np.linalg.norm(image.peak_mm - TRUE_MM) < 7
 
 
