@@ -1,11 +1,12 @@
 """Time the start, and see how time and memory grow with a recording's length. Linux only.
 
-    python benchmarks/scaling.py [start] [length] [hour]
+    python benchmarks/scaling.py [start] [length] [jobs] [hour]
 
 `length` and `hour` need `../shared/data`, and 5 GB of temporary space.
 """
 
 import json
+import shlex
 import subprocess
 import sys
 import time
@@ -69,6 +70,35 @@ def length(folder: Path) -> None:
             )
 
 
+def jobs(folder: Path) -> None:
+    """Run each job on a simulated recording of 30 s, and on one ten times as long."""
+    clean = f"clean IN {folder / 'out.h5'} --overwrite --step"
+    head = "--array opm192 --rate 250"
+    of_the_head = [f"{clean} {step}" for step in ("ica", "amm", "'resample hz=125'")]
+    of_the_head += ["fit IN --condition 1 --from-ms 100 --to-ms 100 --dipoles 2", "verify IN"]
+    of_the_head += ["time-frequency IN", "sources IN --condition 1 --method lcmv"]
+    for simulated, commands in {
+        "--array flat36 --environment bedside": [f"{clean} interference", "analyse IN"],
+        "--array flat36 --movement shifts": [f"{clean} movement"],
+        "--subject pregnant": ["analyse IN --fetal"],
+        head: of_the_head,
+    }.items():
+        sources = {seconds: folder / f"{seconds}.h5" for seconds in (30, 300)}
+        for seconds, path in sources.items():
+            _run(
+                *ISOFIELD, "simulate", path, "--overwrite", "--seconds", seconds, *simulated.split()
+            )
+        for command in commands:
+            peaks = [
+                _run(
+                    sys.executable, "-P", "-c", PEAK, *shlex.split(command.replace("IN", str(path)))
+                )
+                for path in sources.values()
+            ]
+            sizes = " and ".join(f"{int(output.split()[-1]) // 1024}" for _, output in peaks)
+            print(f"  {command.replace(clean, 'clean')}, {simulated}: {sizes} MB", flush=True)
+
+
 def hour(folder: Path) -> None:
     from helmet import helmet
 
@@ -104,5 +134,5 @@ if __name__ == "__main__":
         if sys.argv[1:2] == ["--scroll"]:
             scroll(Path(sys.argv[2]))
         else:
-            for name in sys.argv[1:] or ("start", "length", "hour"):
-                {"start": start, "length": length, "hour": hour}[name](home)
+            for name in sys.argv[1:] or ("start", "length", "jobs", "hour"):
+                {"start": start, "length": length, "jobs": jobs, "hour": hour}[name](home)
