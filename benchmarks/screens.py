@@ -17,10 +17,13 @@ from PySide6.QtWidgets import QFileDialog, QWidget
 from isofield.app.window.main import MainWindow
 from isofield.devices.setup import Setup
 from isofield.processing.steps.spec import StepSpec
+from isofield.recordings.edits.pregnancy import Pregnancy
 from isofield.recordings.header import Annotation
 from isofield.recordings.subjects.session import Subject
 from isofield.widgets.review.export_dialog import ExportDialog
+from isofield.widgets.review.pregnancy import PregnancyDialog
 from isofield.widgets.review.report_dialog import ReportDialog
+from isofield.workflows import simulate
 
 ROOT = Path(__file__).resolve().parents[1]
 MEG = ROOT.parent / "shared" / "data" / "meg"
@@ -28,6 +31,7 @@ IN_THE_MANUAL = {"record": "record", "heart-beats": "beats", "heart-traces": "tr
 IN_THE_MANUAL |= {"cleaning": "cleaning", "meg-overview": "review", "poses": "calibrate"}
 IN_THE_MANUAL |= {"poses-map": "calibrate-map", "array": "array", "coils": "coils", "plan": "plan"}
 IN_THE_MANUAL |= {"compared": "responses", "ica": "components"}
+IN_THE_MANUAL |= {"fetal-fetal": "fetal"}
 LOOKS = ("dark", 1920, 1040), ("light", 1920, 1040), ("dark", 1366, 730), ("light", 1366, 730)
 Shoot = Callable[..., None]
 
@@ -70,6 +74,27 @@ def clinician(window: MainWindow, shoot: Shoot, home: Path) -> None:
     shoot("report-dialog", dialog)
     dialog.ok.click()
     wait_for((home / "report.pdf").exists)
+
+
+def obstetrician(window: MainWindow, shoot: Shoot, home: Path) -> None:
+    record, review = window.record, window.review
+    window.show_page(record)
+    record.device.use(Setup("sim", {"subject": "pregnant", "fetuses": "twins"}))
+    record.scan.pregnancy.show_pregnancy(Pregnancy(32 + 3 / 7))
+    record.start_device()
+    wait_for(lambda: "beats are seen" in record.views.verdict.message.text())
+    shoot("fetal-record")
+    record.stop_device()
+    wait_for(lambda: record.stream is None)
+    record.scan.pregnancy.show_pregnancy(None)
+    path = home / "twins.h5"
+    simulate(path, subject="pregnant", fetuses="twins", fetal_rhythm="tachycardia", seconds=120)
+    window.files.open(path)
+    wait_for(lambda: review.document.now.findings and review.document.now.findings.pregnancy)
+    every_tab(window, "fetal", shoot)
+    review.mark_as_fetal()
+    shoot("fetal-dialog", dialog := window.findChild(PregnancyDialog))
+    dialog.reject()
 
 
 def researcher(window: MainWindow, shoot: Shoot) -> None:
@@ -150,6 +175,7 @@ def main(folder: Path | None) -> None:
 
         shoot("start")
         clinician(window, shoot, home)
+        obstetrician(window, shoot, home)
         researcher(window, shoot)
         components(window, shoot, home)
         operator(window, shoot)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from isofield.processing.settings import help_of
+from isofield.workflows.cardiac.fetal.result import PregnancyResult
 from isofield.workflows.results import Result
 
 PAGE = Path(__file__).with_name("api.md")
@@ -131,6 +132,7 @@ def reference() -> str:
         for name in module.__all__:
             lines += _entry(name, getattr(module, name), used)
     lines += ["## Results", ""]
+    used.append(PregnancyResult)  # which `analyse` gives in place of its base
     for kind in used:  # it grows as the parts of each result are found
         if kind not in done:
             done.add(kind)

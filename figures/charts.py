@@ -59,6 +59,8 @@ class Chart:
     """Names in place of the y axis's numbers, at 0, -1, -2 and so on."""
     texts: tuple[tuple[float, float, str], ...] = ()
     """Small labels, each with the place of its top left corner."""
+    paper: tuple[float, float] | None = None
+    """How much of x and of y one square of a ruled paper holds. It is drawn with square cells."""
 
 
 Panel = Chart | tuple[str, MapDrawing]

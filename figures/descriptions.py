@@ -11,6 +11,8 @@ from isofield.processing.cardiac.corrections import MARKERS
 from isofield.processing.errors import name_some
 from isofield.processing.sensors.calibration import Calibration
 from isofield.processing.sensors.placement import LANDMARKS
+from isofield.recordings.edits import Edits
+from isofield.recordings.edits.pregnancy import gestation_text
 from isofield.recordings.header import Header
 from isofield.recordings.library.rows import ScanRow
 from isofield.recordings.recording import Recording
@@ -39,11 +41,12 @@ def labelled_name(recording: Recording) -> str:
 
 
 def describe_briefly(header: Header) -> str:
-    layout = header.layout
+    layout, pregnancy = header.layout, Edits.of(header).pregnancy
     subject = header.metadata.get("subject") or {}
     parts = [
         "Simulated" if header.is_simulated else "",
         " ".join(filter(None, (subject.get("name"), subject.get("code")))),
+        f"fetal {gestation_text(pregnancy.weeks)}".strip() if pregnancy else "",
         f"{len(layout.channels)} channels at {layout.sampling_rate_hz:.6g} Hz",
         f"{header.samples / layout.sampling_rate_hz:.1f} s",
         f"gaps: {len(header.gaps)}" if header.gaps else "",
@@ -125,6 +128,8 @@ def _edited_value(what: str, value: Any) -> str:
     match value:
         case None:
             return "none"
+        case bool():
+            return "yes" if value else "no"
         case float() | int() if what in MARKERS:
             return f"{value:g} ms"
         case [float() | int() as start_s, _, str(text)]:
@@ -139,7 +144,8 @@ def _edited_value(what: str, value: Any) -> str:
 def describe_edit(entry: PastAction) -> str:
     what = entry.what or ""
     which = name_some((f"{one} s" if what == "beats" else str(one) for one in entry.which), 8)
-    subject = f"{MARKERS.get(what, what.capitalize())} {which}".rstrip()
+    subject = f"{MARKERS.get(what, what.capitalize().replace('_', ' '))} {which}".rstrip()
+    subject += f" of fetus {entry.fetus}" if entry.fetus else ""
     old, new = (_edited_value(what, value) for value in (entry.old, entry.new))
     return f"{subject}: {old} → {new}" + (f", by {entry.account}" if entry.account else "")
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isofield.figures.outlines import Box, Surround, around_chest, around_head
+from isofield.figures.outlines import Box, Surround, around_abdomen, around_chest, around_head
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.sensors.units import display_unit
 from isofield.processing.sources.forward import Conductor, Sphere
@@ -62,6 +62,8 @@ def _flatten(points: Array, conductor: Conductor, sensors: Array) -> Array:
 
 def _surround(box: Box, outline: Array, model: SourceModel) -> Surround:
     layout, conductor = model.layout, model.conductor
+    if layout.on_abdomen:
+        return around_abdomen(box)
     if layout.frame == "chest":
         return around_chest(box, layout.landmark)
     if layout.frame == "head" and isinstance(conductor, Sphere):

@@ -14,7 +14,7 @@ _TURN = np.linspace(0, 2 * np.pi, 61)
 CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
 _TORSO_HALF_WIDTH, _NECK = 170.0, 162.0
 """A view that reaches so far from the sternum shows both flanks, the shoulders and the neck."""
-_SCALE_BAR = 50.0
+_SCALE_BAR, _RIM = 50.0, 22.0
 
 Box = tuple[float, float, float, float]
 """Left, bottom, width and height."""
@@ -54,6 +54,13 @@ def around_chest(box: Box, landmark: str) -> Surround:
     half, low = max(_TORSO_HALF_WIDTH, -left, left + width), min(bottom, neck - 240)
     view = -half, low, 2 * half, max(neck, bottom + height) - low
     return Surround(lines, view, ("R", "L", "head", "feet"), _SCALE_BAR)
+
+
+def around_abdomen(box: Box) -> Surround:
+    """Nobody knows how the fetus lies, so only the mother's sides are named."""
+    left, bottom, width, height = box
+    view = left - _RIM, bottom - _RIM, width + 2 * _RIM, height + 2 * _RIM
+    return Surround(LIFT[:0], view, ("R", "L", "head", "feet"), _SCALE_BAR)
 
 
 def around_head(outline: Array, equator: float) -> Surround:

@@ -49,6 +49,8 @@ class HistoryEntry(TypedDict, total=False):
     """What an edit changed, from `old` to `new`."""
     which: list[str] | list[float]
     """The channels, or the times of the beats, that it changed."""
+    fetus: int
+    """The fetus whose marker or beats it changed."""
     old: Any
     new: Any
 
@@ -84,6 +86,7 @@ class Metadata(TypedDict, total=False):
     history: list[HistoryEntry]
     placement: Mapping[str, Any]
     corrections: dict[str, Any]
+    pregnancy: dict[str, Any]
     deidentified: bool
     vendor: dict[str, Any]
     grid: str

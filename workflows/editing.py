@@ -14,10 +14,12 @@ from isofield.processing.settings import make_settings, option
 from isofield.processing.types import Progress, no_progress
 from isofield.recordings.edits import Change, Edits, save_changes
 from isofield.recordings.edits.placement import placement_json
+from isofield.recordings.edits.pregnancy import Pregnancy
 from isofield.recordings.header import Annotation
 from isofield.recordings.recording import Recording
 from isofield.recordings.tables.text import parse_number
 from isofield.workflows.cardiac.analysis import analyse
+from isofield.workflows.cardiac.fetal.result import PregnancyResult
 from isofield.workflows.cardiac.result import HeartResult
 from isofield.workflows.cardiac.tracking import measure
 from isofield.workflows.files.description import Note
@@ -56,6 +58,14 @@ class EditSettings:
     exclude_group: tuple[int, ...] = option((), "Exclude groups of beats", metavar="N,N")
     include_group: tuple[int, ...] = option((), "Include groups of beats", metavar="N,N")
     reset_beats: bool = option(False, "Forget the trigger, markers and choices of beats")
+    fetal: bool = option(False, "Fetal", help="mark it as a scan of a pregnant abdomen")
+    not_fetal: bool = option(False, "Not fetal", help="remove that mark")
+    gestation_weeks: float | None = option(
+        None, "Gestational age", help="implies --fetal", metavar="WEEKS"
+    )
+    fetus: int = option(
+        0, "Fetus", help="whose markers and beats are meant; by default the mother's", metavar="N"
+    )
     landmark: str | None = option(None, "Landmark on the chest", choices=LANDMARKS, metavar="NAME")
     left_mm: float | None = option(
         None, "The array's centre, to the patient's left of it", metavar="MM"
@@ -71,6 +81,11 @@ class EditSettings:
     def __post_init__(self) -> None:
         if self.landmark not in (None, *LANDMARKS):
             raise IsofieldError(f"the landmark '{self.landmark}' is none of {', '.join(LANDMARKS)}")
+
+        if self.not_fetal and (self.fetal or self.gestation_weeks is not None or self.fetus):
+            raise IsofieldError("--not-fetal goes with no other fetal option")
+        if self.fetus < 0 or (self.fetus and self.trigger):
+            raise IsofieldError("fetuses are numbered from 1, and have no trigger to choose")
 
     @property
     def concerns_beats(self) -> bool:
@@ -88,6 +103,8 @@ class Edited(Result):
     """The trigger, the beats that are excluded and included, and the markers."""
     bad_channels: tuple[str, ...]
     annotations: tuple[Note, ...]
+    pregnancy: Mapping[str, Any] | None
+    """Of a fetal scan: the gestational age in `weeks`, and the corrections of the `fetuses`."""
     edits: Edits = field(repr=False, metadata=BEHIND)
 
 
@@ -115,6 +132,7 @@ def annotate(recording: Recording, *, progress: Progress = no_progress, **option
         asdict(edits.corrections),
         tuple(sorted(edits.bad)),
         tuple(Note(a.start_s, a.duration_s, a.text) for a in edits.annotations),
+        asdict(edits.pregnancy) if edits.pregnancy else None,
         edits,
     )
 
@@ -134,19 +152,42 @@ def _change(
         return {layout.names[row] for row in layout.rows_named(names)}
 
     kept = tuple(a for a in before.annotations if a.text not in settings.remove_annotation)
-    corrections = Corrections() if settings.reset_beats else before.corrections
+    corrections = (
+        Corrections() if settings.reset_beats and not settings.fetus else before.corrections
+    )
     edits = Edits(
         replace(corrections, trigger=settings.trigger or corrections.trigger),
         _placement(recording, settings) or before.placement,
         (before.bad | named(settings.bad)) - named(settings.good),
         kept + tuple(_annotation(text, recording.duration_s) for text in settings.annotate),
+        _pregnancy(before.pregnancy, settings),
     )
     if not settings.concerns_beats:
         return Change(before, edits)
     edited = recording.with_header(edits.applied(recording.header))
     heart = analyse(edited, ranges={}, progress=progress)
+    if (number := settings.fetus) and edits.pregnancy and isinstance(heart, PregnancyResult):
+        if number > len(heart.fetuses):
+            raise IsofieldError(f"there is no fetus {number}: {len(heart.fetuses)} were found")
+        fetus = heart.fetuses[number - 1]
+        own = _corrected(fetus, edits.pregnancy.corrections_of(number), settings)
+        edits = replace(edits, pregnancy=edits.pregnancy.corrected(number, own))
+        return Change(before, edits, found_markers_s(fetus))
     edits = replace(edits, corrections=_corrected(heart, edits.corrections, settings))
     return Change(before, edits, found_markers_s(heart))
+
+
+def _pregnancy(before: Pregnancy | None, settings: EditSettings) -> Pregnancy | None:
+    if settings.not_fetal:
+        return None
+    if settings.gestation_weeks is not None:
+        before = replace(before or Pregnancy(), weeks=settings.gestation_weeks)
+    pregnancy = before or (Pregnancy() if settings.fetal else None)
+    if pregnancy is None and settings.fetus:
+        raise IsofieldError("--fetus needs a fetal scan: add --fetal")
+    if pregnancy and settings.fetus and settings.reset_beats:
+        return pregnancy.corrected(settings.fetus, Corrections())
+    return pregnancy
 
 
 def _annotation(given: str | tuple[Any, ...], length_s: float) -> Annotation:

@@ -10,11 +10,14 @@ from isofield.processing.responses.evoked import Epoching, Evoked
 from isofield.processing.sensors.layout import MEASURING, Layout
 from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Progress
+from isofield.recordings.edits import Edits
 from isofield.recordings.formats import NATIVE, format_of, open_with
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
 from isofield.recordings.saved.ranges import Range, load_ranges
 from isofield.workflows.cardiac.analysis import analyse
+from isofield.workflows.cardiac.fetal.result import PregnancyResult
+from isofield.workflows.cardiac.fetal.summary import pregnancy_of, tracked_in
 from isofield.workflows.cardiac.result import HeartResult
 from isofield.workflows.cardiac.summary import heart_of
 from isofield.workflows.evoked.averaging import Averages, average
@@ -41,7 +44,7 @@ def review(
     """Return a head recording's evoked responses, or else the recording's averaged beat."""
     layout, epoching = pipeline.layout, options.epoching
     stimulated = layout.body == "head" or recording.header.conditions or epoching != Epoching()
-    if stimulated and len(layout.pick(MEASURING)):
+    if stimulated and not Edits.of(recording.header).pregnancy and len(layout.pick(MEASURING)):
         found = average(recording, pipeline=pipeline, progress=progress, **epoch_keywords(epoching))
         if found.responses:
             return _with_models(recording, found, pipeline, options)
@@ -93,6 +96,8 @@ def _of_heart(heart: HeartResult, problems: list[str]) -> Reviewed:
 def measured_again(recording: Recording, pipeline: Pipeline, heart: HeartResult) -> Reviewed:
     """Follow new markers or ranges, which leave the average as it is."""
     ranges, problems = _own_ranges()
+    if isinstance(heart, PregnancyResult):
+        return _of_heart(pregnancy_of(recording, pipeline, tracked_in(heart)), [])
     return _of_heart(heart_of(recording, pipeline, heart.cardiac.tracked, ranges), problems)
 
 

@@ -80,6 +80,7 @@ def build_menus(frame: QMainWindow, window: Commanded) -> None:
     menu = bar.addMenu("&Analysis")
     menu.addAction("&Cleaning…", "Ctrl+L", window.show_pipeline_panel)
     on_file += [
+        menu.addAction("&Fetal scan…", window.review.mark_as_fetal),
         menu.addAction("&Placement…", choices.place),
         menu.addAction("&Load a placement…", choices.load_placement),
         menu.addAction("&Events and epochs…", choices.choose_epochs),

@@ -20,15 +20,20 @@ _VOLTS_PER_MOMENT = 1.2e-3 / _R_MOMENT * np.array([0.5, -0.866])  # lead II
 
 
 class Heart:
-    """`kind` is one of `KINDS`."""
+    """`kind` is one of `KINDS`. `shift` moves it from its place under the array."""
 
     def __init__(
-        self, array: SensorArray, kind: str, rate_bpm: float, random: np.random.Generator
+        self,
+        array: SensorArray,
+        kind: str,
+        rate_bpm: float,
+        random: np.random.Generator,
+        shift: Array | float = 0.0,
     ) -> None:
         self._interval_s, self._kind = 60 / rate_bpm, KINDS[kind]
         self._waves = self._kind.waves
         self._centre = (
-            _CENTRE + random.normal(0, 0.003, 3) + (0, 0, array.positions[:, 2].min() / 2)
+            _CENTRE + shift + random.normal(0, 0.003, 3) + (0, 0, array.positions[:, 2].min() / 2)
         )
         self._turn_deg = random.normal(0, 5)
         self._beats: list[float] = [-0.4 * self._interval_s]

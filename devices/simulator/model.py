@@ -11,6 +11,12 @@ from isofield.devices.scenes import Scene, Wandering
 from isofield.devices.simulator.brain import Brain
 from isofield.devices.simulator.heart import Heart
 from isofield.devices.simulator.hearts import KINDS
+from isofield.devices.simulator.pregnancy import (
+    FETAL_RHYTHMS,
+    FETUSES,
+    GESTATION_WEEKS,
+    PregnantSubject,
+)
 from isofield.devices.simulator.restless import MOVEMENTS, TONES_HZ, Restless, coils_on
 from isofield.devices.simulator.rig import Rig, rig_for
 from isofield.devices.simulator.room import ENVIRONMENTS, Room
@@ -33,6 +39,7 @@ from isofield.processing.sources.model import head_inside
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.completion import geometry_header
 from isofield.recordings.disk.room import check_disk
+from isofield.recordings.edits.pregnancy import Pregnancy
 from isofield.recordings.grid import arrival
 from isofield.recordings.header import Annotation, Header, with_history
 from isofield.recordings.metadata import (
@@ -43,7 +50,10 @@ from isofield.recordings.metadata import (
 from isofield.recordings.names import check_native_name
 from isofield.recordings.storage.writing import write_hdf5
 
-SUBJECTS = {name: kind.title for name, kind in KINDS.items()} | {"none": "Nobody (empty room)"}
+SUBJECTS = {name: kind.title for name, kind in KINDS.items()} | {
+    "pregnant": "Pregnant",
+    "none": "Nobody (empty room)",
+}
 _ROOMS = {name: environment.title for name, environment in ENVIRONMENTS.items()}
 _ARRAYS = {name: f"{name}: {title}" for name, title in preset_titles().items()}
 _USUAL_NOISE = (20e-15, 1.0)
@@ -66,6 +76,10 @@ class SimulatorSettings:
     faults: tuple[str, ...] = option((), "Faults", choices=FAULTS, live=True)
     movement: str = option("none", "Movement", choices=MOVEMENTS)
 
+    fetuses: str = option("one", "Fetuses", choices=FETUSES, help="if pregnant", live=True)
+    fetal_rhythm: str = option("sinus", "Fetal rhythm", choices=FETAL_RHYTHMS, live=True)
+    fetal_bpm: float = option(140.0, "Fetus (1/min)", help="the rate of its sinus node")
+
     def __post_init__(self) -> None:
         check_choices(self)
         if self.movement != "none" and self.rate < (needed := max(TONES_HZ) / HIGHEST_TONE):
@@ -73,6 +87,7 @@ class SimulatorSettings:
         for key, low, high in (
             ("rate", 150, 50_000),
             ("bpm", 30, 250),
+            ("fetal_bpm", 50, 300),
             ("mains", 10, 70),
             ("seed", 0, 2**63),
         ):
@@ -141,7 +156,7 @@ class Simulation:
         self._room = Room(
             self._array, environment, settings.mains, settings.rate, _random(settings, 4)
         )
-        self._subject: Heart | Brain | None = None
+        self._subject: Heart | PregnantSubject | Brain | None = None
         self._restless: Restless | None = None
         if settings.subject != "none":
             offset = self.offset if self._layout.body == "chest" else np.zeros(3)
@@ -151,14 +166,14 @@ class Simulation:
                 self._restless = Restless(self._subject, self._subject_under, sensors, self._layout)
         self._gather()
 
-    def _subject_under(self, array: SensorArray) -> Heart | Brain:
+    def _subject_under(self, array: SensorArray) -> Heart | PregnantSubject | Brain:
         settings = self.settings
         if self._layout.body == "head":
             return Brain(array, head_inside(self._layout)[0], _random(settings, 5))
-        return Heart(array, settings.subject, settings.bpm, _random(settings, 5))
+        return _hearts(array, settings)
 
     def _gather(self) -> None:
-        self._sources: list[Room | Heart | Brain | Restless | Rig] = [self._room]
+        self._sources: list[Room | Heart | PregnantSubject | Brain | Restless | Rig] = [self._room]
         if self._subject is not None:
             self._sources.append(self._restless or self._subject)
         if self.scene is not None:
@@ -227,6 +242,16 @@ class Simulation:
         return block
 
 
+def _hearts(array: SensorArray, settings: SimulatorSettings) -> Heart | PregnantSubject:
+    random = _random(settings, 5)
+    if settings.subject != "pregnant":
+        return Heart(array, settings.subject, settings.bpm, random)
+    rates_bpm = settings.bpm, settings.fetal_bpm
+    return PregnantSubject(
+        array, rates_bpm, settings.fetuses == "twins", settings.fetal_rhythm, random
+    )
+
+
 def _random(settings: SimulatorSettings, part: int) -> np.random.Generator:
     """Each part has its own stream, so that changing the room leaves the heart as it was."""
     return np.random.default_rng([settings.seed, part])
@@ -250,6 +275,8 @@ def simulate_file(
     header = replace(simulation.header(), samples=samples)
     check_disk(path, header.stored_bytes)
     header = with_history(header.with_metadata(truth=simulation.truth(0, samples)), Action.SIMULATE)
+    if settings.subject == "pregnant" and header.layout.body == "chest":
+        header = header.with_metadata(pregnancy=asdict(Pregnancy(GESTATION_WEEKS)))
     if grid is not None:
         marks = (Annotation(n * each / settings.rate, 0, arrival(n)) for n in range(len(offsets)))
         header = replace(header.with_metadata(grid=str(grid)), annotations=tuple(marks))

@@ -7,6 +7,7 @@ import numpy as np
 from isofield.devices.simulator.brain import Brain
 from isofield.devices.simulator.heart import Heart
 from isofield.devices.simulator.motion import Track
+from isofield.devices.simulator.pregnancy import PregnantSubject
 from isofield.processing.calibration.coupling import Emitter
 from isofield.processing.sensors.array import SensorArray
 from isofield.processing.sensors.coils import Sensor
@@ -55,8 +56,8 @@ class Restless:
 
     def __init__(
         self,
-        subject: Heart | Brain,
-        under: Callable[[SensorArray], Heart | Brain],
+        subject: Heart | PregnantSubject | Brain,
+        under: Callable[[SensorArray], Heart | PregnantSubject | Brain],
         sensors: Sequence[Sensor],
         layout: Layout,
     ) -> None:

@@ -135,7 +135,10 @@ def save_table(
     *,
     overwrite: bool = False,
 ) -> None:
-    """Write a CSV table with a row for each result of `analyse` or `analyse_many`."""
+    """Write a CSV table with a row for each result of `analyse` or `analyse_many`.
+
+    A fetal scan has a row for the mother and one for each fetus, named in the column `heart`.
+    """
     headings = ["file", "error", "simulated", "domain", "beats_found", "beats_averaged"]
     headings += [measure.heading(key) for key, measure in MEASURES.items()]
     headings += ["st_shift_unit", "outside_the_range", "steps", "warnings"]
@@ -153,6 +156,14 @@ def save_table(
             " ".join(heart.warnings),
         ]
 
-    rows = list(map(cells, hearts))
+    rows, whose = list[list[Any]](), list[list[Any]]()
+    for heart in hearts:
+        fetuses = getattr(heart, "fetuses", None)
+        rows += map(cells, (heart, *(fetuses or ())))
+        whose.append([None if fetuses is None else "mother", None])
+        whose += ([f"fetus {one.number}", one.atrial_rate_bpm] for one in fetuses or ())
+    if any(name for name, _ in whose):
+        headings = [*headings, "heart", "atrial_rate_bpm"]
+        rows = [row + more for row, more in zip(rows, whose, strict=True)]
     check_output(Path(path), overwrite, *(Path(file) for file, *_ in rows))
     write_table(Path(path), headings, rows, overwrite)

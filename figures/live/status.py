@@ -12,8 +12,11 @@ from isofield.figures.responses.views import (
 )
 from isofield.figures.signals.movement import live_movement
 from isofield.figures.text import quantity
+from isofield.processing.fetal.tracker import fetal_rows
 from isofield.processing.quality import Level, Quality, Verdict, channel_advice
 from isofield.processing.sensors.layout import MEASURING, Layout
+from isofield.processing.sensors.units import display_unit
+from isofield.workflows.live.fetal import FetalSignal, fetal_sighting
 from isofield.workflows.live.monitor import LiveAverage, LiveMonitor, Status
 from isofield.workflows.sources.response import NO_GEOMETRY
 
@@ -29,12 +32,17 @@ class StatusView:
     figures: dict[str, str] = field(default_factory=dict)
     restarts: int = 0
     movement: Chart | None = None
+    fetuses: tuple[FetalSignal, ...] | None = None
 
     @property
     def preview(self) -> Verdict:
         """The verdict while nothing is saved. It neither says "enough" nor counts down to that."""
         if self.verdict.level is Level.CHECK:
             return self.verdict
+        if self.fetuses is not None:
+            next_step = "Press Record to start the scan." if self.fetuses else ""
+            parts = fetal_sighting(self.fetuses, 0).text, next_step, channel_advice(self.quality)[0]
+            return Verdict(Level.WAIT, " ".join(filter(None, parts)))
         ready = "The signal is there. Press Record to start the scan."
         text = ready if self.response else "Nothing is saved until you press Record."
         return Verdict(Level.WAIT, f"{text} {channel_advice(self.quality)[0]}".strip())
@@ -43,6 +51,8 @@ class StatusView:
 def status_figures(status: Status) -> dict[str, str]:
     if status.layout is None or status.empty_room:
         return {}
+    if status.fetuses is not None:
+        return _fetal_figures(status.fetuses, status.layout)
     if status.layout.body == "head":
         return {"Trials": str(status.trials)}
     analysis = status.average.analysis if status.average else None
@@ -51,6 +61,16 @@ def status_figures(status: Status) -> dict[str, str]:
         "Good beats": str(analysis.average.count if analysis and analysis.average else 0),
         "Signal/noise": quantity(analysis.snr if analysis and analysis.magnetic_beat else None),
     }
+
+
+def _fetal_figures(signals: tuple[FetalSignal, ...], layout: Layout) -> dict[str, str]:
+    figures = {}
+    for signal in signals:
+        unit, factor = display_unit(layout.channels[fetal_rows(layout)[0]].unit)
+        size = f"{float(f'{factor * signal.amplitude:.2g}'):g} {unit}"
+        facts = quantity(signal.rate_bpm, "/min"), size, f"{signal.snr:.0f} × noise"
+        figures[f"Fetus {signal.number}:" if len(signals) > 1 else "Fetus:"] = ", ".join(facts)
+    return figures
 
 
 class StatusMaker:
@@ -85,6 +105,7 @@ class StatusMaker:
             figures,
             status.restarts,
             movement,
+            status.fetuses,
         )
 
     def _draw(self, average: LiveAverage | None, layout: Layout) -> None:

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
+from matplotlib.ticker import MultipleLocator
 
 from isofield import resources
 from isofield.figures.charts import Chart, Panel
@@ -96,7 +97,9 @@ def draw_chart(axes: Axes, chart: Chart) -> None:
     if chart.shape == "equal" and image is not None:
         axes.use_sticky_edges = False
         axes.autoscale()
-    if chart.shape == "equal":
+    if chart.paper is not None:
+        _rule(axes, chart, chart.paper)
+    elif chart.shape == "equal":
         axes.set_aspect("equal", "datalim")
     elif all(series.style != "dots" for series in chart.series):
         axes.margins(x=0)
@@ -115,6 +118,15 @@ def draw_chart(axes: Axes, chart: Chart) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     if chart.shape == "bare":
         axes.set_axis_off()
+
+
+def _rule(axes: Axes, chart: Chart, square: tuple[float, float]) -> None:
+    axes.set(xlim=chart.x_reach, ylim=chart.y_reach, aspect=square[0] / square[1], axisbelow=True)
+    for axis, step, every in ((axes.xaxis, square[0], 3), (axes.yaxis, square[1], 1)):
+        axis.set_major_locator(MultipleLocator(every * step))
+        axis.set_minor_locator(MultipleLocator(every * step / 3))
+    axes.grid(which="major", color=COLOURS["faint"], linewidth=0.5)
+    axes.grid(which="minor", color=COLOURS["line"], linewidth=0.3)
 
 
 def draw_map(axes: Axes, drawing: MapDrawing, title: str, *, compact: bool = False) -> None:

@@ -13,6 +13,7 @@ from isofield.figures.cardiac.views import peak_maps
 from isofield.figures.charts import Panel
 from isofield.figures.descriptions import labelled
 from isofield.figures.design import design_figure
+from isofield.figures.fetal import charts
 from isofield.figures.meg.components import components_panels
 from isofield.figures.meg.conditions import conditions_panels
 from isofield.figures.meg.images import image_charts, point_chart
@@ -25,6 +26,7 @@ from isofield.figures.signals.spectra import spectrum_charts
 from isofield.processing.errors import IsofieldError
 from isofield.workflows.calibration.result import CalibrationResult
 from isofield.workflows.cardiac.comparison import HeartComparison
+from isofield.workflows.cardiac.fetal.result import PregnancyResult
 from isofield.workflows.cardiac.result import HeartResult
 from isofield.workflows.evoked.averaging import Averages
 from isofield.workflows.evoked.fitting import Fit
@@ -55,6 +57,21 @@ def _heart(heart: HeartResult) -> Picture:
     if heart.average is not None:
         panels = [view_of(heart.average).chart(), *peak_maps(heart.cardiac).items()]
     return _title(heart.file, heart.simulated), panels
+
+
+@picture_of.register
+def _pregnancy(result: PregnancyResult) -> Picture:
+    panels: list[Panel] = [
+        charts.rate_paper(result, 0, charts.duration_s(result)),
+        charts.separated_traces(result, charts.eventful_start_s(result)),
+    ]
+    for fetus in result.fetuses:
+        if fetus.average is not None:
+            name, chart = charts.name_of(fetus.number), view_of(fetus.average).chart()
+            panels.append(replace(chart, title=f"{name}: {chart.title.lower()}"))
+            maps = list(peak_maps(fetus.cardiac).items())[:1]
+            panels += [(f"{name}: {title}", drawing) for title, drawing in maps]
+    return _title(result.file, result.simulated), panels
 
 
 @picture_of.register

@@ -30,7 +30,7 @@ def write_details(
         pages.section("Comment, continued", LINE)
         pages.paragraphs(comment)
     if heart.average is not None:
-        _sensors(pages, heart)
+        write_sensors(pages, heart, "Each sensor's averaged beat, at its place")
         keys = other_measures(heart)
         page = pages.section("Other measures", (len(keys) + 4) * LINE)
         write_measures(page, heart, keys, INNER)
@@ -40,17 +40,17 @@ def write_details(
         _path(pages, heart)
     if comparison is not None:
         _comparison(pages, comparison)
-    _processing(pages, heart)
+    write_processing(pages, heart)
     if heart.warnings:
         pages.section("Notes", LINE)
         pages.paragraphs([sentence(text) for text in heart.warnings])
 
 
-def _sensors(pages: Pages, heart: HeartResult) -> None:
+def write_sensors(pages: Pages, heart: HeartResult, title: str) -> None:
     if heart.average is None or (chart := sensor_grid(heart.average)) is None:
         return
     height = 96.0
-    page = pages.section("Each sensor's averaged beat, at its place", height, chart.title)
+    page = pages.section(title, height, chart.title)
     axes = page.axes(MARGIN + 15, page.y + 1, INNER - 30, height - 1)
     canvas.draw_chart(axes, replace(chart, title=""))
     page.y += height
@@ -127,7 +127,7 @@ def _scan_rows(heart: HeartResult) -> Rows:
     return [row for row in rows if row[1]]
 
 
-def _processing(pages: Pages, heart: HeartResult) -> None:
+def write_processing(pages: Pages, heart: HeartResult) -> None:
     rows, result, most = _scan_rows(heart), heart.cardiac, 4
     lines = sum(len(pages[-1].wrapped(value, INNER - 40, most)) for _, value in rows)
     page = pages.section("Scan and processing", lines * LINE)

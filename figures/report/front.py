@@ -1,5 +1,6 @@
 """Page one: what a clinician reads, comments on and signs."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -42,25 +43,25 @@ _BOLD: dict[str, Any] = {"fontweight": "bold"}
 def write_front(pages: Pages, heart: HeartResult, comment: str) -> list[str]:
     """Write the page, and return the lines of the comment that did not fit on it."""
     page = pages.with_room(0)
-    _title(page, heart.header)
-    _patient(page, heart.header)
-    _verdict(page, heart)
+    write_heading(page, heart.header, "Magnetocardiography report")
+    write_verdict(page, *_quality(heart), other_warnings(heart))
     if heart.beats.found:
         _rhythm(page, heart)
     if heart.average is not None:
-        _beat_and_maps(page, heart)
+        write_beat_and_maps(page, heart)
         _measures(page, heart)
-    return _comment_and_signature(page, comment)
+    return write_comment_and_signature(page, comment)
 
 
-def _title(page: Page, header: Header) -> None:
-    page.text(MARGIN, page.y + 1, "Magnetocardiography report", fontsize=13, **_BOLD)
+def write_heading(page: Page, header: Header, title: str) -> None:
+    page.text(MARGIN, page.y + 1, title, fontsize=13, **_BOLD)
     if header.is_simulated:
         page.text(
             WIDTH - MARGIN, page.y + 1, "SIMULATED DATA", "danger", fontsize=11, ha="right", **_BOLD
         )
     page.rule(page.y + 3.5, colour="text")
     page.y += 4
+    _patient(page, header)
 
 
 def recorded_at(header: Header) -> str:
@@ -113,9 +114,8 @@ def _quality(heart: HeartResult) -> tuple[str, str]:
     return f"Good scan: {facts}.", "good"
 
 
-def _verdict(page: Page, heart: HeartResult) -> None:
-    verdict, colour = _quality(heart)
-    notes = ["".join(page.wrapped(sentence(text), INNER - 5, 1)) for text in other_warnings(heart)]
+def write_verdict(page: Page, verdict: str, colour: str, warnings: Sequence[str]) -> None:
+    notes = ["".join(page.wrapped(sentence(text), INNER - 5, 1)) for text in warnings]
     if len(notes) > _MOST_NOTES:
         hidden = len(notes) - _MOST_NOTES + 1
         notes[_MOST_NOTES - 1 :] = [f"{hidden} more notes are at the end of this report."]
@@ -152,20 +152,22 @@ def _name_the_classes(page: Page, chart: Chart) -> None:
         x += page.width(text, size="small") + 3
 
 
-def _beat_and_maps(page: Page, heart: HeartResult) -> None:
+def write_beat_and_maps(
+    page: Page, heart: HeartResult, whose: str = "", p_waves_ms: Sequence[float] = ()
+) -> None:
     result = heart.cardiac
     view, maps = beat_view(result.analysis, result.localiser), peak_maps(result)
     assert view is not None
     title = f"{view.title}, as a rate of change" if view.layout.is_derivative else view.title
-    page.heading(title, MAP_KEY if maps else view.no_map)
+    page.heading(f"{whose}: {title.lower()}" if whose else title, MAP_KEY if maps else view.no_map)
     left = WIDTH - MARGIN - MAP_WIDTH * len(maps)
     axes = page.axes(MARGIN + 12, page.y + 6, left - MARGIN - 14, 43)
     canvas.draw_chart(axes, replace(view.chart(), title="", marks=()))
-    _name_the_waves(axes, view)
+    _name_the_waves(axes, view, p_waves_ms)
     page.maps(maps, left)
 
 
-def _name_the_waves(axes: Axes, view: ResponseView) -> None:
+def _name_the_waves(axes: Axes, view: ResponseView, p_waves_ms: Sequence[float]) -> None:
     """Six markers' names do not fit so small a chart, so the waves between them are named."""
     for at in view.marks.values():
         axes.axvline(1e3 * at, color=canvas.COLOURS["muted"], linewidth=0.6, linestyle=":")
@@ -173,6 +175,8 @@ def _name_the_waves(axes: Axes, view: ResponseView) -> None:
     for name, (start, stop) in view.spans.items():
         if name != "Whole beat":
             axes.text(500 * (start + stop), 1.02, name, size="small", **above)
+    for at_ms in p_waves_ms[1:]:
+        axes.text(at_ms, 1.02, "P", size="small", **above)
 
 
 def _measures(page: Page, heart: HeartResult) -> None:
@@ -192,7 +196,7 @@ def _measures(page: Page, heart: HeartResult) -> None:
     write_footnotes(page, heart, keys)
 
 
-def _comment_and_signature(page: Page, comment: str) -> list[str]:
+def write_comment_and_signature(page: Page, comment: str) -> list[str]:
     page.heading("Comment")
     lines = [
         line for text in comment.strip().splitlines() for line in page.wrapped(text, INNER) or [""]

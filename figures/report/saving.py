@@ -11,6 +11,7 @@ from isofield import resources
 from isofield.figures.pictures import canvas
 from isofield.figures.pictures.fonts import lacks_a_font
 from isofield.figures.report.details import write_details
+from isofield.figures.report.fetal import write_fetal_report
 from isofield.figures.report.front import write_front
 from isofield.figures.report.pages import BOTTOM, INNER, MARGIN, WIDTH, Page, Pages
 from isofield.processing.errors import IsofieldError
@@ -18,6 +19,7 @@ from isofield.recordings.disk.output import whole_file
 from isofield.recordings.library.current import checked_for_report
 from isofield.recordings.subjects.patients import subject_in
 from isofield.workflows.cardiac.comparison import TWO_PATIENTS, HeartComparison, compare
+from isofield.workflows.cardiac.fetal.result import FetusResult, PregnancyResult
 from isofield.workflows.cardiac.result import HeartResult
 
 _NO_DIAGNOSIS = "This report is no diagnosis. Isofield is not a certified medical device."
@@ -41,6 +43,10 @@ def save_report(
         if not isinstance(given, HeartResult):
             kind = type(given).__name__
             raise IsofieldError(f"a report is made from a result of analyse, not {kind}")
+        if isinstance(given, FetusResult):
+            raise IsofieldError("a report is of the whole scan: give it what analyse returned")
+        if earlier and isinstance(given, PregnancyResult):
+            raise IsofieldError("a fetal scan's report cannot hold an earlier scan")
     path = Path(path)
     canvas.check_picture(path, overwrite, ("pdf",))
     header, warnings = checked_for_report(Path(heart.file), heart.header)
@@ -49,8 +55,10 @@ def save_report(
     subject = subject_in(header.metadata)
     with canvas.plain_text(7.6):
         pages = Pages()
-        left_over = write_front(pages, heart, comment)
-        write_details(pages, heart, comparison, left_over)
+        if isinstance(heart, PregnancyResult):
+            write_fetal_report(pages, heart, comment)
+        else:
+            write_details(pages, heart, comparison, write_front(pages, heart, comment))
         who = "  ·  ".join(filter(None, (subject.name, subject.code)))
         for number, page in enumerate(pages, 1):
             _footer(page, who, f"Page {number} of {len(pages)}", header.is_simulated)

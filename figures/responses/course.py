@@ -54,7 +54,7 @@ class CourseView(Course):
         )
 
     def map_charts(self) -> list[Chart]:
-        if self.model.layout.body != "chest":
+        if self.model.layout.body != "chest" or self.model.layout.on_abdomen:
             return []
         return [
             self._chart(*names, [getattr(row, key) for row in self.measures])
@@ -82,6 +82,8 @@ class CourseView(Course):
             ]
             now = None if index is None else self.pairs[index]
             return body_charts(self.model.layout, self.model.conductor, "", sides, now)
+        if self.model.layout.on_abdomen:
+            return []
         waves = {name: span for name, span in self.response.spans.items() if name in _PATH_COLOURS}
         paths = []
         for name, (start, stop) in (waves or {"": (-np.inf, np.inf)}).items():

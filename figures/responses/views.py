@@ -61,7 +61,8 @@ def describe_instant(
         return InstantView(None, [], no_map)
     layout = localiser.model.layout
     measures = instant_summary(instant, layout)
-    rows = (map_rows(measures) if layout.body == "chest" else []) + dipole_rows(measures.dipole)
+    has_angles = layout.body == "chest" and not layout.on_abdomen
+    rows = (map_rows(measures) if has_angles else []) + dipole_rows(measures.dipole)
     missing = "dipole" if instant.map else "map"
     reason = f"No {missing}: {instant.reason}." if instant.reason else ""
     if instant.dipole and instant.dipole.is_like_noise:

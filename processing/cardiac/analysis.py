@@ -10,6 +10,7 @@ from isofield.processing.cardiac import domains, rhythm
 from isofield.processing.cardiac.beats.average import AveragedBeat
 from isofield.processing.cardiac.beats.found import Beats, BeatState
 from isofield.processing.cardiac.clearance import qrs_clearance
+from isofield.processing.cardiac.detection.limits import ADULT, HeartLimits
 from isofield.processing.cardiac.detection.trigger import LOWEST_RATE_HZ
 from isofield.processing.cardiac.domains import comparable
 from isofield.processing.cardiac.intervals import Intervals, measure_intervals
@@ -40,6 +41,9 @@ class Measuring:
     markers_s: Mapping[str, float | None] = field(default_factory=dict)
     qrs_band_hz: tuple[float, float] | None = None
     high_pass_hz: float | None = None
+    limits: HeartLimits = ADULT
+    mixing: Array | None = field(default=None, compare=False)
+    """A mix of the channels that show the beat, in which its waves are timed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,9 +188,10 @@ def _delineate(result: CardiacAnalysis, beat: AveragedBeat) -> None:
     around = Cycle.among(before_s[averaged], np.roll(before_s, -1)[averaged])
 
     def waves_in(rows: Array) -> Waves:
-        damper = domains.noise_damper(layout, rows)
+        mixing = measuring.mixing
+        damper = domains.noise_damper(layout, rows) if mixing is None else mixing
         shown = whole.changed(lambda values: damper @ comparable(values, layout, rows))
-        found = find_waves(whole.times_s, shown.values, shown.noise, around)
+        found = find_waves(whole.times_s, shown.values, shown.noise, around, measuring.limits)
         return found.without_slow_waves() if measuring.high_pass_hz else found
 
     own = waves = waves_in(result.rows)
@@ -212,6 +217,8 @@ def _delineate(result: CardiacAnalysis, beat: AveragedBeat) -> None:
     result.beats = replace(result.beats, times_s=result.times_s + r)
     result.cycle = cycle = replace(beat, times_s=beat.times_s - r)
     first, last = result.waves.extent
+    if measuring.limits.faster > 1:  # a fetus's whole cycle is shown, with every P wave in it
+        last = max(last, around.next_s + first)
     result.average = cycle.between(
         min(-min(0.35, 0.4 * result.interval_s), first - 0.02),
         max(0.3, min(0.65, 0.72 * result.interval_s), last + 0.02),
@@ -277,6 +284,9 @@ def _t_time(
 
 
 def _localise(result: CardiacAnalysis, localiser: Localiser | None) -> None:
+    if localiser is None and result.layout.on_abdomen and result.measuring.limits == ADULT:
+        result.withheld["maps"] = "the array lies on the abdomen, far from the mother's heart"
+        return
     if localiser is None:
         result.withhold("maps", "map or dipole", "the recording has no sensor geometry")
         return
@@ -289,7 +299,7 @@ def _localise(result: CardiacAnalysis, localiser: Localiser | None) -> None:
         beat = domains.in_band(result.cycle, band) if band and name == "r" else result.cycle
         instant = localiser.at(beat.at(peak.time_s))
         result.peaks[name] = Peak(peak.time_s, instant)
-        if instant.map is not None and not instant.map.has_both_poles:
+        if instant.map and not (instant.map.has_both_poles or result.layout.on_abdomen):
             why = "No map angle, pole distance or pole ratio at {}: a pole lies beyond the array."
             reasons.setdefault(why, []).append(name.upper())
             result.withheld[f"{name}_poles"] = "a pole lies beyond the array"

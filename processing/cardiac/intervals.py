@@ -44,7 +44,7 @@ def measure_intervals(
             found.withheld[name] = f"high-passed at {high_pass_hz:g} Hz"
         elif seconds is None:
             found.withhold(name, interval.label, _NO_MARKER[name])
-        elif uncertainty_s > interval.widest_s:
+        elif uncertainty_s > interval.widest_s / waves.faster:
             marker, size = MARKERS[waves.least_sure(name)], f"±{1e3 * uncertainty_s:.0f} ms"
             found.withhold(name, interval.label, f"unsure by {size}, so place the {marker} marker")
             found.unsure.append(name)

@@ -102,7 +102,7 @@ def is_irregular(beats: Beats, has_p_wave: bool) -> bool:
 
 def variability(beats: Beats) -> Variability | None:
     normal = rhythm_of(beats).classes == BeatClass.USUAL
-    normal &= beats.states != BeatState.EXCLUDED
+    normal &= ~np.isin(beats.states, (BeatState.EXCLUDED, BeatState.OTHER_RATE))
     between = normal & np.roll(normal, 1) & np.isfinite(beats.intervals_s)
     changes = np.diff(beats.intervals_s)[between[1:] & between[:-1]]
     if between.sum() < FEWEST_INTERVALS or len(changes) < FEWEST_INTERVALS / 2:

@@ -16,6 +16,8 @@ from isofield.processing.types import Array
 
 _LOWEST_HZ = 5.0
 """The notch is a few hertz wide, so a lower one would be a high-pass."""
+_FETAL_LENGTH_S = 4.0
+"""A fetal complex has much of its power near the mains, so its notch is this much narrower."""
 _CAUSAL_WIDTH_HZ = 4.0
 """Takes 40 dB off a line that is 0.2 Hz out, and settles within a second."""
 
@@ -75,7 +77,8 @@ class Notch(Filter):
 
     def streams(self) -> list[Stream]:
         rate = self.layout.sampling_rate_hz
-        half = max(2, round(slow_rate(rate)[1] / 2))
+        length_s = _FETAL_LENGTH_S if self.layout.on_abdomen else 1.0
+        half = max(2, round(length_s * slow_rate(rate)[1] / 2))
         window, square = np.blackman(2 * half + 1), np.arange(-half, half + 1.0) ** 2
         # With no second moment the notch's floor is flat, so mains may wander by 0.2 Hz.
         kernel = window * (1 - square * (window @ square) / (window @ square**2))

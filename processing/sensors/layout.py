@@ -81,6 +81,8 @@ class Layout:
     """The point of the chest at the frame's origin, where a placement has named one."""
     gradients: Gradients | None = None
     """A CTF system's weights for its reference sensors, and the order that the samples are in."""
+    on_abdomen: bool = False
+    """Whether a chest array lies over a pregnant abdomen, where a map has no torso and no angle."""
 
     @property
     def names(self) -> list[str]:

@@ -158,7 +158,8 @@ class FieldMapper:
 
         To `deconvolve` is to map the plain field, from sources that are reweighted to be few.
         """
-        self._model, self._body = model, model.layout.body
+        self._model = model
+        self._body = "abdomen" if model.layout.on_abdomen else model.layout.body
         unit = model.layout.channels[model.rows[0]].unit
         self._unit = unit.replace("/m", "")
         surface = surface_for(model, deconvolve)

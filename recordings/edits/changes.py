@@ -9,6 +9,7 @@ from isofield.processing.cardiac.corrections import MARKERS, Corrections
 from isofield.processing.sensors.placement import Placement
 from isofield.recordings.edits.model import Edits
 from isofield.recordings.edits.placement import placement_json
+from isofield.recordings.edits.pregnancy import Pregnancy
 from isofield.recordings.header import Annotation, account, history_entry
 from isofield.recordings.metadata import Action, HistoryEntry
 
@@ -50,6 +51,22 @@ def _merged_corrections(
     )
     kept = kept.with_beats(set(after.excluded_s) - set(before.excluded_s), included=False)
     return kept.with_beats(set(after.included_s) - set(before.included_s), included=True)
+
+
+def _merged_pregnancy(
+    before: Pregnancy | None, after: Pregnancy | None, stored: Pregnancy | None
+) -> Pregnancy | None:
+    if before is None or after is None or stored is None:
+        return stored if after == before else after
+    merged = Pregnancy(stored.weeks if after.weeks == before.weeks else after.weeks)
+    for number in _numbers(before, after, stored):
+        each = (one.corrections_of(number) for one in (before, after, stored))
+        merged = merged.corrected(number, _merged_corrections(*each))
+    return merged
+
+
+def _numbers(*pregnancies: Pregnancy) -> range:
+    return range(1, 1 + max(len(one.fetuses) for one in pregnancies))
 
 
 def _placement_value(placement: Placement) -> Any:
@@ -106,6 +123,7 @@ class Change:
             after.placement if is_moved else stored.placement,
             (stored.bad - (before.bad - after.bad)) | (after.bad - before.bad),
             _merged(before.annotations, after.annotations, stored.annotations),
+            _merged_pregnancy(before.pregnancy, after.pregnancy, stored.pregnancy),
         )
 
     def reversed(self) -> "Change":
@@ -116,8 +134,7 @@ class Change:
         """Return an entry for each value of `stored` that the change alters."""
         return [self.stamp | entry for entry in self._differences(stored, self.over(stored))]
 
-    def _differences(self, old: Edits, new: Edits) -> Iterator[HistoryEntry]:
-        was, now = old.corrections, new.corrections
+    def _corrected(self, was: Corrections, now: Corrections) -> Iterator[HistoryEntry]:
         if was.trigger != now.trigger:
             yield HistoryEntry(what="trigger", old=was.trigger, new=now.trigger)
         for name in MARKERS:
@@ -131,6 +148,20 @@ class Change:
                     entry["notes"] = ["the old value was found automatically"]
                 yield entry
         yield from _beat_differences(was, now)
+
+    def _fetal(self, old: Pregnancy | None, new: Pregnancy | None) -> Iterator[HistoryEntry]:
+        if (old is None) != (new is None):
+            yield HistoryEntry(what="fetal", old=old is not None, new=new is not None)
+        was, now = old or Pregnancy(), new or Pregnancy()
+        if was.weeks != now.weeks:
+            yield HistoryEntry(what="gestation_weeks", old=was.weeks, new=now.weeks)
+        for number in _numbers(was, now):
+            for entry in self._corrected(was.corrections_of(number), now.corrections_of(number)):
+                yield entry | HistoryEntry(fetus=number)
+
+    def _differences(self, old: Edits, new: Edits) -> Iterator[HistoryEntry]:
+        yield from self._corrected(old.corrections, new.corrections)
+        yield from self._fetal(old.pregnancy, new.pregnancy)
         if placement_json(old.placement) != placement_json(new.placement):
             first, second = _placement_value(old.placement), _placement_value(new.placement)
             yield HistoryEntry(what="placement", old=first, new=second)

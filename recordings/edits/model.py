@@ -7,6 +7,7 @@ from isofield.processing.cardiac.corrections import Corrections
 from isofield.processing.errors import IsofieldError
 from isofield.processing.sensors.placement import Placement
 from isofield.recordings.edits.placement import placement_json
+from isofield.recordings.edits.pregnancy import Pregnancy
 from isofield.recordings.header import Annotation, Header
 
 
@@ -19,12 +20,23 @@ def corrections_from_json(content: Any) -> Corrections:
         raise IsofieldError("the saved corrections are damaged") from None
 
 
+def pregnancy_from_json(content: Any) -> Pregnancy | None:
+    if content is None:
+        return None
+    try:
+        weeks = None if content.get("weeks") is None else float(content["weeks"])
+        return Pregnancy(weeks, tuple(map(corrections_from_json, content.get("fetuses", ()))))
+    except (TypeError, ValueError, AttributeError):
+        raise IsofieldError("the saved mark of a fetal scan is damaged") from None
+
+
 @dataclass(frozen=True, eq=False)
 class Edits:
     corrections: Corrections
     placement: Placement
     bad: frozenset[str]
     annotations: tuple[Annotation, ...]
+    pregnancy: Pregnancy | None = None
 
     @classmethod
     def of(cls, header: Header) -> "Edits":
@@ -34,12 +46,13 @@ class Edits:
             Placement(layout.placement, layout.body, header.metadata.get("placement", {})),
             frozenset(channel.name for channel in layout.channels if channel.bad),
             header.annotations,
+            pregnancy_from_json(header.metadata.get("pregnancy")),
         )
 
     def is_same_as(self, other: "Edits") -> bool:
         return (
             (self.corrections, self.bad) == (other.corrections, other.bad)
-            and self.annotations == other.annotations
+            and (self.annotations, self.pregnancy) == (other.annotations, other.pregnancy)
             and placement_json(self.placement) == placement_json(other.placement)
         )
 
@@ -48,7 +61,10 @@ class Edits:
             replace(c, bad=c.rebuilt or c.name in self.bad) for c in header.layout.channels
         )
         layout = self.placement.applied(replace(header.layout, channels=channels))
-        metadata = header.without_metadata("corrections", "placement").metadata
+        layout = replace(layout, on_abdomen=self.pregnancy is not None)
+        metadata = header.without_metadata("corrections", "placement", "pregnancy").metadata
+        if self.pregnancy is not None:
+            metadata["pregnancy"] = asdict(self.pregnancy)
         if self.corrections != Corrections():
             metadata["corrections"] = asdict(self.corrections)
         if self.placement.made_from:

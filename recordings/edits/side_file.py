@@ -9,7 +9,7 @@ import numpy as np
 
 from isofield.processing.errors import IsofieldError
 from isofield.recordings.disk.home import read_json, write_json
-from isofield.recordings.edits.model import Edits, corrections_from_json
+from isofield.recordings.edits.model import Edits, corrections_from_json, pregnancy_from_json
 from isofield.recordings.edits.placement import placement_from_json, placement_json
 from isofield.recordings.header import Annotation
 from isofield.recordings.metadata import HistoryEntry
@@ -71,6 +71,7 @@ def read_side_file(path: Path) -> SideFile:
                 Annotation(float(a), float(b), str(text), tuple(rows))
                 for a, b, text, *rows in content["annotations"]
             ),
+            pregnancy_from_json(content.get("pregnancy")),
         )
         history = [HistoryEntry() | entry for entry in content.get("history", [])]
         return SideFile(content["size"], content.get("fingerprint"), edits, history)
@@ -91,4 +92,6 @@ def write_side_file(path: Path, side: SideFile) -> None:
         "annotations": [[a.start_s, a.duration_s, a.text, *a.channels] for a in edits.annotations],
         "history": side.history,
     }
+    if edits.pregnancy is not None:
+        content["pregnancy"] = asdict(edits.pregnancy)
     write_json(path, _FORMAT, _VERSION, content, in_place=True)

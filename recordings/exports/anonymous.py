@@ -31,6 +31,7 @@ _KEPT = (
     "grid",
     "placement",
     "corrections",
+    "pregnancy",
     "vendor",
 )
 _PATH = r"(?<!\w)(?:[A-Za-z]:|~|\.{1,2})?[\\/][^\s,;]*[\\/.][^\s,;]*|\S+[\\/]\S+\.\w{2,4}\b"

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from isofield.processing.cardiac.corrections import Corrections
 from isofield.processing.errors import IsofieldError
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.steps.operators import cropped
@@ -38,12 +39,19 @@ def _cropped(header: Header, start: int, stop: int) -> Header:
         for a in header.annotations
         if (begin := max(a.start_s, first_s)) < last_s and a.start_s + a.duration_s >= first_s
     )
-    excluded, included = (
-        tuple(at - first_s for at in times if first_s <= at < last_s)
-        for times in (edits.corrections.excluded_s, edits.corrections.included_s)
-    )
-    corrections = replace(edits.corrections, excluded_s=excluded, included_s=included)
-    header = replace(edits, corrections=corrections, annotations=annotations).applied(header)
+
+    def within(corrections: Corrections) -> Corrections:
+        excluded, included = (
+            tuple(at - first_s for at in times if first_s <= at < last_s)
+            for times in (corrections.excluded_s, corrections.included_s)
+        )
+        return replace(corrections, excluded_s=excluded, included_s=included)
+
+    if edits.pregnancy is not None:
+        fetuses = tuple(map(within, edits.pregnancy.fetuses))
+        edits = replace(edits, pregnancy=replace(edits.pregnancy, fetuses=fetuses))
+    edits = replace(edits, corrections=within(edits.corrections), annotations=annotations)
+    header = edits.applied(header)
     metadata = header.without_metadata("truth").metadata
     if "first_sample" in (vendor := metadata.get("vendor", {})):
         metadata["vendor"] = vendor | {"first_sample": vendor["first_sample"] + start}

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -175,6 +176,7 @@ def read_header(file: h5py.File) -> Header:
         **{name: file[name][()] for name in _OPTIONAL_MATRICES if name in file},
     )
     metadata: Metadata = json.loads(file["metadata"][()]) if "metadata" in file else {}
+    layout = replace(layout, on_abdomen=metadata.get("pregnancy") is not None)
     edges = file.attrs.get("high_pass_hz"), file.attrs.get("low_pass_hz")
     if all(edge is None for edge in edges):
         layout = with_band_from_history(layout, metadata)

@@ -43,7 +43,12 @@ class ChartView(Plot):
         self.item.getAxis("left").setLogMode("y" in chart.log)
         self.name_axis("bottom", chart.x_label)
         self.name_axis("left", chart.y_label)
-        self.item.setAspectLocked(chart.shape == "equal")
+        square = chart.paper or (1, 1)
+        self.item.setAspectLocked(
+            chart.shape == "equal" or bool(chart.paper), square[1] / square[0]
+        )
+        if chart.rows:
+            self.item.getAxis("left").setWidth(5 * self.fontMetrics().height())
         for side in ("left", "bottom"):
             self.item.showAxis(side, chart.shape != "bare")
         points = [self._scaled(series) for series in chart.series]
@@ -62,6 +67,14 @@ class ChartView(Plot):
             self.item.getAxis("left").setTicks(None)
             self.item.setRange(xRange=ranges[0], yRange=ranges[1], padding=0.04)
         self.item.getAxis("bottom").setTicks(_log_ticks(*ranges[0]) if "x" in chart.log else None)
+        if chart.paper is not None:
+            for side, (low, high), step in zip(
+                ("bottom", "left"), ranges, (3 * square[0], square[1]), strict=True
+            ):
+                values = np.arange(low, high + 1, step)
+                self.item.getAxis(side).setTicks([[(at, f"{at:g}") for at in values]])
+        elif chart.rows:
+            self.item.getAxis("left").setTicks([[(-n, name) for n, name in enumerate(chart.rows)]])
         self.show_plot()
         self.restyle()
 
@@ -77,6 +90,8 @@ class ChartView(Plot):
         if (chart := self.chart) is None:
             return
         items, keys = ([], []) if chart.image is None else _picture(chart.image)
+        if chart.paper is not None:
+            items.append(_ruling(chart, chart.paper))
         for series in chart.series:
             x, y = self._scaled(series)
             if series.style == "dots":
@@ -100,6 +115,16 @@ class ChartView(Plot):
         self._legend.setVisible(bool(keys))
         marks = ((np.log10(at) if "x" in chart.log else at, text) for at, text in chart.marks)
         self.decorate(items + [marker_line(at, text, "cursor", 0.95) for at, text in marks])
+
+
+def _ruling(chart: Chart, square: tuple[float, float]) -> Any:
+    xs, ys = (
+        np.arange(reach[0], reach[1] + 1, step)
+        for reach, step in zip((chart.x_reach, chart.y_reach), square, strict=True)
+    )
+    x = np.concatenate([np.repeat(xs, 2), np.tile(chart.x_reach, len(ys))])
+    y = np.concatenate([np.tile(chart.y_reach, len(xs)), np.repeat(ys, 2)])
+    return pg.PlotCurveItem(x, y, pen=pen("line"), connect="pairs")
 
 
 def _picture(image: Image) -> tuple[list[Any], list[str]]:

@@ -15,10 +15,14 @@ from isofield.processing.steps.spec import StepSpec
 from isofield.processing.types import Array, Progress, no_progress
 from isofield.recordings.cleaning.running import fitted_pipeline
 from isofield.recordings.edits import Edits
+from isofield.recordings.edits.pregnancy import Pregnancy
 from isofield.recordings.grid import grid_spans, position_marks, read_spans
 from isofield.recordings.library.current import of_two_patients
 from isofield.recordings.recording import Recording
 from isofield.recordings.saved.ranges import Range, load_ranges
+from isofield.workflows.cardiac.fetal.result import PregnancyResult
+from isofield.workflows.cardiac.fetal.summary import pregnancy_of
+from isofield.workflows.cardiac.fetal.tracking import track_pregnancy
 from isofield.workflows.cardiac.result import HeartResult
 from isofield.workflows.cardiac.summary import heart_of
 from isofield.workflows.cardiac.tracking import CardiacOptions, track
@@ -40,6 +44,10 @@ class CardiacSettings(CleaningSettings):
     deconvolve: bool = option(False, "Plain field", help="map the plain field from gradiometers")
     group: int = option(1, "Group", help="the shape group to average and map", metavar="N")
     averaged: bool = option(False, "Averaged", help="the file holds one averaged beat")
+    fetal: bool = option(False, "Fetal", help="the array lies on a pregnant abdomen")
+    gestation_weeks: float | None = option(
+        None, "Gestational age", help="implies --fetal; by default as saved", metavar="WEEKS"
+    )
     ranges: Path | dict | None = option(
         None, "Ranges", help="reference ranges other than your own", metavar="FILE"
     )
@@ -47,11 +55,16 @@ class CardiacSettings(CleaningSettings):
     def __post_init__(self) -> None:
         super().__post_init__()
         Corrections(self.trigger or "auto")  # refuses an unknown trigger
+        Pregnancy(self.gestation_weeks)  # and an impossible age
         if self.group < 1:
             raise IsofieldError(f"the shape groups are numbered from 1, not {self.group}")
 
     def loaded_ranges(self) -> dict[str, Range]:
         return self.ranges if isinstance(self.ranges, dict) else load_ranges(self.ranges)
+
+    def options(self, placement: Placement | None) -> CardiacOptions:
+        chest_z = None if self.chest_mm is None else self.chest_mm * 1e-3
+        return CardiacOptions(placement, chest_z, self.trigger or None, self.deconvolve, self.group)
 
     def cleaning_of(self, recording: Recording) -> Pipeline:
         steps = default_steps(recording) if self.specs is None else self.specs
@@ -83,7 +96,7 @@ def analyse(
 
     A recording that is not cleaned yet goes through `auto`. Several are merged as the positions of
     one scan. What cannot be measured is None, and `warnings` says why. The result stays
-    whole when the recording is closed.
+    whole when the recording is closed. For a fetal scan it is the mother's, and has `fetuses`.
     """
     settings = make_settings(AnalyseSettings, options)
     placement, ranges = chosen_placement(settings.trans), settings.loaded_ranges()
@@ -101,14 +114,14 @@ def analyse(
     )
     if settings.averaged:
         recordings = [r.with_header(r.header.with_metadata(averaged_beat=True)) for r in recordings]
+    if settings.fetal or settings.gestation_weeks is not None:
+        recordings = [_as_fetal(one, settings.gestation_weeks) for one in recordings]
+    if any(Edits.of(one.header).pregnancy for one in recordings):
+        return _analyse_pregnancy(recordings, settings, placement, progress)
     scans = [(one, settings.cleaning_of(one)) for one in recordings]
-    chest_z = None if settings.chest_mm is None else settings.chest_mm * 1e-3
-    chosen = CardiacOptions(
-        placement, chest_z, settings.trigger or None, settings.deconvolve, settings.group
-    )
     first, pipeline = scans[0]
     try:
-        tracked = track(scans, chosen, progress)
+        tracked = track(scans, settings.options(placement), progress)
     except IsofieldError as error:
         raise error.about(first.path.name) from None
     if placement:
@@ -123,6 +136,32 @@ def _in_spans(recording: Recording, table: Path | None) -> Recording:
     others = [mark for mark in header.annotations if mark not in position_marks(header)]
     marks = (*others, *read_spans(table, recording.duration_s))
     return recording.with_header(replace(header, annotations=marks))
+
+
+def _as_fetal(recording: Recording, weeks: float | None) -> Recording:
+    edits = Edits.of(recording.header)
+    pregnancy = edits.pregnancy or Pregnancy()
+    pregnancy = pregnancy if weeks is None else replace(pregnancy, weeks=weeks)
+    return recording.with_header(replace(edits, pregnancy=pregnancy).applied(recording.header))
+
+
+def _analyse_pregnancy(
+    recordings: list[Recording],
+    settings: AnalyseSettings,
+    placement: Placement | None,
+    progress: Progress,
+) -> PregnancyResult:
+    recording, header = recordings[0], recordings[0].header
+    try:
+        if len(recordings) > 1 or grid_spans(header):
+            raise IsofieldError("a fetus moves, so the positions of a fetal scan cannot be merged")
+        if header.metadata.get("averaged_beat") or header.conditions:
+            raise IsofieldError("a fetus is found by its single beats, but this file is an average")
+        pipeline = settings.cleaning_of(recording)
+        tracked = track_pregnancy(recording, pipeline, settings.options(placement), progress)
+    except IsofieldError as error:
+        raise error.about(recording.path.name) from None
+    return pregnancy_of(recording, pipeline, tracked, settings.course)
 
 
 def _on_grid(recordings: list[Recording], grid: str) -> list[Recording]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from isofield.processing.cardiac.analysis import CardiacAnalysis, Peak
 from isofield.processing.cardiac.beats.found import Beats, BeatState
+from isofield.processing.cardiac.corrections import Corrections
 from isofield.processing.cardiac.domains import integrated_layout
 from isofield.processing.cardiac.rhythm import BeatClass, Rhythm, rhythm_of
 from isofield.processing.cardiac.slopes import SlopeMeasure
@@ -138,7 +139,9 @@ def averaged_beat(
     if beat is None or waves is None:
         return None
     no_map = NO_GEOMETRY
-    if not analysis.is_mappable and len(analysis.layout.pick(("mag", "grad"), placed=True)):
+    if analysis.layout.on_abdomen and "maps" in analysis.withheld:
+        no_map = f"No map: {analysis.withheld['maps']}."
+    elif not analysis.is_mappable and len(analysis.layout.pick(("mag", "grad"), placed=True)):
         no_map = "No map: the array shows no heartbeat over a chest."
     set_by_user = analysis.measuring.markers_s
     marks = {k: at for k, at in waves.markers.items() if analysis.has_markers or k in set_by_user}
@@ -234,10 +237,11 @@ def heart_of(
     tracked: Tracked,
     ranges: Mapping[str, Range],
     with_course: bool = False,
+    corrections: Corrections | None = None,
 ) -> HeartResult:
-    """Measure tracked beats, with the recording's own markers."""
+    """Measure tracked beats, by default with the recording's own markers."""
     header = recording.header
-    result = measure(tracked, Edits.of(header).corrections)
+    result = measure(tracked, corrections or Edits.of(header).corrections)
     found = result.repolarisation.integrals
     qrs, st_t = (
         map_summary(found[name].map if name in found else None) for name in ("qrs", "st_t")

@@ -69,15 +69,18 @@ class PastAction(Result):
     """Who made an edit."""
     what: str | None = None
     """What an edit changed: a marker such as `t_end`, or `trigger`, `beats`, `placement`,
-    `channels` or `annotation`."""
+    `channels`, `annotation`, `fetal` or `gestation_weeks`."""
     which: tuple[Any, ...] = ()
     """The channels' names, or the beats' times."""
     old: Any = None
     new: Any = None
     """For a marker, in ms from R."""
+    fetus: int | None = None
+    """Whose marker or beats it changed, where that is a fetus."""
 
     def absent_keys(self) -> tuple[str, ...]:
-        return () if self.action == Action.EDIT else ("account", "what", "which", "old", "new")
+        edit = () if self.action == Action.EDIT else ("account", "what", "which", "old", "new")
+        return edit if self.fetus else (*edit, "fetus")
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +145,7 @@ def _history_entry(entry: Mapping[str, Any]) -> PastAction:
         tuple(which) if isinstance(which := entry.get("which"), list) else (),
         entry.get("old"),
         entry.get("new"),
+        fetus if isinstance(fetus := entry.get("fetus"), int) else None,
     )
 
 

@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -109,6 +109,13 @@ class LiveCleaner:
     def choose(self, specs: Sequence[StepSpec]) -> None:
         """Clean with these steps from now on. They learn from the last few seconds."""
         self.specs = self._wanted = specs
+
+    def place(self, on_abdomen: bool) -> None:
+        """Clean anew, for an array that now lies on a pregnant abdomen, or no longer does."""
+        if on_abdomen != self.layout.on_abdomen:
+            self.layout = replace(self.layout, on_abdomen=on_abdomen)
+            self._header = replace(self._header, layout=self.layout)
+            self.choose(self.specs)
 
     @property
     def position(self) -> int:

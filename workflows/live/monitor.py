@@ -36,6 +36,7 @@ from isofield.workflows.cardiac.withholding import CLIPPED, withhold_beat
 from isofield.workflows.evoked.effects import heeding
 from isofield.workflows.evoked.model import FitOptions, Prepared, prepare
 from isofield.workflows.live.cleaner import HISTORY_S, Continuous, LiveCleaner, Run, blank
+from isofield.workflows.live.fetal import FetalSignal, LiveFetuses, fetal_verdict
 
 _QUALITY_EVERY_S = 1.0
 """As often as a person reads a verdict."""
@@ -68,6 +69,8 @@ class Status:
     restarts: int = 0
     """How many restarts of the monitor this follows."""
     poses: tuple[Pose, ...] = ()
+    fetuses: tuple[FetalSignal, ...] | None = None
+    """Those that are seen now, or None unless the scan is fetal."""
 
 
 class _Averages:
@@ -81,6 +84,9 @@ class _Averages:
         self.latest: LiveAverage | None = None
         self._tracker: BeatTracker | None = None
         self._events: EventAverager | None = None
+        self.fetuses = LiveFetuses(layout) if layout.on_abdomen else None
+        if self.fetuses is not None:
+            return
         if layout.body == "chest":
             # Looking for beats takes time in proportion to the channels.
             self._tracker = BeatTracker(layout, 16.0, 1.0 + len(layout.channels) // 150)
@@ -106,7 +112,11 @@ class _Averages:
                     changed |= self._events.add(block)
                 elif self._tracker is not None:
                     changed |= self._tracker.feed(block)
-        if changed and self._tracker is not None:
+                elif self.fetuses is not None:
+                    changed |= self.fetuses.feed(block)
+        if self.fetuses is not None and (changed := self.fetuses.renew(changed)):
+            self.latest = LiveAverage(self.fetuses.localiser, self.fetuses.analysis)
+        elif changed and self._tracker is not None:
             measuring = Measuring(high_pass_hz=harmful_high_pass(layout))
             localiser = self._localiser
             if localiser and self.is_clipped:
@@ -229,7 +239,10 @@ class LiveMonitor:
         quality, layout, latest = self._quality, averages.run.layout, averages.latest
         if self._empty_room:
             return Status(plain_verdict(quality), quality, layout, empty_room=True)
-        if layout.body == "head":
+        signals = averages.fetuses.signals if averages.fetuses else None
+        if signals is not None:
+            verdict = fetal_verdict(quality, signals, averages.seconds)
+        elif layout.body == "head":
             verdict = plain_verdict(quality, averages.trials)
         else:
             verdict = cardiac_verdict(
@@ -237,4 +250,4 @@ class LiveMonitor:
             )
         if averages.effect.spoils and not averages.is_clipped:
             verdict = Verdict(Level.CHECK, " ".join(averages.effect.warnings))
-        return Status(verdict, quality, layout, latest, averages.trials)
+        return Status(verdict, quality, layout, latest, averages.trials, fetuses=signals)

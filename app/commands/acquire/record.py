@@ -8,6 +8,7 @@ import time
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from isofield.figures.live.status import status_figures
 from isofield.figures.text import clock, lasting
 from isofield.processing.cardiac.positions import Grid
 from isofield.processing.errors import IsofieldError
+from isofield.recordings.edits.pregnancy import Pregnancy
 from isofield.recordings.library.library import Library
 from isofield.recordings.native.journal import check_free
 from isofield.recordings.native.recovery import Saved, finish, interrupted_recordings
@@ -43,6 +45,8 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument(
         "--grid", metavar="6x6@40", help="be guided over a grid, --seconds at each place"
     )
+    parser.add_argument("--fetal", action="store_true", help="mark it as a fetal scan")
+    parser.add_argument("--gestation-weeks", type=float, metavar="WEEKS", help="implies --fetal")
     parser.add_argument("--quality", action="store_true", help="print the verdict every 5 s")
 
 
@@ -54,6 +58,10 @@ def run(arguments: Namespace) -> int:
     if arguments.session:
         output, metadata = Library().new_scan(arguments.session, arguments.empty_room)
     metadata |= {"empty_room": True} if arguments.empty_room else {}
+    if arguments.fetal or arguments.gestation_weeks is not None:
+        if arguments.grid or arguments.empty_room:
+            raise IsofieldError("a fetal scan has one position, and is no empty room")
+        metadata["pregnancy"] = asdict(Pregnancy(arguments.gestation_weeks))
     seconds, walk = arguments.seconds, None
     if arguments.grid:
         walk, seconds = (Grid.parse(arguments.grid), seconds or DWELL_S), None
@@ -216,6 +224,7 @@ class _Commentary:
             cleaner = LiveCleaner(acquisition.header, acquisition.ring, AUTO, lambda: folder)
             self._live = LiveMonitor(cleaner, acquisition.header.layout)
             self._live.restart(bool(self._plan.metadata.get("empty_room")))
+            cleaner.place(on_abdomen="pregnancy" in self._plan.metadata)
         self._live.poll()
         if time.monotonic() - self._told_at > _QUALITY_EVERY_S:
             self._told_at, status = time.monotonic(), self._live.status

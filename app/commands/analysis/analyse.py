@@ -21,8 +21,9 @@ from isofield.figures.cardiac.views import integral_maps
 from isofield.figures.charts import Panel
 from isofield.figures.cleaning import effect_rows
 from isofield.figures.descriptions import labelled
+from isofield.figures.fetal.tables import AnyPregnancy, pregnancy_rows
 from isofield.figures.responses.course import course_view
-from isofield.figures.text import NOT_MEASURED, quantity
+from isofield.figures.text import NOT_MEASURED, Rows, quantity
 from isofield.processing.errors import IsofieldError
 from isofield.recordings.disk.output import check_output
 from isofield.workflows.cardiac.analysis import AnalyseSettings, CardiacSettings, analyse
@@ -118,6 +119,13 @@ def _run_many(arguments: Namespace, files: list[Path]) -> int:
 
 
 def readable(heart: HeartMeasures) -> list[str]:
+    rows = pregnancy_rows(heart) if isinstance(heart, AnyPregnancy) else _adult_rows(heart)
+    rows += [("Cleaning", "; ".join(heart.steps) or "none"), *effect_rows(heart.effect)]
+    rows += [("Note", note) for note in heart.notes]
+    return as_lines(labelled(heart.file, heart.simulated), rows)
+
+
+def _adult_rows(heart: HeartMeasures) -> Rows:
     rows = [row for row in beat_rows(heart) if row[0] in ("Beats", "Magnetic QRS")]
     rows += [(label, count) for label, count in rhythm_rows(heart) if count != "0"]
     for row in measure_table(heart):
@@ -128,9 +136,7 @@ def readable(heart: HeartMeasures) -> list[str]:
     for name, peak in (("R", heart.peaks.r), ("T", heart.peaks.t)):
         if peak.dipole:
             rows.append((f"{name} dipole at", quantity(peak.dipole.position_mm, "mm")))
-    rows += [("Cleaning", "; ".join(heart.steps) or "none"), *effect_rows(heart.effect)]
-    rows += [("Note", note) for note in heart.notes]
-    return as_lines(labelled(heart.file, heart.simulated), rows)
+    return rows
 
 
 def _earlier(arguments: Namespace) -> HeartResult | None:

@@ -10,6 +10,7 @@ from isofield.devices.recorder import Recorder
 from isofield.figures.text import clock, lasting
 from isofield.widgets.forms import TypedChoice
 from isofield.widgets.parts import Line, button, row
+from isofield.widgets.review.pregnancy import PregnancyField
 from isofield.widgets.theme import set_role
 
 _LOW_DISK_S = 600
@@ -34,6 +35,8 @@ class ScanControls(QWidget):
         self.empty_room.setToolTip("A scan with nobody there, to learn the room's noise")
         self.grid = TypedChoice(["", "2x2@120", "3x3@80", "6x6@40"], "One position, or a grid")
         self.grid.box.setToolTip("COLUMNSxROWS@MM. The length is then that of each position.")
+        self.pregnancy = PregnancyField()
+        self.pregnancy.fetal.toggled.connect(self._exclude)
         self.marker = QLineEdit()
         self.marker.setPlaceholderText("Marker text")
         self.marker.returnPressed.connect(self.mark)
@@ -43,10 +46,14 @@ class ScanControls(QWidget):
         self._clicked_at = -math.inf
         self.progress = Line(role="muted")
         self.marker.setMaximumWidth(10 * self.fontMetrics().height())
-        self._before = self.length, self.empty_room, self.grid
+        self._before = self.length, self.empty_room, self.grid, self.pregnancy
         self._during = self.marker, self.mark_button
         self.setLayout(row(self.record, *self._before, *self._during, self.progress))
         self.show_state(False, False, None)
+
+    def _exclude(self, fetal: bool) -> None:
+        """A fetus moves, so its scan has one position."""
+        self.grid.setEnabled(not fetal)
 
     def _clicked(self) -> None:
         """The second click of a double click must not undo the first."""

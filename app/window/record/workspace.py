@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ from isofield.processing.cardiac.positions import Grid
 from isofield.processing.errors import IsofieldError
 from isofield.processing.steps.spec import StepSpec
 from isofield.recordings.disk.home import home
+from isofield.recordings.edits.pregnancy import Pregnancy
 from isofield.recordings.header import Header
 from isofield.recordings.native.journal import recordable_s
 from isofield.recordings.native.recovery import Saved, finish
@@ -112,6 +114,7 @@ class RecordWorkspace(QWidget):
         if stream is not None and stream.monitor is not None and stream.frames is not None:
             stream.monitor.restart()
             stream.frames.restart()
+        self.scan.pregnancy.show_pregnancy(Pregnancy() if self.scan.pregnancy.pregnancy else None)
         self.views.clear(stream is not None)
 
     def toggle_device(self) -> None:
@@ -178,8 +181,10 @@ class RecordWorkspace(QWidget):
             self._set_plan(None)
             return
         empty_room = self.scan.empty_room.isChecked()
+        pregnancy = None if empty_room else self.scan.pregnancy.pregnancy
         try:
-            grid = Grid.parse(self.scan.grid.text()) if self.scan.grid.text() else None
+            wanted = self.scan.grid.text() if self.scan.grid.isEnabled() else ""
+            grid = Grid.parse(wanted) if wanted else None
             if grid and not len(stream.cleaner.layout.pick(("ecg",)) if stream.cleaner else ()):
                 raise IsofieldError(
                     "a grid of positions needs an ECG lead, as their common trigger"
@@ -190,6 +195,7 @@ class RecordWorkspace(QWidget):
             return
         metadata |= {"empty_room": True} if empty_room else {}
         metadata |= {"grid": str(grid)} if grid else {}
+        metadata |= {"pregnancy": asdict(pregnancy)} if pregnancy else {}
         seconds = self.scan.length.value() or None
         plan = RecordingPlan(output, None if grid else seconds, metadata=metadata)
         stream.acquisition.record(plan)
@@ -245,6 +251,8 @@ class RecordWorkspace(QWidget):
         running = stream.advance(self.views.cleaning.specs, self.views.traces.seconds)
         acquisition = stream.acquisition
         self._save_stopped(acquisition)
+        if stream.cleaner is not None:
+            stream.cleaner.place(on_abdomen=self.scan.pregnancy.fetal.isChecked())
         if stream.frames and stream.frames.frame and acquisition.header and self.isVisible():
             self.views.show_frame(
                 stream.frames.frame,

@@ -113,6 +113,10 @@ class Document(QObject):
     def choose_condition(self, index: int) -> None:
         self._update(chosen_condition=index)
 
+    def choose_heart(self, number: int) -> None:
+        findings = self.now.findings and self.now.findings.showing(number)
+        self._update(chosen_heart=number, findings=findings)
+
     def _start_afresh(self, **changes: Any) -> None:
         wanted = replace(self.now, pipeline=None, findings=None, problem="", **changes)
         self.analysis.cancel()
@@ -146,7 +150,9 @@ class Document(QObject):
         self.analysis.cancel()
         self.analysis.submit(
             lambda progress: Findings.of(job(progress)),
-            lambda findings: self._update(findings=findings, is_working=False),
+            lambda findings: self._update(
+                findings=findings.showing(self.now.chosen_heart), is_working=False
+            ),
             title,
             lambda message: self._update(
                 findings=None, problem=sentence(message), is_working=False
@@ -160,7 +166,7 @@ class Document(QObject):
         recording, pipeline, heart = (
             now.recording,
             now.pipeline,
-            now.findings and now.findings.heart,
+            now.findings and now.findings.whole,
         )
         if not (recording and pipeline and heart):
             self._start_afresh(**changes)
@@ -199,7 +205,11 @@ class Document(QObject):
             self._make(change)
 
     def correct(self, corrections: Corrections) -> None:
-        self.edit(corrections=corrections)
+        """Replace the corrections of the heart that is shown."""
+        if (pregnancy := self.now.edits.pregnancy) and self.now.fetus:
+            self.edit(pregnancy=pregnancy.corrected(self.now.fetus, corrections))
+        else:
+            self.edit(corrections=corrections)
 
     def undo(self) -> None:
         self._step(self._done, self._undone)
@@ -244,6 +254,9 @@ class Document(QObject):
             replace(edits.corrections, markers_s={}) == replace(before.corrections, markers_s={})
         )
         same_beats &= position_marks(recording.header) == position_marks(now.recording.header)
+        was, fetal = (one.pregnancy and one.pregnancy.without_markers() for one in (before, edits))
+        same_beats &= was == fetal
+        moved |= (was is None) != (fetal is None)  # to or from an abdomen
         if moved or edits.bad != before.bad or now.findings is None:
             self._start_afresh(recording=recording)
         elif same_beats and now.findings.heart is not None:

@@ -283,7 +283,7 @@ class Outputs(QObject):
             if earlier is not None:
                 specs, plain = _cleaning_of(snapshot).specs, snapshot.fit_options.deconvolve
                 before = analyse_file(earlier, snapshot.import_options, specs, plain, progress)
-            heart = snapshot.findings.heart
+            heart = snapshot.findings.pregnancy or snapshot.findings.heart
             return save_report(heart, path, comment=comment, earlier=before, overwrite=True)
 
         self._files.save("Save the report", "-report.pdf", write)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from isofield.figures.findings import Findings
 from isofield.figures.responses.views import ResponseView
+from isofield.processing.cardiac.corrections import Corrections
 from isofield.processing.pipeline.pipeline import Pipeline
 from isofield.processing.steps.spec import StepSpec
 from isofield.recordings.edits import Edits
@@ -31,11 +32,26 @@ class Snapshot:
     is_working: bool = False
     was_cancelled: bool = False
     problem: str = ""
+    chosen_heart: int = 1
+    """Of a fetal scan: a fetus's number, or 0 for the mother."""
 
     @property
     def edits(self) -> Edits:
         assert self.recording is not None
         return Edits.of(self.recording.header)
+
+    @property
+    def fetus(self) -> int:
+        """The number of the fetus that is shown, or 0 for an adult."""
+        return self.findings.number if self.findings else 0
+
+    @property
+    def corrections(self) -> Corrections:
+        """Those of the heart that is shown."""
+        pregnancy = self.edits.pregnancy
+        if pregnancy and self.fetus:
+            return pregnancy.corrections_of(self.fetus)
+        return self.edits.corrections
 
     @property
     def is_out_of_date(self) -> bool:

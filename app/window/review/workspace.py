@@ -14,6 +14,7 @@ from isofield.app.window.review.meg.sources import SourcesPage
 from isofield.app.window.review.pages.beats import BeatsPage
 from isofield.app.window.review.pages.compare import ComparePage
 from isofield.app.window.review.pages.course import DipolePage, MapsPage
+from isofield.app.window.review.pages.fetal import FetalPage
 from isofield.app.window.review.pages.history import HistoryPage
 from isofield.app.window.review.pages.movement import MovementPage
 from isofield.app.window.review.pages.overview import OverviewPage
@@ -27,13 +28,15 @@ from isofield.app.window.review.panels.marking import Marking
 from isofield.app.window.review.panels.traces import TracesPanel
 from isofield.app.window.workers import Lane
 from isofield.figures.descriptions import describe_briefly
+from isofield.figures.fetal.charts import name_of
 from isofield.figures.findings import Findings
 from isofield.figures.text import sentence
 from isofield.processing.effect.result import Effect
 from isofield.recordings.options import ImportOptions
 from isofield.recordings.recording import Recording
-from isofield.widgets.parts import Line, button, column, fade, label, row, view_tabs
+from isofield.widgets.parts import Line, button, column, combo, fade, label, row, view_tabs
 from isofield.widgets.review.notes import Notes
+from isofield.widgets.review.pregnancy import PregnancyDialog
 from isofield.widgets.settings.cleaning_choice import CleaningChoice
 from isofield.workflows.files.cleaning import default_steps
 
@@ -51,6 +54,7 @@ class ReviewWorkspace(QWidget):
         self.spectrum = SpectrumPage(*given, browser, self.marking)
         self.overview, self.beats = OverviewPage(*given, browser), BeatsPage(*given)
         self.rhythm = RhythmPage(*given)
+        self.fetal = FetalPage(*given)
         self.history, self.sensors = HistoryPage(*given), SensorsPage(*given)
         self.maps, self.dipole = MapsPage(*given), DipolePage(*given)
         self.slopes, self.compare = SlopesPage(*given), ComparePage(*given)
@@ -59,6 +63,7 @@ class ReviewWorkspace(QWidget):
         self.sources, self.oscillations = SourcesPage(*given), OscillationsPage(*given, browser)
         self._pages: list[Page] = [
             self.overview,
+            self.fetal,
             self.traces,
             self.spectrum,
             self.components,
@@ -85,7 +90,10 @@ class ReviewWorkspace(QWidget):
         for page in self._pages:
             self._stack.addWidget(page)
         self.updating = label("Out of date: updating…", "heading")
-        heading = row(self.name, self.details, None, self.updating)
+        self.heart = combo({}, tip="The heart that the tabs show")
+        self.heart.setSizeAdjustPolicy(self.heart.SizeAdjustPolicy.AdjustToContents)
+        self.heart.activated.connect(lambda: self.document.choose_heart(self.heart.currentData()))
+        heading = row(self.name, self.details, None, self.updating, self.heart)
         bar = row(self.tabs, None, self.cleaning, self.report)
         layout = column(heading, bar, self.warnings, self._stack, margin=6)
         layout.setSpacing(4)
@@ -146,6 +154,17 @@ class ReviewWorkspace(QWidget):
             self.tabs.setTabVisible(index, page.suits(findings))
         self.tabs.setIconSize(self.tabs.iconSize())  # Qt measures the bar anew only after this
         self.report.setVisible(bool(findings and findings.heart))
+        self.heart.clear()
+        self.heart.setVisible(bool(findings and findings.pregnancy))
+        if findings and findings.pregnancy:
+            for number in (*(fetus.number for fetus in findings.pregnancy.fetuses), 0):
+                self.heart.addItem(name_of(number), number)
+            self.heart.setCurrentIndex(self.heart.findData(findings.number))
+
+    def mark_as_fetal(self) -> None:
+        dialog = PregnancyDialog(self, self.document.now.edits.pregnancy)
+        dialog.submitted.connect(lambda pregnancy: self.document.edit(pregnancy=pregnancy))
+        dialog.open()
 
     def _follow(self) -> None:
         now = self.document.now

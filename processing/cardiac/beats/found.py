@@ -16,6 +16,8 @@ class BeatState(StrEnum):
     EXCLUDED = "excluded"
     OTHER_SHAPE = "other shape"
     DISTURBED = "disturbed"
+    OTHER_RATE = "other rate"
+    OTHER_POSITION = "other position"
 
 
 @dataclass(frozen=True, eq=False)

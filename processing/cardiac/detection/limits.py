@@ -30,6 +30,13 @@ class HeartLimits:
 
     pause_s: float = 2.0
     """A longer interval is counted as a pause, as in Holter reports."""
+    faster: int = 1
+    """A beat is delineated as an adult's that runs this many times faster."""
+    tail_share: float = 1.0
+    """The threshold for the end of the QRS complex is this share of an adult's."""
 
 
 ADULT = HeartLimits()
+FETAL = HeartLimits(faster=2, tail_share=0.35)
+"""For delineation only. A QRS complex of 30 to 70 ms then counts as one of 60 to 140 ms. A small
+heart shows only two of its vector's three components, in which the complex's tail is fainter."""

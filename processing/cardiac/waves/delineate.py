@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy
@@ -44,6 +46,10 @@ def find_waves(
 
     Each marker is the middle of where many readings put it, and its spread is how far they stray.
     """
+    if (faster := limits.faster) != 1:
+        slowed = Cycle(faster * cycle.last_s, faster * cycle.next_s)
+        found = find_waves(faster * times_s, values, noise, slowed, replace(limits, faster=1))
+        return found.quickened(faster)
     rate_hz, spikes = 1 / (times_s[1] - times_s[0]), find_spikes(times_s, values)
     if noise is not None:
         noise = without_spikes(noise, spikes, rate_hz)
@@ -80,7 +86,7 @@ def find_waves(
                 doubt_s = _MISSING_S
             spreads_s["t_end"] = math.hypot(spreads_s["t_end"], _SLOW_FALL * slow_s, doubt_s)
     span_s = float(times_s[qrs.onset]), float(times_s[qrs.end])
-    slow = {name: at for name, at in markers.items() if not name.startswith("qrs")}
+    slow: dict[str, Any] = {name: at for name, at in markers.items() if not name.startswith("qrs")}
     return Waves(*span_s, qrs.sharp, spreads_s=spreads_s, **slow)
 
 

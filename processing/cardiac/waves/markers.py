@@ -51,6 +51,8 @@ class Waves:
     t_peak: float | None = None
     t_end: float | None = None
     spreads_s: Mapping[str, float] = field(default_factory=dict)
+    faster: int = 1
+    """How many times shorter than an adult's the waves are, and with them the experts' doubts."""
 
     @property
     def markers(self) -> dict[str, float]:
@@ -69,7 +71,7 @@ class Waves:
         """Return half the width of an interval's 95 % range, against an expert's marks."""
         interval = INTERVALS[name]
         spread_s = math.hypot(*(self.spreads_s.get(marker, 0.0) for marker in interval.markers))
-        return math.hypot(interval.among_experts_s, _SPREADS * spread_s)
+        return math.hypot(interval.among_experts_s / self.faster, _SPREADS * spread_s)
 
     def least_sure(self, name: str) -> str:
         """Return the marker that makes an interval unsure."""
@@ -80,8 +82,15 @@ class Waves:
         moved: dict[str, Any] = {key: value + by_s for key, value in times.items()}
         return replace(self, **moved)
 
+    def quickened(self, faster: int) -> "Waves":
+        times: dict[str, Any] = {
+            key: value / faster for key, value in vars(self).items() if isinstance(value, float)
+        }
+        spreads_s = {name: spread_s / faster for name, spread_s in self.spreads_s.items()}
+        return replace(self, **times, spreads_s=spreads_s, faster=faster)
+
     def without_slow_waves(self) -> "Waves":
-        return Waves(self.qrs_onset, self.qrs_end, self.qrs_is_sharp, spreads_s=self.spreads_s)
+        return replace(self, p_onset=None, p_end=None, t_onset=None, t_peak=None, t_end=None)
 
     def corrected(self, markers: Mapping[str, Any], first_s: float, last_s: float) -> "Waves":
         """Return the waves with a user's markers. A found one that they pass is dropped."""

@@ -63,8 +63,11 @@ def find_qrs(beat: Reading, spikes: list[int], cycle: Cycle, limits: HeartLimits
         return float(np.hypot(beat.threshold * np.linalg.norm(parts), noise))
 
     calm_before, calm_after = (np.sort(part)[len(part) // 4] for part in (before, after))
+    tail = limits.tail_share
     onset = first - reach(before, threshold(_ONSET * brisk, _BEFORE * calm_before), _P_GAIN)
-    end = last + reach(after, threshold(_END * brisk, _AFTER * calm_after, _T_WAVE * t_wave))
+    end = last + reach(
+        after, threshold(tail * _END * brisk, _AFTER * calm_after, tail * _T_WAVE * t_wave)
+    )
     for spike in spikes:
         if abs(spike - onset) < beat.samples(_CAPTURE_S) and spike < (onset + end) / 2:
             soonest, latest = (spike + beat.samples(s) for s in _AFTER_SPIKE_S)

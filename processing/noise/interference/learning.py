@@ -37,6 +37,8 @@ _MOSTLY_KEPT, _PLAIN = 0.5, 3.0
 """A plain QRS complex is this many times as high as the rest of the mean beat usually moves."""
 _PULSED = 4.0
 """The kurtosis from which a course comes in pulses. Gaussian noise has 3."""
+_BEATING, _PEAK_OVER_MEAN = 6.0, 20.0
+"""The least kurtosis of a whole heart's course, and its power at R over its mean."""
 _IN_THE_ROOM = 0.995
 """The share of a pattern's power that an empty room's patterns must hold, to claim it."""
 _MISTAKEN = 0.15
@@ -146,6 +148,23 @@ def _by_timing(model: Model, signals: Array, cycles: Cycles, half: int, room: Ar
     return _keeping(model, np.hstack([own, patterns[:, is_own]]), power, patterns[:, ~is_own])
 
 
+def _sparing_hearts(model: Model, signals: Array) -> Model:
+    """On an abdomen the mother is distant, and no one timing fits every heart.
+
+    So whatever comes in pulses is kept, with all that is weak beside it.
+    """
+    if not model.patterns.size:
+        return model
+    squares = (model.factors[1] * model.levels @ signals) ** 2
+    is_pulsed = (squares**2).mean(1) > _BEATING * squares.mean(1) ** 2
+    powers = (model.patterns**2).mean(0)
+    power = max(model.heart_power or 0, _PEAK_OVER_MEAN * powers[is_pulsed].max(initial=0))
+    is_own = is_pulsed | (powers < _MOST_STEADY * power)
+    own, others = model.patterns[:, is_own], model.patterns[:, ~is_own]
+    subject = model.subject + own @ own.T
+    return replace(model, subject=subject, patterns=others, heart_power=power or None)
+
+
 def _lie_in(patterns: Array, room: Array) -> Array:
     inside = np.linalg.qr(room)[0].T @ patterns
     return np.asarray((inside**2).sum(0) > _IN_THE_ROOM * (patterns**2).sum(0))
@@ -213,7 +232,8 @@ def learn(
         model = _by_shape(model, signals, known, rate)
         source = Source.SHAPE if room is None else Source.ROOM
     total = covariance(signals)
-    return replace(model.with_new(total), usual=total), source
+    model = replace(model.with_new(total), usual=total)
+    return _sparing_hearts(model, signals) if layout.on_abdomen else model, source
 
 
 def strong_patterns(sample: Array, layout: Layout) -> tuple[Array, Array]:

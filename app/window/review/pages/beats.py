@@ -13,6 +13,7 @@ from isofield.app.window.workers import Lane
 from isofield.figures.cardiac.tables import measure_table, remarks_of
 from isofield.figures.cardiac.views import peak_maps
 from isofield.figures.charts import Panel
+from isofield.figures.fetal.tables import abdominal_table
 from isofield.figures.findings import Findings
 from isofield.figures.text import sentence
 from isofield.processing.cardiac.corrections import MARKERS, TRIGGERS, Corrections
@@ -77,9 +78,7 @@ class BeatsPage(Page):
         self.butterfly.marker_moved.connect(self.move_marker)
         self.beats.sought.connect(self.sought)
         self.beats.chosen.connect(
-            lambda times, used: self._correct(
-                document.now.edits.corrections.with_beats(times, used)
-            ),
+            lambda times, used: self._correct(document.now.corrections.with_beats(times, used)),
             Qt.ConnectionType.QueuedConnection,  # the list may be rebuilt
         )
         self._shown: Findings | None = None
@@ -88,7 +87,7 @@ class BeatsPage(Page):
         return findings is not None and findings.cardiac is not None
 
     def _change(self, **changes: Any) -> None:
-        self._correct(replace(self.document.now.edits.corrections, **changes))
+        self._correct(replace(self.document.now.corrections, **changes))
 
     def _correct(self, corrections: Corrections) -> None:
         """Corrections are saved, and are about the usual beats."""
@@ -103,9 +102,7 @@ class BeatsPage(Page):
         self.move_marker(name, self.butterfly.cursor_s)
 
     def _remove(self, *names: str) -> None:
-        self._change(
-            markers_s={**self.document.now.edits.corrections.markers_s, **dict.fromkeys(names)}
-        )
+        self._change(markers_s={**self.document.now.corrections.markers_s, **dict.fromkeys(names)})
 
     def move_marker(self, name: str, time_s: float) -> None:
         findings = self.document.now.findings
@@ -122,7 +119,7 @@ class BeatsPage(Page):
         except IsofieldError as error:
             self.document.failed.emit(str(error))
             return
-        corrections = self.document.now.edits.corrections
+        corrections = self.document.now.corrections
         self._correct(corrections.with_marker(name, time_s - analysis.field_r_s))
 
     def edit_ranges(self) -> None:
@@ -148,7 +145,7 @@ class BeatsPage(Page):
                 if key == "auto" or len(recording.layout.pick(_TRIGGER_KINDS[key])):
                     self.trigger.addItem(text, key)
             self.trigger.setCurrentIndex(
-                self.trigger.findData(self.document.now.edits.corrections.trigger)
+                self.trigger.findData(self.document.now.corrections.trigger)
             )
         if findings is self._shown:
             return
@@ -157,7 +154,9 @@ class BeatsPage(Page):
             self.butterfly.show_nothing(self.document.now.activity)
             self.measures.show_rows([], [])
             return
-        beats, rows = findings.cardiac.analysis.beats, measure_table(findings.heart)
+        beats = findings.cardiac.analysis.beats
+        rows = (abdominal_table if findings.pregnancy else measure_table)(findings.heart)
+        self.trigger.setEnabled(not findings.number)
         self.beats.show_beats(beats)
         self.group.clear()
         for one in findings.heart.beats.groups:

@@ -51,7 +51,7 @@ class ComparePage(Page):
         self.part.activated.connect(self._draw)
 
     def suits(self, findings: Findings | None) -> bool:
-        return bool(findings and findings.cardiac and findings.responses)
+        return bool(findings and findings.cardiac and findings.responses and not findings.pregnancy)
 
     def offer(self, scans: dict[Path, str]) -> None:
         self.offered = scans

@@ -212,6 +212,10 @@ class MapsPage(CoursePage):
 class DipolePage(CoursePage):
     title = "Dipole"
 
+    def suits(self, findings: Findings | None) -> bool:
+        """Its views are of a torso or a head."""
+        return super().suits(findings) and not (findings and findings.pregnancy)
+
     def __init__(self, document: Document, lane: Lane) -> None:
         super().__init__(document, lane)
         self.views, self.charts, self.numbers = PanelGrid(3), PanelGrid(2), Table()

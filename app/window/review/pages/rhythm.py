@@ -36,7 +36,9 @@ class RhythmPage(Page):
         self._charts: list[Panel] = []
 
     def suits(self, findings: Findings | None) -> bool:
-        return bool(findings and findings.heart and findings.heart.beats.found > 1)
+        return bool(
+            findings and findings.heart and not findings.number and findings.heart.beats.found > 1
+        )
 
     def refresh(self) -> None:
         findings = self.document.now.findings

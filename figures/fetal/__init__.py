@@ -1,0 +1,1 @@
+"""A fetal scan as charts and rows of text."""

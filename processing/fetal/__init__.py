@@ -1,0 +1,1 @@
+"""Fetal hearts: separate them from the mother's, follow them, and average their beats."""

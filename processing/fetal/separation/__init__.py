@@ -1,0 +1,1 @@
+"""The hearts in one window of plain samples."""

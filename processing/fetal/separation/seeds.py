@@ -1,0 +1,73 @@
+"""First guesses at a heart: the most regular trains of peaks in independent components."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from isofield.processing.fetal.separation.bands import RATE_HZ, STRIDE, in_band, local_power
+from isofield.processing.fetal.separation.cycles import nearest_lag
+from isofield.processing.fetal.separation.trains import best_train, peaks_of
+from isofield.processing.types import Array
+
+_BANDS_HZ = ((10.0, 45.0), (22.0, 90.0))
+"""A fetal complex is strongest in the first. The second is freer of the mother and of movement."""
+_MOST_SOURCES, _PEAKIEST = 10, 4
+_ICA_ROUNDS = 25
+_LEAST_PEAK, _WORTH, _TALLEST = 1.3, 1.2, 4.5
+"""In standard deviations: a peak gains by what it has over the second, up to the third."""
+_GAIN, _DEAREST = 2.0, 4.0
+_APART_S, _NOISE_S = 0.04, 1.5
+_NEAR_MOTHER_S, _NEAR_MOTHER = 0.05, 0.4
+"""So near her beats a sample counts for this much, since some of her is always left."""
+_SAME_S, _SAME = 0.04, 0.7
+_FEWEST_BEATS = 5
+
+
+def seeds(
+    signals: Array, mother_s: Array, most: int, bands_hz: Sequence[tuple[float, float]] = _BANDS_HZ
+) -> list[Array]:
+    """Return different trains of times, the most convincing first."""
+    near = np.abs(nearest_lag(np.arange(signals.shape[1]) / RATE_HZ, mother_s)) < _NEAR_MOTHER_S
+    trust = np.where(near, _NEAR_MOTHER, 1.0)
+    found = []
+    for band_hz in bands_hz:
+        sources = independent_sources(in_band(signals, *band_hz) * trust)
+        sources /= np.sqrt(local_power(sources, _NOISE_S))
+        sources *= np.sign((sources**3).sum(1, keepdims=True))
+        peakiest = np.argsort(-(sources**4).mean(1))[:_PEAKIEST]
+        found += [_train_in(source) for source in sources[peakiest]]
+    kept: list[Array] = []
+    for times_s, _ in sorted(found, key=lambda train: -train[1]):
+        if len(times_s) >= _FEWEST_BEATS and not any(coincide(times_s, one) for one in kept):
+            kept.append(times_s)
+    return kept[:most]
+
+
+def coincide(times_s: Array, others_s: Array) -> bool:
+    """Whether most of these beats are among the others."""
+    return bool(len(times_s) and (np.abs(nearest_lag(times_s, others_s)) < _SAME_S).mean() > _SAME)
+
+
+def independent_sources(signals: Array) -> Array:
+    """Unmix [channels, samples] by Hyvärinen's symmetric fixed-point ICA.
+
+    Bursts of noise are scaled down first, or they would be the most independent thing there is.
+    """
+    loudness = local_power(signals, _NOISE_S).sum(0)
+    calm = (signals / np.sqrt(np.maximum(loudness / np.median(loudness), 1)))[:, :: 2 * STRIDE]
+    power, patterns = np.linalg.eigh(calm @ calm.T / calm.shape[1])
+    whitener = (patterns / np.sqrt(np.maximum(power, 1e-9 * power[-1]))).T[::-1][:_MOST_SOURCES]
+    white, unmixing = whitener @ calm, np.eye(len(whitener))
+    for _ in range(_ICA_ROUNDS):
+        bent = np.tanh(unmixing @ white)
+        moved = bent @ white.T / white.shape[1] - (1 - bent**2).mean(1)[:, None] * unmixing
+        left, _, right = np.linalg.svd(moved)
+        unmixing = left @ right
+    return np.asarray(unmixing @ whitener @ signals)
+
+
+def _train_in(source: Array) -> tuple[Array, float]:
+    at, positions = peaks_of(source, _LEAST_PEAK, round(_APART_S * RATE_HZ))
+    gains = _GAIN * (np.minimum(source[at], _TALLEST) - _WORTH)
+    chosen, score = best_train(positions / RATE_HZ, gains, _DEAREST)
+    return positions[chosen] / RATE_HZ, score

@@ -1,0 +1,78 @@
+"""Choose a train of beats among peaks, by dynamic programming."""
+
+import numpy as np
+import scipy
+
+from isofield.processing.types import Array
+
+SHORTEST_S, LONGEST_S = 0.17, 1.35
+"""Intervals of 300 and of 50 a minute, with room for their scatter."""
+_USUAL_CHANGE = 0.03
+"""One interval usually differs from the last by less than this share."""
+_MOST_BEFORE = 24
+_LOCKED_WITHIN_S, _LOCKED = 0.04, 0.45
+"""Two hearts of their own keep one distance for a tenth of their beats, or by chance a third."""
+
+
+def peaks_of(signal: Array, least: float, apart: int) -> tuple[Array, Array]:
+    """Return the samples of the peaks, and their positions to a fraction of a sample."""
+    at = scipy.signal.find_peaks(signal, height=least, distance=apart)[0]
+    before, top, after = signal[at - 1], signal[at], signal[at + 1]
+    bend = np.minimum(before - 2 * top + after, -1e-100)
+    return at, at + (before - after) / (2 * bend)
+
+
+def best_train(times_s: Array, gains: Array, dearest: float) -> tuple[Array, float]:
+    """Return the indices of the peaks whose gains most outweigh their changes of rate, and by what.
+
+    No change costs more than `dearest`, so a peak that gains twice that is taken wherever it lies.
+    Only peaks that are given can be taken.
+    """
+    count = len(times_s)
+    if not count:
+        return np.empty(0, int), 0.0
+    latest = np.searchsorted(times_s, times_s - SHORTEST_S, "right") - 1
+    before = latest[:, None] - np.arange(_MOST_BEFORE)
+    intervals = times_s[:, None] - times_s[before.clip(0)]
+    possible = (before >= 0) & (intervals <= LONGEST_S)
+    widths, logs = possible.sum(1), np.log(np.maximum(intervals, SHORTEST_S))
+    # A state is a peak and the one before it. The last column starts afresh, after a break.
+    scores = np.full((count, _MOST_BEFORE + 1), -np.inf)
+    came = np.zeros((count, _MOST_BEFORE), int)
+    best = np.zeros(count + 1)
+    best_end = np.full(count + 1, -1)
+    for peak in range(count):
+        if width := widths[peak]:
+            earlier = before[peak, :width]
+            change = np.abs(logs[peak, :width, None] - logs[earlier]) / _USUAL_CHANGE
+            ways = scores[earlier]
+            ways[:, :-1] -= np.minimum(np.log1p(change**2), dearest)
+            ways[:, -1] -= dearest
+            came[peak, :width] = ways.argmax(1)
+            scores[peak, :width] = ways.max(1) + gains[peak]
+        scores[peak, -1] = best[latest[peak] + 1] - dearest + gains[peak]
+        top = scores[peak].max()
+        best[peak + 1], best_end[peak + 1] = max((top, peak), (best[peak], best_end[peak]))
+    train, peak = [], best_end[-1]
+    state = scores[peak].argmax()
+    while peak >= 0:
+        train.append(peak)
+        if state == _MOST_BEFORE:
+            peak = best_end[latest[peak] + 1]
+            state = scores[peak].argmax()
+        else:
+            peak, state = before[peak, state], came[peak, state]
+    return np.array(train[::-1], int), float(best[-1])
+
+
+def is_locked(times_s: Array, to_s: Array) -> bool:
+    """Whether many of these beats keep one distance from the last, or the next, of `to_s`."""
+    if len(times_s) < 2 or len(to_s) < 2:
+        return False
+    following = np.searchsorted(to_s, times_s).clip(1, len(to_s) - 1)
+    for neighbours in (to_s[following - 1], to_s[following]):
+        distances = np.sort(times_s - neighbours)
+        within = np.searchsorted(distances, distances + _LOCKED_WITHIN_S) - np.arange(len(times_s))
+        if within.max() > _LOCKED * len(times_s):
+            return True
+    return False

@@ -1,0 +1,1 @@
+"""Analyse a scan of a pregnant abdomen: the mother, and each fetus."""

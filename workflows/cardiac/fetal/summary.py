@@ -1,0 +1,163 @@
+"""Measure a tracked pregnancy, and say what is in doubt."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from isofield.processing.cardiac.beats.found import BeatState
+from isofield.processing.fetal.rhythm import FetalRhythm, fetal_rhythm
+from isofield.processing.fetal.tracker import LOWEST_RATE_HZ, SHORTEST_S, fetal_rows
+from isofield.processing.pipeline.pipeline import Pipeline
+from isofield.processing.sensors.units import display_unit
+from isofield.recordings.edits import Edits
+from isofield.recordings.edits.pregnancy import Pregnancy
+from isofield.recordings.recording import Recording
+from isofield.workflows.cardiac.fetal.result import (
+    Episode,
+    FetusResult,
+    Movement,
+    PregnancyResult,
+)
+from isofield.workflows.cardiac.fetal.tracking import TrackedFetus, TrackedPregnancy
+from isofield.workflows.cardiac.measures import MEASURES
+from isofield.workflows.cardiac.result import HeartResult
+from isofield.workflows.cardiac.summary import heart_of
+from isofield.workflows.results import rounded, significant
+
+_SEEN_THROUGHOUT = 90
+"""In percent. A scan's ends, and a few doubtful intervals, are no cause for a warning."""
+_SURE_SNR = 7.0
+"""Under this, noise makes or hides about one beat in a thousand, or more."""
+_FETAL_RATE_BPM = 110
+_NO_MOTHER = (
+    "The mother's heart is not seen, so the fetal one is known by its narrow complex alone. Check "
+    "its rate against her pulse, or record her ECG lead."
+)
+_OF_A_CHEST = ("angle", "distance", "ratio", "turn")
+
+
+def _parts(heart: HeartResult) -> dict[str, Any]:
+    """Return a heart's fields, with the reason why an abdomen has no angles."""
+    chest = (key for key in MEASURES if key.endswith(_OF_A_CHEST))
+    withheld = {**heart.withheld, **dict.fromkeys(chest, "the array lies on an abdomen")}
+    return {one.name: getattr(heart, one.name) for one in fields(heart)} | {"withheld": withheld}
+
+
+def pregnancy_of(
+    recording: Recording, pipeline: Pipeline, tracked: TrackedPregnancy, with_course: bool = False
+) -> PregnancyResult:
+    """Measure the tracked hearts, with the recording's own markers. No adult range applies."""
+    pregnancy = Edits.of(recording.header).pregnancy or Pregnancy()
+    mother = heart_of(recording, pipeline, tracked.mother, {})
+    fetuses = []
+    for number, one in enumerate(tracked.fetuses, 1):
+        corrections = pregnancy.corrections_of(number)
+        heart = heart_of(recording, pipeline, one.tracked, {}, with_course, corrections)
+        heart = replace(heart, warnings=tuple(heart.cardiac.warnings))
+        fetuses.append(_fetus(heart, one, number, recording.duration_s))
+    hers = [f"Mother: {text}" for text in mother.cardiac.analysis.warnings]
+    missing = [] if fetuses else _why_no_fetus(recording, mother)
+    if fetuses and not mother.beats.found:
+        hers = [_NO_MOTHER]
+    return PregnancyResult(
+        **_parts(
+            replace(
+                mother, warnings=(*recording.warnings, *missing, *tracked.mother.warnings, *hers)
+            )
+        ),
+        gestation_weeks=rounded(pregnancy.weeks, 2),
+        fetuses=tuple(fetuses),
+        trace=tracked.trace,
+    )
+
+
+def tracked_in(result: PregnancyResult) -> TrackedPregnancy:
+    """Return what `pregnancy_of` needs to measure a result again."""
+    fetuses = [TrackedFetus(f.cardiac.tracked, f.followed, f.trace) for f in result.fetuses]
+    return TrackedPregnancy(result.cardiac.tracked, result.trace, fetuses)
+
+
+def _why_no_fetus(recording: Recording, mother: HeartResult) -> list[str]:
+    reason = "no second heart stands clear of the noise. That does not show that there is none"
+    if not len(fetal_rows(mother.cardiac.tracked.layout)):
+        reason = "the recording has no good magnetic or ECG channel"
+    elif recording.sampling_rate_hz < LOWEST_RATE_HZ:
+        reason = f"that needs a sampling rate of {LOWEST_RATE_HZ:g} Hz or more"
+    elif recording.duration_s < SHORTEST_S:
+        reason = f"that needs {SHORTEST_S:g} s or more"
+    warnings = [f"No fetal heart found: {reason}."]
+    if (mother.heart_rate_bpm or 0) > _FETAL_RATE_BPM:
+        warnings.append(
+            f"The only heart beats at {mother.heart_rate_bpm:.0f} /min, and could be a fetus's. "
+            "Check it against the mother's pulse, or record her ECG lead."
+        )
+    return warnings
+
+
+def _fetus(heart: HeartResult, one: TrackedFetus, number: int, duration_s: float) -> FetusResult:
+    followed, analysis = one.followed, heart.cardiac.analysis
+    rhythm, beats = fetal_rhythm(followed, analysis), analysis.beats
+    layout = analysis.layout
+    unit, factor = display_unit(layout.channels[fetal_rows(layout)[0]].unit)
+    seen, snr = 100 * np.nansum(beats.intervals_s) / duration_s, np.median(followed.clearance)
+    parts = _parts(heart)
+    parts["warnings"] = (*_doubts(rhythm, beats.states, seen, snr), *heart.warnings)
+    parts["rhythm"] = replace(heart.rhythm, pauses=len(rhythm.dropped_s))
+    if rhythm.atrial_hz is None:
+        parts["withheld"]["atrial_rate"] = rhythm.doubt
+    return FetusResult(
+        **parts,
+        number=number,
+        seen_percent=rounded(seen, 1),
+        beat_snr=rounded(snr, 1),
+        atrial_rate_bpm=rounded(rhythm.atrial_hz, 1, 60),
+        p_waves_ms=rounded(rhythm.p_waves_s, 1, 1e3),
+        dropped_s=rounded(rhythm.dropped_s, 3),
+        episodes=tuple(
+            Episode(
+                rounded(part.start_s, 2),
+                rounded(part.stop_s - part.start_s, 2),
+                part.beats,
+                rounded(part.ventricular_hz, 1, 60),
+                rounded(part.atrial_hz, 1, 60),
+            )
+            for part in rhythm.episodes
+        ),
+        movement=Movement(
+            tuple(significant(factor * size, 3) or 0.0 for size in followed.sizes),
+            unit,
+            rounded(followed.turns_deg, 0),
+        ),
+        trace=one.trace,
+        followed=followed,
+    )
+
+
+def _doubts(rhythm: FetalRhythm, states: np.ndarray, seen: float, snr: float) -> list[str]:
+    warnings = []
+    if seen < _SEEN_THROUGHOUT:
+        warnings.append(f"Followed for only {seen:.0f} % of the scan. The rest is not judged.")
+    if snr < _SURE_SNR:
+        warnings.append(
+            f"A single beat is only {snr:.0f} × the noise, so an extrasystole or a dropped beat "
+            "can be missed, or be noise."
+        )
+    if len(rhythm.episodes) > 1:
+        rates = [60 * part.ventricular_hz for part in rhythm.episodes]
+        warnings.append(
+            f"The rate changes suddenly, between {min(rates):.0f} and {max(rates):.0f} /min. The "
+            "heart rate is the mean of all, and the average is of the commonest rate."
+        )
+    if rhythm.atrial_hz is None:
+        warnings.append(f"No atrial rate: {rhythm.doubt}.")
+    elif rhythm.is_dissociated:
+        warnings.append("The P waves keep a time of their own, so the average does not show them.")
+    elif len(rhythm.p_waves_s) > 1:
+        uneven = "" if rhythm.is_even else ", unevenly spaced"
+        warnings.append(f"There are {len(rhythm.p_waves_s)} P waves to each QRS complex{uneven}.")
+    if turned := int((states == BeatState.OTHER_POSITION).sum()):
+        warnings.append(
+            f"The fetus has turned: {turned} beats in other positions are not averaged."
+        )
+    return warnings
