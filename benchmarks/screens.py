@@ -28,8 +28,9 @@ from isofield.workflows import simulate
 ROOT = Path(__file__).resolve().parents[1]
 MEG = ROOT.parent / "shared" / "data" / "meg"
 IN_THE_MANUAL = {"record": "record", "heart-beats": "beats", "heart-traces": "traces"}
-IN_THE_MANUAL |= {"cleaning": "cleaning", "meg-overview": "review", "poses": "calibrate"}
-IN_THE_MANUAL |= {"poses-map": "calibrate-map", "array": "array", "coils": "coils", "plan": "plan"}
+IN_THE_MANUAL |= {"cleaning": "cleaning", "meg-overview": "review", "poses": "operator/calibrate"}
+IN_THE_MANUAL |= {"poses-map": "operator/calibrate-map"}
+IN_THE_MANUAL |= {name: f"operator/{name}" for name in ("array", "coils", "plan")}
 IN_THE_MANUAL |= {"compared": "responses", "ica": "components"}
 IN_THE_MANUAL |= {"fetal-fetal": "fetal"}
 LOOKS = ("dark", 1920, 1040), ("light", 1920, 1040), ("dark", 1366, 730), ("light", 1366, 730)

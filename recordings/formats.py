@@ -193,7 +193,7 @@ def open_recording(
     ignore_checksums: bool = False,
     averaged: bool = False,
 ) -> Recording:
-    """Open a recording in any supported format, with the [import options](importing.md)."""
+    """Open a recording in any supported format, with the [import options](using/importing.md)."""
     table = None if geometry is None else os.fspath(geometry)
     leads = tuple(ecg.split(",") if isinstance(ecg, str) else ecg)
     return open_with(

@@ -31,7 +31,7 @@ def heart(original, tmp_path):
 
 
 def test_intervals_agree_with_ludbs_cardiologists(data, cli):
-    """`benchmarks/intervals.py` scores every record."""
+    """`benchmarks/cardiac/intervals.py` scores every record."""
     errors, covered = [], []
     for record in records(data / "ecg/ludb")[::3]:
         found, true = cli.json("analyse", record), ludb_intervals_ms(record)

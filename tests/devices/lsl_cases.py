@@ -13,7 +13,7 @@ import pylsl
 import pytest
 
 from isofield.devices.acquisition import State
-from support.streams import recording, wait_until
+from support.devices.streams import recording, wait_until
 
 RATE = 500
 

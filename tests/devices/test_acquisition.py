@@ -19,8 +19,8 @@ from isofield.recordings.header import Header
 from isofield.recordings.native import journal
 from isofield.recordings.storage.guarded import GuardedFile
 from isofield.recordings.storage.writing import write_hdf5
+from support.devices.streams import recording, start_command, wait_until
 from support.signals import plain_layout
-from support.streams import recording, start_command, wait_until
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 

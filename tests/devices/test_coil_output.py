@@ -10,7 +10,7 @@ from isofield.devices.drivers.coil_output import CoilOutput, driving
 from isofield.processing import IsofieldError
 from isofield.processing.calibration.excitation import make_schedule
 from isofield.workflows import calibrate, make_array
-from support.laboratory import standing_in
+from support.devices.laboratory import standing_in
 
 COILS = list("ABCDE")
 TURNS = make_schedule("turns", COILS, 3e-6)

@@ -8,8 +8,8 @@ import pytest
 from isofield.devices.acquisition import State
 from isofield.devices.drivers.fieldtrip_client import BufferClient
 from isofield.recordings import open_recording
-from support.fieldtrip_server import BufferServer, names_chunk
-from support.streams import recording, wait_until
+from support.devices.fieldtrip_server import BufferServer, names_chunk
+from support.devices.streams import recording, wait_until
 
 VECTORS = [
     (

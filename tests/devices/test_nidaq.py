@@ -11,7 +11,7 @@ import pytest
 
 from isofield.devices.setup import Setup, load_setup
 from isofield.recordings import open_recording
-from support.streams import recording
+from support.devices.streams import recording
 
 RATE = 2000
 

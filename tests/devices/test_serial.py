@@ -7,9 +7,9 @@ import serial
 from isofield.devices.acquisition import State
 from isofield.devices.drivers import qzfm, serial_lines
 from isofield.recordings.native.journal import Journal
-from support.streams import recording, wait_until
+from support.devices.streams import recording, wait_until
 
-terminal = pytest.importorskip("support.terminal", reason="needs pseudo-terminals")
+terminal = pytest.importorskip("support.devices.terminal", reason="needs pseudo-terminals")
 
 
 @pytest.fixture

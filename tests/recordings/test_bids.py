@@ -8,7 +8,7 @@ import mne_bids
 import pytest
 
 from isofield.recordings import open_recording
-from support.fif_files import noise_raw, read_raw, saved
+from support.files.fif_files import noise_raw, read_raw, saved
 
 ANN = {"first_name": "Ann", "last_name": "Müller", "his_id": "P-001"}
 BOB = {"first_name": "Bob", "last_name": "Stone", "his_id": "P-002"}

@@ -9,8 +9,8 @@ import pytest
 from isofield.recordings import from_mne, open_recording, to_mne
 from isofield.recordings.header import Annotation
 from isofield.recordings.storage.writing import write_hdf5
-from support.fif_files import read_raw
-from support.lab_files import artemis_file, fil_file
+from support.files.fif_files import read_raw
+from support.files.lab_files import artemis_file, fil_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 mne.set_log_level("error")

@@ -20,7 +20,7 @@ from isofield.recordings.saved.ranges import load_ranges
 from isofield.recordings.subjects.session import read_session
 from isofield.recordings.tables.readings import read_schedule
 from isofield.recordings.vendors.neuromag import read_fine_calibration
-from support.lab_files import MAKERS, lab_file
+from support.files.lab_files import MAKERS, lab_file
 
 ROUNDS = int(os.environ.get("ISOFIELD_FUZZ", "60"))
 STORED = Path(__file__).parents[1] / "fixtures" / "version-1"

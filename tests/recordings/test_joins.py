@@ -4,7 +4,7 @@ import pytest
 
 from isofield.recordings import open_recording
 from isofield.workflows import clean
-from support.fif_files import RATE, noise_raw, saved
+from support.files.fif_files import RATE, noise_raw, saved
 
 STEP = "bandpass low=1 high=40"
 

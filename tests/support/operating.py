@@ -2,7 +2,7 @@
 
 from isofield.app.window.record.array_dialogs import ArrayDialog, CoilsDialog, TableDialog
 from support.clicking import click
-from support.laboratory import MOMENT_PER_VOLT, RATE
+from support.devices.laboratory import MOMENT_PER_VOLT, RATE
 
 
 def _shown(parent, kind):

@@ -22,7 +22,7 @@ from isofield.devices.acquisition import Acquisition, State
 from isofield.devices.guide import DWELL_S, GridGuide
 from isofield.devices.recorder import Recorder, RecordingPlan
 from isofield.devices.registry import make_device
-from isofield.figures.descriptions import describe_array
+from isofield.figures.live.device import device_notice, device_state
 from isofield.figures.text import clock, lasting, sentence
 from isofield.processing.cardiac.positions import Grid
 from isofield.processing.errors import IsofieldError
@@ -269,9 +269,11 @@ class RecordWorkspace(QWidget):
 
     def _show_texts(self, stream: LiveStream) -> None:
         self._texts_at, acquisition = time.monotonic(), stream.acquisition
-        state, header, device = acquisition.state, acquisition.header, acquisition.device
+        header = acquisition.header
         self.scan.show_state(
-            header is not None and state not in _FINISHED, self.is_recording, acquisition.recorder
+            header is not None and acquisition.state not in _FINISHED,
+            self.is_recording,
+            acquisition.recorder,
         )
         if header is not None and not self.is_recording:
             disk_s = recordable_s(home(), header)
@@ -287,31 +289,12 @@ class RecordWorkspace(QWidget):
         self._fold()
         if (status := stream.current_status) is not None:
             self.views.show_status(status)
-        if device.activity or state is State.CONNECTING:
-            self.device.show_state(device.activity or "Connecting…")
-            self.views.verdict.say(device.activity or "Connecting…")
-        elif state in (State.STALLED, State.RECONNECTING):
-            trouble = f"{state.value}: {acquisition.message}."
-            self.device.show_state(trouble, "danger")
-            more = (
-                " The recording goes on, with a gap, when samples return."
-                if self.is_recording
-                else ""
-            )
-            self.views.verdict.say(trouble + more, "danger")
-        elif header is not None and stream.status is not None:
-            rate = header.layout.sampling_rate_hz
-            lost = f"; {acquisition.lost / rate:.2f} s lost" if acquisition.lost else ""
-            lines = [
-                describe_array(header.array, header.layout.calibration),
-                f"{len(header.scale)} channels at {rate:g} Hz{lost}",
-                *map(sentence, device.warnings),
-            ]
-            self.device.show_state(
-                "\n".join(lines), "warning" if lost or device.warnings else "good"
-            )
-            if status is not None:
-                self.views.show_verdict(status.verdict if self.is_recording else status.preview)
+        state, role = device_state(acquisition)
+        self.device.show_state(state, role or "muted")
+        if notice := device_notice(acquisition, self.is_recording):
+            self.views.verdict.say(notice, role or "info")
+        elif status is not None:
+            self.views.show_verdict(status.verdict if self.is_recording else status.preview)
 
     def _save_stopped(self, acquisition: Acquisition) -> None:
         while not acquisition.stopped.empty():

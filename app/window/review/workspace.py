@@ -11,17 +11,17 @@ from isofield.app.window.review.meg.components import ComponentsPage
 from isofield.app.window.review.meg.oscillations import OscillationsPage
 from isofield.app.window.review.meg.responses import ResponsesPage
 from isofield.app.window.review.meg.sources import SourcesPage
-from isofield.app.window.review.pages.beats import BeatsPage
-from isofield.app.window.review.pages.compare import ComparePage
 from isofield.app.window.review.pages.course import DipolePage, MapsPage
-from isofield.app.window.review.pages.fetal import FetalPage
+from isofield.app.window.review.pages.heart.beats import BeatsPage
+from isofield.app.window.review.pages.heart.compare import ComparePage
+from isofield.app.window.review.pages.heart.fetal import FetalPage
+from isofield.app.window.review.pages.heart.rhythm import RhythmPage
+from isofield.app.window.review.pages.heart.slopes import SlopesPage
 from isofield.app.window.review.pages.history import HistoryPage
 from isofield.app.window.review.pages.movement import MovementPage
 from isofield.app.window.review.pages.overview import OverviewPage
 from isofield.app.window.review.pages.page import Page
-from isofield.app.window.review.pages.rhythm import RhythmPage
 from isofield.app.window.review.pages.sensors import SensorsPage
-from isofield.app.window.review.pages.slopes import SlopesPage
 from isofield.app.window.review.pages.spectrum import SpectrumPage
 from isofield.app.window.review.pages.traces import TracesPage
 from isofield.app.window.review.panels.marking import Marking

@@ -9,7 +9,7 @@ import pytest
 
 from isofield.recordings import open_recording
 from isofield.recordings.vendors.fif_stream import tags
-from support.fif_files import RATE, noise_raw, read_raw, saved
+from support.files.fif_files import RATE, noise_raw, read_raw, saved
 
 mne.set_log_level("error")
 

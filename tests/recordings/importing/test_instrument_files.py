@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from isofield.recordings import open_recording
-from support.lab_files import PICOTESLA, RATE, lab_file, xdf_file
+from support.files.lab_files import PICOTESLA, RATE, lab_file, xdf_file
 
 VOLTS = np.round(PICOTESLA[0], 2)
 

@@ -9,8 +9,8 @@ import pytest
 from isofield.processing import IsofieldError
 from isofield.recordings import from_mne, open_recording
 from isofield.recordings.storage.writing import write_hdf5
-from support.fif_files import noise_raw, saved
-from support.lab_files import MAKERS, NAMES, PICOTESLA, RATE, artemis_file, fil_file, lab_file
+from support.files.fif_files import noise_raw, saved
+from support.files.lab_files import MAKERS, NAMES, PICOTESLA, RATE, artemis_file, fil_file, lab_file
 
 
 @pytest.mark.parametrize("ending", MAKERS)

@@ -3,7 +3,7 @@ import pytest
 
 from isofield.recordings import open_recording
 from isofield.recordings.labs.stamps import StampedStream
-from support.lab_files import xdf_file
+from support.files.lab_files import xdf_file
 
 RATE = 500
 NUMBERS = np.arange(3000)
