@@ -11,7 +11,7 @@ from isofield.processing.fetal.separation.cycles import (
     nearest_lag,
     robust_mean,
 )
-from isofield.processing.fetal.separation.matching import Train
+from isofield.processing.fetal.separation.matching import Train, complexes_model
 from isofield.processing.fetal.separation.trains import LONGEST_S, is_locked
 from isofield.processing.types import Array
 
@@ -29,7 +29,11 @@ to, so a faint train needs more than a clear one, which may be full of extrasyst
 _CLICK_HZ, _MACHINE_S = 44.0, 0.0005
 """So sharp a pulse, whose intervals change by less than this, is a machine's."""
 _UNDER_MOTHER_S, _BY_CHANCE = 0.06, 0.001
-_COMPLEX_S = 0.08
+_PACED_S, _MOSTLY = 0.17, 0.6
+"""Her complex can last this long after a pacing spike. A fetus does not mostly fall within it."""
+_COMPLEX_S, _CORE_S = 0.08, 0.04
+_UNLIKE = 1.5
+"""A heart's beats differ by less than this, even while it turns."""
 _COMPLEX_HZ = (13.0, 58.0)
 """The mean frequency of a fetal QRS complex. An adult's P and flutter waves lie below, and clicks
 and pacing spikes above."""
@@ -76,14 +80,34 @@ def follows_mother(times_s: Array, mother_s: Array) -> bool:
     """Whether the beats keep step with hers, or fall on hers more often than by chance."""
     if len(mother_s) < 2:
         return False
-    under = (np.abs(nearest_lag(times_s, mother_s)) < _UNDER_MOTHER_S).sum()
+    lags_s = nearest_lag(times_s, mother_s)
+    within = ((lags_s > -_UNDER_MOTHER_S) & (lags_s < _PACED_S)).mean()
+    if within > max(_MOSTLY, 2 * (_UNDER_MOTHER_S + _PACED_S) / np.diff(mother_s).mean()):
+        return True
+    under = (np.abs(lags_s) < _UNDER_MOTHER_S).sum()
     chance = min(2 * _UNDER_MOTHER_S / np.diff(mother_s).mean(), 1)
     too_many = scipy.stats.binom.sf(under - 1, len(times_s), chance) < _BY_CHANCE
     return bool(too_many) or is_locked(times_s, mother_s)
+
+
+def unlike_share(signals: Array, times_s: Array) -> float:
+    """Return how much the beats differ, beyond the noise between them, over what they share.
+
+    Bursts of noise can keep a heart's time, but they have no one shape.
+    """
+    power, patterns = np.linalg.eigh(np.cov(signals).reshape(len(signals), -1))
+    white = (patterns / np.sqrt(np.maximum(power, 1e-9 * power[-1]))).T @ signals
+    model, offsets = complexes_model(white, times_s), lags(-_CORE_S, _CORE_S, RATE_HZ)
+
+    def energy(values: Array, at_s: Array) -> float:
+        return float(np.median((epochs(values, at_s * RATE_HZ, offsets) ** 2).sum((1, 2))))
+
+    between = energy(white - model, (times_s[1:] + times_s[:-1]) / 2)
+    return (energy(white - model, times_s) - between) / (energy(model, times_s) + 1e-100)
 
 
 def is_complex(signals: Array, times_s: Array) -> bool:
     mean_hz = frequency_hz(signals, times_s)
     if mean_hz > _CLICK_HZ and np.median(np.abs(np.diff(times_s, 2))) < _MACHINE_S:
         return False
-    return _COMPLEX_HZ[0] <= mean_hz <= _COMPLEX_HZ[1]
+    return _COMPLEX_HZ[0] <= mean_hz <= _COMPLEX_HZ[1] and unlike_share(signals, times_s) < _UNLIKE
