@@ -84,7 +84,8 @@ class FetalPage(Page):
         if result.file != self._file:
             self._file, self.start_s = result.file, charts.eventful_start_s(result)
         headings, cells = side_by_side(result)
-        self.measures.show_rows(headings, cells, range(1, len(headings)))
+        padded = [[*row, ""] for row in cells]  # the last column takes up the spare width
+        self.measures.show_rows([*headings, ""], padded, range(1, len(headings)))
         movement = [  # the paper above has the key to the colours
             replace(chart, series=tuple(replace(one, label="") for one in chart.series))
             for chart in charts.movement_charts(result)
