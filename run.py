@@ -121,7 +121,8 @@ def test(arguments: list[str]) -> int:
             ["ruff", "format", "--check", "."],
             ["mypy", *packages],
             ["lint-imports"],
-            ["pytest", "-n", str(min(4, os.cpu_count() or 1)), "--dist", "worksteal"],
+            # One more than the cores, since tests that record in real time mostly wait.
+            ["pytest", "-n", str(min(4, (os.cpu_count() or 1) + 1)), "--dist", "worksteal"],
         ]
     failed, environment = [], {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
     for tool, *options in checks:

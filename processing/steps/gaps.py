@@ -20,6 +20,12 @@ def longest_bridged(rate_hz: float) -> int:
     return max(2, round(_LONGEST_BRIDGED_S * rate_hz))
 
 
+def _is_whole(block: Array) -> bool:
+    """Tell whether no sample is missing. BLAS sums a long block on all cores."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return bool(np.isfinite(block @ np.ones(block.shape[1])).all())
+
+
 class GapRunner:
     """Runs steps on a stream with NaN in it.
 
@@ -51,7 +57,7 @@ class GapRunner:
 
     def process(self, block: Array) -> Array:
         self._taken += block.shape[1]
-        if np.isfinite(block.sum()) and not self._held.size:
+        if _is_whole(block) and not self._held.size:
             return self._masked(self._run(block))
         missing = ~np.isfinite(block)
         if self._remask and missing.any():
@@ -79,7 +85,7 @@ class GapRunner:
         return self._masked(join([self._end_span(), self._blank(held)]))
 
     def finish(self, block: Array) -> Array:
-        if self._held.size or not np.isfinite(block.sum()):
+        if self._held.size or not _is_whole(block):
             return join([self.process(block), self.flush()])
         self._taken += block.shape[1]
         self._count(block)
@@ -174,7 +180,7 @@ def _bridge(before: Array, gap_and_next: Array) -> Array:
 
 def longest_span(sample: Array, layout: Layout) -> Array:
     """Return the longest part of `sample` that has no gap, with short ones bridged."""
-    if np.isfinite(sample.sum()):
+    if _is_whole(sample):
         return sample
     runner = GapRunner([], layout, remask=False)
     sample = join([runner.process(sample), runner.flush()])

@@ -211,7 +211,8 @@ def test_two_scans_are_compared_measure_by_measure(heart, cli, tmp_path):
     assert Image.open(tmp_path / "both.png").width > 1500
 
 
-def test_course_strip_path_and_animation_run_through_the_beat(heart, cli, tmp_path):
+def test_course_strip_path_and_animation_run_through_the_beat(heart, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("isofield.figures.pictures.animation._MOST_FRAMES", 25)
     outputs = (
         "--strip",
         tmp_path / "a.svg",

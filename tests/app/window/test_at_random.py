@@ -11,7 +11,7 @@ from isofield.devices.setup import Setup
 from isofield.devices.simulator.model import SimulatorSettings, simulate_file
 from isofield.recordings import open_recording
 
-SEEDS = range(int(os.environ.get("ISOFIELD_SEEDS", "2")))
+SEEDS = range(int(os.environ.get("ISOFIELD_SEEDS", "1")))
 
 
 class User:

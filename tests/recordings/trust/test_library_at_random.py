@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
@@ -125,7 +125,7 @@ class Ward(RuleBasedStateMachine):
         journal = Journal(unused_name(path.with_stem(f"scan-{number:03}")), header)
         journal.append(samples_of(number))
         self.running.append(journal)
-        self.owners[number], self.notes[number] = session, set()
+        self.owners[number], self.notes[number] = {session}, set()
 
     @precondition(lambda self: self.running)
     @rule(fault=FAULTS)
@@ -166,7 +166,9 @@ class Ward(RuleBasedStateMachine):
             self.library.move(path, target)
         assert fault or not path.exists()
         if not path.exists():
-            self.owners[number] = target
+            self.owners[number] = {target}
+        elif any(self.stored(one)[0] == number for one in self.scans(f"sessions/{target}/*.h5")):
+            self.owners[number].add(target)  # both are flagged, until the user deletes either
 
     @precondition(scans)
     @rule(which=ANY, fault=FAULTS)
@@ -226,7 +228,7 @@ class Ward(RuleBasedStateMachine):
         for session in self.sessions():
             for row in index.scans(session):
                 number, name, _ = self.stored(path := index.path_of(row))
-                if counts[number] > 1 or session != self.owners[number]:
+                if counts[number] > 1 or session not in self.owners[number]:
                     assert row.problem
                 if name != self.names[session]:
                     with open_recording(path) as scan:
@@ -234,6 +236,8 @@ class Ward(RuleBasedStateMachine):
 
 
 Ward.TestCase.settings = settings(
-    max_examples=int(os.environ.get("ISOFIELD_FUZZ", 10)), stateful_step_count=30
+    max_examples=int(os.environ.get("ISOFIELD_FUZZ", 10)),
+    stateful_step_count=30,
+    phases=[Phase.generate],  # shrinking a history takes longer than the whole suite
 )
 TestWard = Ward.TestCase
