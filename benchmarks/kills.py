@@ -10,6 +10,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from isofield.devices.simulator.model import Simulation, SimulatorSettings
 from isofield.recordings import open_recording
 from isofield.recordings.native.recovery import recover
 
-ARRAY, RATE_HZ = "chest384", 5000
+ARRAY, RATE_HZ, AT_ONCE = "chest384", 5000, 2
 # The child says when its converter started, on the clock that all processes share.
 CHILD = """
 import sys
@@ -57,11 +58,14 @@ def kill_once(output: Path, random: np.random.Generator, converting: bool) -> tu
 
 
 def main(count: str = "200") -> None:
-    random = np.random.default_rng(0)
-    with scratch_home() as home:
-        results = [kill_once(home / "a.h5", random, n % 3 == 2) for n in range(int(count))]
+    def one(number: int) -> tuple[float, bool]:
+        (folder := home / str(number)).mkdir()
+        return kill_once(folder / "a.h5", np.random.default_rng(number), number % 3 == 2)
+
+    with scratch_home() as home, ThreadPoolExecutor(AT_ONCE) as pool:
+        results = list(pool.map(one, range(int(count))))
     losses, half_written = np.transpose(results)
-    print(f"{count} kills of {ARRAY} at {RATE_HZ} Hz on {os.cpu_count()} cores")
+    print(f"{count} kills of {ARRAY} at {RATE_HZ} Hz, {AT_ONCE} at once, on {os.cpu_count()} cores")
     print(f"  {half_written.sum():.0f} of them with the HDF5 file half written")
     print(f"  lost: {1e3 * np.median(losses):.0f} ms median, {1e3 * losses.max():.0f} ms worst")
 

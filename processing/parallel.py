@@ -1,6 +1,7 @@
 """Spread NumPy work, which releases the interpreter's lock, over the cores."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
@@ -15,6 +16,20 @@ def each(work: Callable[[_T], _R], items: Sequence[_T]) -> list[_R]:
         return list(map(work, items))
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(work, items))
+
+
+def aside(work: Callable[[], _R]) -> Future[_R]:
+    """Start work on a thread of its own. Nobody need wait for it, even at the program's end."""
+    future: Future[_R] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
 
 
 def behind(work: Callable[[_T], object], items: Iterable[_T]) -> None:

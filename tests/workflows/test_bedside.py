@@ -58,6 +58,9 @@ def test_interference_that_changes_after_the_learning_is_followed(data, change):
     pipeline.fit((scan.samples + new)[:, : 8 * RATE])
     left = (through(pipeline.fork(), scan.samples + new) - scan.heart)[:, 17 * RATE : -2 * RATE]
     assert rms(left) < 0.5 * rms(scan.heart)
+    live = [through(pipeline.fork(live=True), scan.samples + new, size) for size in (None, 37)]
+    assert np.abs(live[0] - live[1]).max() < 1e-5 * rms(live[0])
+    assert rms(live[0][:, 17 * RATE :]) < 1.5 * rms(scan.heart)
 
 
 @pytest.mark.parametrize("arrives_s", [0, 6])

@@ -10,6 +10,7 @@ from isofield.processing.types import Progress, no_progress, part_of
 from isofield.recordings.library.current import of_two_patients
 from isofield.recordings.recording import Recording
 from isofield.workflows.cardiac.analysis import CardiacSettings, analyse
+from isofield.workflows.cardiac.fetal.result import PregnancyResult
 from isofield.workflows.cardiac.measures import MEASURES, change
 from isofield.workflows.cardiac.result import HeartResult
 from isofield.workflows.keywords import keywords_of
@@ -49,6 +50,8 @@ def compare(
         for n, scan in enumerate((first, second))
     )
     warnings = [f"{heart.file}: {text}" for heart in (before, after) for text in heart.warnings]
+    if any(isinstance(heart, PregnancyResult) for heart in (before, after)):
+        warnings.insert(0, "Of a fetal scan, only the mother's heart is compared.")
     if of_two_patients([(Path(heart.file), heart.header) for heart in (before, after)]):
         warnings.insert(0, TWO_PATIENTS)
     return HeartComparison(

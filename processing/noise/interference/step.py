@@ -2,6 +2,7 @@
 
 import copy
 from collections import deque
+from concurrent.futures import Future
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from isofield.processing.errors import IsofieldError
 from isofield.processing.filters.bandpass import Bandpass, BandpassSettings
 from isofield.processing.noise.interference.learning import learn
 from isofield.processing.noise.interference.model import Model, covariance
+from isofield.processing.parallel import aside
 from isofield.processing.sensors.layout import MEASURING, Channel, Layout
 from isofield.processing.spans import Fifo, as_slice, join
 from isofield.processing.steps.empty_room import empty_room_sample
@@ -19,6 +21,8 @@ from isofield.processing.types import Array
 FOLLOWED = "New interference removed"
 FEWEST_CHANNELS = 3
 """One for the interference, and two for a dipole that turns."""
+_LEARNING_SHARE = 0.7
+"""The part of a window that the causal form gets to learn in. A large array needs that long."""
 _WINDOW_S = 1.0
 _MEMORY_WINDOWS = 10
 """Over ten seconds the subject's own course correlates little with the interference's."""
@@ -54,6 +58,8 @@ class _Stream:
         self.windows_since_change: int | None = None
         self.began: int | None = None
         """When interference appeared that has not been annotated yet."""
+        self.learning: Future[tuple[Step, _Stream]] | None = None
+        """In the causal form: the step and the stream as they will be after the last window."""
 
 
 class Interference(Step):
@@ -122,7 +128,7 @@ class Interference(Step):
         return matrix
 
     def causal(self) -> Step:
-        """Each second is cleaned with what was learnt before it."""
+        """It cleans with what was learnt before, and learns on another thread, so never stalls."""
         twin = copy.copy(self)
         vars(twin).update(_looks_ahead=False, latency_s=0.0)
         return twin
@@ -133,13 +139,14 @@ class Interference(Step):
             return self._clean(stream, block)
         parts, done = [block[:, :0]], 0
         while done < block.shape[1]:
-            stream.waiting.push(
-                part := block[:, done : done + self.period - stream.waiting.samples]
-            )
+            until = self._learning_samples if stream.learning else self.period
+            stream.waiting.push(part := block[:, done : done + until - stream.waiting.samples])
             done += part.shape[1]
             if not self._looks_ahead:
                 parts.append(self._clean(stream, part))
-            if stream.waiting.samples == self.period:
+            if stream.learning and stream.waiting.samples == until:
+                self._take_up(stream, *stream.learning.result())
+            elif stream.waiting.samples == self.period:
                 parts.append(self._end_window(stream))
         stream.waiting.keep(stream.waiting.samples)
         return join(parts)
@@ -160,8 +167,33 @@ class Interference(Step):
         window = stream.waiting.pop(stream.waiting.samples)
         watched = self._watched[self._watched < window.shape[1]]
         if len(watched) > 1:
-            self._follow(stream, window[np.ix_(self._rows, watched)] / self.model.levels[:, None])
+            follow = self._follow if self._looks_ahead else self._follow_aside
+            follow(stream, window[np.ix_(self._rows, watched)] / self.model.levels[:, None])
         return self._clean(stream, window) if self._looks_ahead else window[:, :0]
+
+    @property
+    def _learning_samples(self) -> int:
+        return max(1, round(_LEARNING_SHARE * self.period))
+
+    def _follow_aside(self, stream: _Stream, watched: Array) -> None:
+        """The result is taken up at a set sample, so the output does not depend on the clock."""
+        step, later = copy.copy(self), copy.copy(stream)
+        step.marks, step.operators = [], []
+        later.position += self._learning_samples
+
+        def learnt() -> tuple[Step, _Stream]:
+            step._follow(later, watched)  # noqa: SLF001 - a copy of this very object
+            return step, later
+
+        stream.learning = aside(learnt)
+
+    def _take_up(self, stream: _Stream, step: Step, later: _Stream) -> None:
+        vars(stream).update(vars(later))
+        for mark in step.marks or ():
+            self.report(*mark)
+        for span in step.operators or ():
+            self.report_operator(span.start, span.matrix)
+            self._has_reported = True
 
     def _follow(self, stream: _Stream, watched: Array) -> None:
         stream.memory.append(watched)
