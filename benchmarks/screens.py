@@ -66,7 +66,9 @@ def clinician(window: MainWindow, shoot: Shoot, home: Path) -> None:
     review.browser.ruler.select((1.1, 1.9))
     every_tab(window, "heart", shoot)
     review.browser.ruler.select(None)
-    shoot("cleaning", panel := window.show_pipeline_panel())
+    panel = window.show_pipeline_panel()
+    wait_for(lambda: panel.view.comparison)
+    shoot("cleaning", panel)
     panel.hide()
     QFileDialog.getSaveFileName = lambda *_: (str(home / "report.pdf"), "")
     window.outputs.offer_report()
@@ -153,7 +155,8 @@ def operator(window: MainWindow, shoot: Shoot) -> None:
 def new_array(window: MainWindow, shoot: Shoot) -> None:
     """The operator's guide, on the tests' stand-in for a laboratory."""
     sys.path.append(str(ROOT / "tests"))
-    from support import laboratory, operating
+    from support import operating
+    from support.devices import laboratory
 
     with laboratory.standing_in() as lab:
         operating.from_box_to_scan(window, lab, wait_for, shoot)

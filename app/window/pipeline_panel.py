@@ -108,7 +108,7 @@ class PipelinePanel(QDialog):
                 self._follow()
             pipeline = cleaned.pipeline
             notes = (
-                [*pipeline.notes, f"Delay when live: {pipeline.latency_s:.2f} s"]
+                [*pipeline.notes, f"Delay of the live average: {pipeline.latency_s:.2f} s"]
                 if pipeline
                 else []
             )
