@@ -30,6 +30,7 @@ def heart(original, tmp_path):
     return shutil.copy(original, tmp_path / "heart.h5")
 
 
+@pytest.mark.extended
 def test_intervals_agree_with_ludbs_cardiologists(data, cli):
     """`benchmarks/cardiac/intervals.py` scores every record."""
     errors, covered = [], []
@@ -88,6 +89,7 @@ def test_saved_markers_move_every_measure_in_both_domains(heart, cli):
     assert cli.json("analyse", heart) == before
 
 
+@pytest.mark.extended
 def test_any_beat_or_group_can_be_left_out_or_taken_in(heart, cli):
     before = cli.json("analyse", heart)
     cli.json(
@@ -211,6 +213,7 @@ def test_two_scans_are_compared_measure_by_measure(heart, cli, tmp_path):
     assert Image.open(tmp_path / "both.png").width > 1500
 
 
+@pytest.mark.extended
 def test_course_strip_path_and_animation_run_through_the_beat(heart, cli, tmp_path, monkeypatch):
     monkeypatch.setattr("isofield.figures.pictures.animation._MOST_FRAMES", 25)
     outputs = (
@@ -268,6 +271,7 @@ def test_report_needs_no_display_and_prints_a_users_text_as_it_is(heart, tmp_pat
     assert [words for words in wanted if words not in text] == []
 
 
+@pytest.mark.extended
 def test_report_prints_other_scripts_or_says_that_a_font_is_missing(heart, cli, tmp_path):
     name = "山田 김 \U00010ff0\U0002fa1d"
     found = cli.json(

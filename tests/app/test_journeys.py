@@ -89,6 +89,7 @@ def test_researcher_cleans_a_vendor_file_fits_and_exports(window, until, dialog,
     np.testing.assert_allclose(raw.get_data(), review.browser.page.samples, rtol=1e-6, atol=1e-20)
 
 
+@pytest.mark.extended
 def test_operator_finds_a_misplaced_sensor_and_the_map_improves(window, until, qtbot):
     window.record.device.use(Setup("sim", {"array": "opm192", "errors": "misplaced"}))
     window.tabs.setCurrentIndex(3)

@@ -21,6 +21,7 @@ def heart_field(points, position, moment):
 
 
 @pytest.mark.parametrize(("side", "layers", "seed"), [(7, (0, 0.03), 0), (6, (0,), 1)])
+@pytest.mark.extended
 def test_analyse_with_no_options_finds_the_heart(data, cli, tmp_path, side, layers, seed):
     random, times = np.random.default_rng(seed), np.arange(15_000) / 500
     frank = wfdb.rdrecord(str(data / "ecg/s0010_re"), channel_names=["vx", "vy", "vz"]).p_signal

@@ -157,6 +157,7 @@ def test_same_heart_has_its_true_angles_through_three_arrays(cli, tmp_path):
             assert max(errors) < 10 and found["positions"] == (36 if more else 1)
 
 
+@pytest.mark.extended
 def test_st_t_measures_separate_simulated_normal_and_abnormal_repolarisation():
     def measures(subject, seed):
         found = finding(*simulated(14, subject=subject, seed=seed, rate=250)[:2])

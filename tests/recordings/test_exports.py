@@ -62,6 +62,7 @@ def test_vendor_file_imported_and_exported_is_what_mne_reads_from_it(data, cli, 
         np.testing.assert_allclose(*plain, rtol=1e-4, atol=1e-16)
 
 
+@pytest.mark.extended
 def test_evoked_file_is_exported_as_evoked(data, cli, tmp_path):
     cli.json("export", data / "meg/test-ave.fif.gz", tmp_path / "a-ave.fif")
     both = (

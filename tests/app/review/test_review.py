@@ -144,6 +144,7 @@ def test_evoked_response_gives_mnes_dipole_at_the_cursor(window, until, data):
     assert panel.map.drawing.unit == "fT"
 
 
+@pytest.mark.extended
 def test_chosen_condition_holds_in_every_tab_and_through_a_cleaning(window, until, data):
     review = window.review
     window.files.open(data / "meg/test-ave.fif.gz")

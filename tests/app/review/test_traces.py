@@ -175,6 +175,7 @@ def test_dialog_offers_the_datasets(window, dialog, until, tmp_path):
     np.testing.assert_array_equal(window.review.document.now.recording.read(), PICOTESLA)
 
 
+@pytest.mark.extended
 def test_every_real_recording_opens(window, until, data):
     first_of = {"ludb": "1", "mitdb": "106", "qtdb": "sel31", "fetal": "a01"}
     found = [p for p in recordings_under(data) if first_of.get(p.parent.name, p.stem) == p.stem]

@@ -79,6 +79,7 @@ class User:
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.extended
 def test_random_use_loses_nothing(open_window, qtbot, tmp_path, home, capfd, seed):
     files = {
         tmp_path / "heart.h5": "chest36",

@@ -99,6 +99,7 @@ def test_timed_empty_room_scan_survives_changes_in_mid_stream(window, until, qtb
     until(lambda: "already hold a rate of change" in window.record.views.traces.note.text())
 
 
+@pytest.mark.extended
 def test_faults_switched_on_while_running_are_shown_and_left_out(window, until):
     stream, views = start(window, until), window.record.views
     faults = window.record.device.panel.form.editors["faults"].boxes

@@ -105,6 +105,7 @@ def test_live_form_tells_the_pose(step):
     assert pipeline.take_poses()[-1].motion[:2, 3] == pytest.approx([0.016, -0.012], abs=2e-4)
 
 
+@pytest.mark.extended
 def test_step_says_what_it_lacks(step, tmp_path):
     samples, layout, _, still = scan(4, 0.3)
     (tmp_path / "plain.csv").write_text("name,x_mm,y_mm,z_mm,nx,ny,nz\nA,0,0,0,0,0,1\n")

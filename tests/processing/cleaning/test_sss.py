@@ -174,6 +174,7 @@ def subsets_table():
     return table
 
 
+@pytest.mark.extended
 def test_subsets_beat_plain_sss_by_ten_db_with_little_distortion():
     table = subsets_table()
     print(

@@ -22,6 +22,7 @@ def sweep(path, coil, seed, places=None, tesla_per_volt=2e-8):
 
 
 @pytest.mark.parametrize("coil", [SECOND, "axial:2,-3,2,-1@0,30.9,146.4,200/15"])
+@pytest.mark.extended
 def test_gain_is_found_with_an_uncertainty_that_covers_it(cli, tmp_path, coil):
     results = []
     for seed in range(20):

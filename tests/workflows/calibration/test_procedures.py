@@ -185,12 +185,14 @@ def test_daily_check_holds_a_channel_against_its_own_past(cli, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["check", "track", "cells", "gain", "match"])
+@pytest.mark.extended
 def test_each_procedure_can_be_rehearsed_and_applied(cli, name):
     found = cli.json("calibrate", name, "--rehearse", "--apply")
     assert found["simulated"] and not found["poor"]
     assert cli.json("calibrate", "list", found["array"])["calibrations"][0]["procedure"] == name
 
 
+@pytest.mark.extended
 def test_apply_improves_rejection_and_dipoles_in_new_and_old_recordings(cli, tmp_path):
     device = "sim:opm192,errors=large,rate=250"
     settings = ("--array", "opm192", "--errors", "large", "--rate", 250)
